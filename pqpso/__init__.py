@@ -1,0 +1,1 @@
+"""Find causes from measurements with parallel quantum-behaved particle swarms."""

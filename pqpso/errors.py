@@ -1,0 +1,21 @@
+"""Errors that a user reads as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in the options, the job or the data. The command exits with 2."""
+
+
+class RunError(RuntimeError):
+    """A run that cannot go on, for a cause that the message names. The command exits with 1."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them all."""
+    choices = {choice.lower(): choice for choice in known}
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    if nearest:
+        return f"Did you mean {choices[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(choices.values())}." if choices else ""

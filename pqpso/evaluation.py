@@ -1,0 +1,152 @@
+"""What a search may ask of a model, and who answers.
+
+A search calls an `Evaluator` with a batch of points. The evaluator counts them and hands each to
+the `Work` on some rank. Any row that fails comes back as NaN.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Protocol
+
+import numpy as np
+
+from pqpso.arrays import Array
+
+
+class Request(IntEnum):
+    """The kinds of evaluation. Each counts as one. The numbers are stored in checkpoints."""
+
+    VALUE = 0
+    RESIDUALS = 1
+    JACOBIAN = 2  # of the residuals, flattened row by row
+    GRADIENT = 3  # of the value
+    COARSE_VALUE = 4
+    FINE_RESIDUALS = 5
+
+
+class BudgetSpent(Exception):
+    """No evaluations are left for what was asked."""
+
+
+class EvaluationFailed(Exception):
+    """A model run failed for a stated cause. `files` are worth keeping, by relative path."""
+
+    def __init__(self, message: str, files: Mapping[str, bytes] | None = None) -> None:
+        super().__init__(message)
+        self.files = dict(files or {})
+
+
+class Work(ABC):
+    """The function that every rank can evaluate. A row's answer never depends on its batch."""
+
+    retries: int = 0
+    batched: bool = False
+
+    @abstractmethod
+    def compute(self, request: Request, point: Array) -> Array:
+        """The answer as a flat array. An exception or a non-finite entry is a failed evaluation."""
+
+    def compute_batch(self, request: Request, points: Array) -> Array:
+        """One answer a row. Used only where `batched` is true."""
+        return np.array([self.compute(request, point) for point in points])
+
+    def prepare(self) -> None:  # noqa: B027
+        """Load what `compute` needs, once a rank and on rank 0 first. An error ends the job."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what `prepare` took."""
+
+    def describe(self, point: Array) -> Mapping[str, object]:
+        """The inputs of an evaluation as JSON-ready values, to keep with a failure."""
+        return {"x": point.tolist()}
+
+
+class Evaluator(Protocol):
+    """Evaluates batches of points, in parallel where it can, and keeps count."""
+
+    used: int
+    limit: int
+
+    def __call__(self, request: Request, points: Array) -> Array:
+        """One row for each point, all NaN where it failed.
+
+        If every point fails before the width of an answer is known, the rows have one column.
+        Raises `BudgetSpent`, with nothing evaluated, if the batch would pass `limit`.
+        """
+
+
+UNLIMITED = 2**62
+
+
+class DirectEvaluator:
+    """Evaluates in this process, with no checkpoints and no record of why a point failed."""
+
+    def __init__(self, work: Work, limit: int = UNLIMITED) -> None:
+        self.work = work
+        self.used = 0
+        self.limit = limit
+
+    def __call__(self, request: Request, points: Array) -> Array:
+        if self.used + len(points) > self.limit:
+            raise BudgetSpent
+        self.used += len(points)
+        return attempt_batch(self.work, request, points)[0]
+
+
+def attempt_batch(
+    work: Work, request: Request, points: Array
+) -> tuple[Array, dict[int, Exception]]:
+    """Evaluate every point. Returns the answers, and why each row of NaN failed."""
+    if work.batched:
+        try:
+            answers = work.compute_batch(request, points)
+        except Exception:
+            pass  # The loop below finds which points are to blame.
+        else:
+            return _blank_non_finite(answers)
+    outcomes = [_attempt(work, request, point) for point in points]
+    width = next((len(row) for row in outcomes if not isinstance(row, Exception)), 1)
+    answers = np.full((len(points), width), np.nan)
+    errors: dict[int, Exception] = {}
+    for index, outcome in enumerate(outcomes):
+        if isinstance(outcome, Exception):
+            errors[index] = outcome
+        elif len(outcome) != width:
+            errors[index] = wrong_width(len(outcome), width)
+        else:
+            answers[index] = outcome
+    return answers, errors
+
+
+def wrong_width(found: int, expected: int) -> EvaluationFailed:
+    return EvaluationFailed(f"the model returned {found} values here, but {expected} elsewhere")
+
+
+_NOT_FINITE = "the model returned NaN or infinity"
+
+
+def _attempt(work: Work, request: Request, point: Array) -> Array | Exception:
+    for _ in range(work.retries + 1):
+        try:
+            answer = work.compute(request, point)
+        except Exception as raised:
+            error = raised
+        except SystemExit as raised:
+            error = EvaluationFailed(f"the model called exit({raised.code!r})")
+        else:
+            if np.isfinite(answer).all():
+                return answer
+            error = EvaluationFailed(_NOT_FINITE)
+    return error
+
+
+def _blank_non_finite(answers: Array) -> tuple[Array, dict[int, Exception]]:
+    finite = np.isfinite(answers)
+    if finite.all():
+        return answers, {}
+    failed = ~finite.all(axis=1)
+    errors: dict[int, Exception] = {
+        int(index): EvaluationFailed(_NOT_FINITE) for index in np.flatnonzero(failed)
+    }
+    return np.where(failed[:, None], np.nan, answers), errors

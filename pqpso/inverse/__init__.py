@@ -1,0 +1,1 @@
+"""Unknowns, misfit, penalties, the choice of λ, and uncertainty."""

@@ -1,0 +1,1 @@
+"""Job files, measurement tables and the built-in problems."""

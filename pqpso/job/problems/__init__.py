@@ -1,0 +1,1 @@
+"""The built-in problems: ready jobs with a known truth."""

@@ -1,0 +1,1 @@
+"""Forward models: inputs in, one predicted value a measurement out."""

@@ -1,0 +1,128 @@
+"""What every forward model is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pqpso.arrays import Array
+from pqpso.models.curve import Curve
+
+Columns = Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class InputSpec:
+    """One key of a job's `[model]` table.
+
+    A physical input is a number, or a table over one of the variables in `over` (the first by
+    default), or unknown. A `setting` is passed on as it was written and is never unknown.
+    """
+
+    meaning: str
+    over: tuple[str, ...] = ()
+    default: Any = None
+    required: bool = False
+    setting: bool = False
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Parameter:
+    """An input that the search supplies: one number, or a function's values on `grid`."""
+
+    name: str
+    lower: float
+    upper: float
+    over: str | None = None
+    grid: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return 1 if self.grid is None else len(self.grid)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Setup:
+    """All that a model is built from.
+
+    `known` holds floats, curves and settings, with defaults filled in. `data` holds the columns
+    that say where each reading was taken. `readings` may guide the resolution and nothing else.
+    """
+
+    known: Mapping[str, Any]
+    parameters: tuple[Parameter, ...]
+    data: Columns
+    readings: Array | None = None
+    folder: Path = field(default_factory=Path)
+
+    def inputs(self, point: Array) -> dict[str, Any]:
+        """Every input by name, given the parameters' values laid end to end."""
+        inputs = dict(self.known)
+        offset = 0
+        for parameter in self.parameters:
+            if parameter.grid is None:
+                inputs[parameter.name] = float(point[offset])
+            else:
+                values = point[offset : offset + parameter.size]
+                inputs[parameter.name] = Curve(parameter.grid, values, parameter.over)
+            offset += parameter.size
+        return inputs
+
+
+class Model(ABC):
+    """Predicts one value a reading from the parameters' values, laid end to end in a `point`.
+
+    The constructor checks the setup, raises `InputError` with the cause, and is cheap. A model is
+    sent to the workers by pickle, so anything large or compiled is built in `prepare` or on first
+    use. The same point always gives the same bits, on any rank, whatever was computed before.
+    """
+
+    inputs: ClassVar[Mapping[str, InputSpec]]
+    # The data columns that locate a reading. None takes every column, as a user's own model does.
+    coordinates: ClassVar[tuple[str, ...] | None]
+
+    # What this setup offers. `linear` means that predictions are affine in the point.
+    linear: bool = False
+    has_jacobian: bool = False
+    has_gradient: bool = False
+    rough: bool = False
+    retries: int = 0
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @classmethod
+    def input_spec(cls, name: str) -> InputSpec | None:
+        """The meaning of a key, or None if the model has no such input."""
+        return cls.inputs.get(name)
+
+    @classmethod
+    def default_grid(cls, over: str, setup: Setup) -> Array | None:
+        """Nodes for an unknown function of `over`, or None if the job must give its range.
+
+        The parameters in `setup` have no grids yet.
+        """
+        return None
+
+    @abstractmethod
+    def predict(self, point: Array) -> Array: ...
+
+    def jacobian(self, point: Array) -> Array:
+        """The derivative of each prediction (rows) by each entry of the point."""
+        raise NotImplementedError
+
+    def gradient(self, point: Array, weights: Array) -> Array:
+        """`weights @ jacobian(point)`, by the adjoint problem."""
+        raise NotImplementedError
+
+    def refined(self, factor: float) -> Self | None:
+        """This model at `factor` times the resolution, or None if it has no such thing."""
+        return None
+
+    def prepare(self) -> None:  # noqa: B027
+        """Load or compile what `predict` needs."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release what `prepare` took."""

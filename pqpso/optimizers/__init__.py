@@ -1,0 +1,1 @@
+"""Search methods over explicit state. No MPI, files or physics."""

@@ -1,0 +1,35 @@
+"""A whole search, as the steps that a run drives and checkpoints."""
+
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from numpy.random import Generator
+
+from pqpso.evaluation import Evaluator
+from pqpso.optimizers.method import State
+
+
+@dataclass(kw_only=True)
+class PlanState(State):
+    """`objective` is the best value so far.
+
+    `closing` turns true once the search is over and only its error bars remain. A run keeps the
+    state from before that, so that resuming with a larger budget carries the search on.
+    """
+
+    objective: float = float("inf")
+    closing: bool = False
+
+
+P = TypeVar("P", bound=PlanState)
+
+
+class Plan(Protocol[P]):
+    def start(self, rng: Generator) -> P:
+        """The state before any evaluation."""
+
+    def step(self, state: P, evaluate: Evaluator) -> None:
+        """Advance in place. A plan deals with `BudgetSpent` itself, and ends by setting `status`."""
+
+    def progress(self, state: P) -> float:
+        """A guess at the share done, from 0 to 1."""

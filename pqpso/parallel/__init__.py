@@ -1,0 +1,1 @@
+"""Pools of MPI ranks, the strategies that use them, and their timing."""

@@ -1,0 +1,1 @@
+"""Scaling studies, comparisons of methods, and test functions."""
