@@ -29,7 +29,7 @@ class Plan(Protocol[P]):
         """The state before any evaluation."""
 
     def step(self, state: P, evaluate: Evaluator) -> None:
-        """Advance in place. A plan deals with `BudgetSpent` itself, and ends by setting `status`."""
+        """Advance in place. A plan catches `BudgetSpent` itself, and ends by setting `status`."""
 
     def progress(self, state: P) -> float:
         """A guess at the share done, from 0 to 1."""
