@@ -121,6 +121,10 @@ class Model(ABC):
         """This model at `factor` times the resolution, or None if it has no such thing."""
         return None
 
+    def fingerprint(self) -> dict[str, str]:
+        """A hash of each outside file that defines the model, by name, to notice a change."""
+        return {}
+
     def prepare(self) -> None:  # noqa: B027
         """Load or compile what `predict` needs."""
 

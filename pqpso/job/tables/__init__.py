@@ -1,0 +1,1 @@
+"""Reads tables of measurements from files as people and loggers save them."""
