@@ -1,0 +1,74 @@
+"""The table of methods. A method's module is imported only when it is asked for.
+
+A method is a dataclass whose options are fields (see `options`). It has a class method
+`build(landscape, settings, **options)`, which sizes it for the problem and applies the strategy.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from pqpso.errors import InputError, suggestion
+from pqpso.optimizers.method import Method, Settings
+from pqpso.optimizers.objective import Landscape
+from pqpso.optimizers.options import check_options
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`source` is "module.Class". `preset` holds the options that make a named variant.
+
+    `spreads` says that the `async` and `islands` strategies suit the method.
+    """
+
+    summary: str
+    source: str
+    preset: Mapping[str, Any] = field(default_factory=dict)
+    needs_residuals: bool = False
+    spreads: bool = False
+
+    def load(self) -> Any:
+        module, name = self.source.rsplit(".", 1)
+        return getattr(import_module(f"pqpso.optimizers.{module}"), name)
+
+
+def _qpso(summary: str, **preset: Any) -> Entry:
+    return Entry(summary, "qpso.Qpso", preset, spreads=True)
+
+
+METHODS: dict[str, Entry] = {
+    "hybrid": Entry("QPSO finds basins and a local method finishes", "hybrid.Hybrid", spreads=True),
+    "qpso": _qpso("Quantum-behaved particle swarm"),
+    "qpso-per": _qpso("QPSO with a perturbation after each move", perturbation=0.001),
+    "sqpso": _qpso("QPSO on a ring of neighbours", topology="ring"),
+    "mgqpso": _qpso("QPSO, Gaussian mutation of the mean best", mutation="gaussian"),
+    "ggqpso": _qpso("QPSO, Gaussian mutation of the best", mutation="gaussian", mutate="best"),
+    "mcqpso": _qpso("QPSO, Cauchy mutation of the mean best", mutation="cauchy"),
+    "gcqpso": _qpso("QPSO, Cauchy mutation of the best", mutation="cauchy", mutate="best"),
+    "lm": Entry("Bounded Levenberg–Marquardt", "lm.LevenbergMarquardt", needs_residuals=True),
+}
+
+
+def build_method(name: str, landscape: Landscape, settings: Settings) -> Method[Any]:
+    """The named method, ready to start, or an `InputError` that says what would work."""
+    if name not in METHODS:
+        raise InputError(f"There is no method {name!r}. {suggestion(name, METHODS)}")
+    entry = METHODS[name]
+    _check_pairing(name, entry, landscape, settings)
+    method = entry.load()
+    options = check_options(name, method, {**entry.preset, **settings.options})
+    return method.build(landscape, settings, **options)
+
+
+def _check_pairing(name: str, entry: Entry, landscape: Landscape, settings: Settings) -> None:
+    if entry.needs_residuals and not landscape.has_residuals:
+        raise InputError(
+            f"Method {name!r} needs residuals, and this objective gives only a value. "
+            "Use method 'hybrid', or pass the residuals to least_squares."
+        )
+    if settings.strategy != "sync" and not entry.spreads:
+        raise InputError(
+            f"Strategy {settings.strategy!r} does not suit method {name!r}. "
+            "Use strategy 'sync', or a swarm method such as 'qpso' or 'hybrid'."
+        )
