@@ -1,0 +1,1 @@
+"""Test functions with known minima, and the protocols under which the papers ran them."""
