@@ -1,4 +1,4 @@
-"""Lets a long wait deep inside a model notice that the run has been asked to stop."""
+"""Lets a long wait or loop, however deep, notice that the run has been asked to stop."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,21 +9,20 @@ class Interrupted(BaseException):
     """The run must stop now. Not an `Exception`, so that it never counts as a failed model."""
 
 
-_watch: ContextVar[Callable[[], None] | None] = ContextVar("watch", default=None)
+_watches: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("watches", default=())
 
 
 def check() -> None:
     """Raise `Interrupted` if the run must stop. Call it a few times a second while waiting."""
-    watch = _watch.get()
-    if watch is not None:
+    for watch in _watches.get():
         watch()
 
 
 @contextmanager
 def watching(watch: Callable[[], None]) -> Iterator[None]:
-    """Have `check` call `watch`, which raises `Interrupted` when it is time."""
-    token = _watch.set(watch)
+    """Have `check` call `watch` before the outer watches. Any of them may raise `Interrupted`."""
+    token = _watches.set((watch, *_watches.get()))
     try:
         yield
     finally:
-        _watch.reset(token)
+        _watches.reset(token)

@@ -1,0 +1,192 @@
+"""Messages between rank 0 and the workers. The only module that imports mpi4py.
+
+Nothing here blocks inside MPI, whose waits spin: idle ranks would take the cores from busy ones.
+"""
+
+import pickle
+import shutil
+import sys
+import time
+from enum import IntEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.errors import InputError
+from pqpso.parallel import launch
+
+
+class Tag(IntEnum):
+    """POINTS and ANSWERS are NumPy buffers, and the rest are pickles."""
+
+    # To a worker.
+    POINTS = 1
+    CALL = 2
+    LOAD = 3
+    CANCEL = 4
+    DISMISS = 5
+    # To rank 0. A worker answers its tasks in the order it got them.
+    ANSWERS = 6
+    OUTCOME = 7
+    RETURN = 8
+    NOTE = 9
+    HELLO = 10
+    READY = 11
+    CANCELLED = 12
+    STOPPING = 13
+    ERROR = 14
+    GOODBYE = 15
+
+
+class Message(NamedTuple):
+    source: int
+    tag: int
+    content: Any
+
+
+class Backoff:
+    """Naps that grow with the time already waited, so a wait runs over by a tenth at most."""
+
+    def __init__(self, spin: bool) -> None:
+        self._started = time.perf_counter()
+        self._spin_seconds = 2e-3 if spin else 0.0
+
+    @property
+    def waited(self) -> float:
+        return time.perf_counter() - self._started
+
+    def nap(self) -> None:
+        waited = self.waited
+        if waited >= self._spin_seconds:
+            time.sleep(min(max(waited / 10, 5e-5), 1e-3 + waited / 50, 0.02))
+
+
+class Channel:
+    def __init__(self, comm: Any) -> None:
+        from mpi4py import MPI
+
+        self._mpi = MPI
+        # A copy keeps our messages apart from the caller's own.
+        self._comm = comm.Dup()
+        self._status = MPI.Status()
+        self._sending: list[tuple[Any, object]] = []
+        self._tolerant = launch.tolerates_faults()
+        self.rank: int = comm.Get_rank()
+        self.size: int = comm.Get_size()
+        # True once this rank is known to have a core to itself.
+        self.may_spin = False
+
+    def send_array(self, rank: int, tag: Tag, array: Array) -> None:
+        self._send(rank, tag, array)
+
+    def send(self, rank: int, tag: Tag, content: object = None) -> None:
+        self._send(rank, tag, pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+
+    def poll(self) -> Message | None:
+        """The next message, if one has arrived."""
+        status, mpi = self._status, self._mpi
+        source = mpi.ANY_SOURCE if self.rank == 0 else 0
+        try:
+            # The first probe may only move a message from the network to the queue.
+            probe = self._comm.Iprobe
+            if not (probe(source, mpi.ANY_TAG, status) or probe(source, mpi.ANY_TAG, status)):
+                return None
+            source, tag = status.source, status.tag
+            raw = np.empty(status.count, np.uint8)
+            self._comm.Recv([raw, mpi.BYTE], source, tag)
+        except mpi.Exception as error:
+            self._forgive_lost_rank(error)
+            return None
+        if tag == Tag.POINTS or tag == Tag.ANSWERS:
+            return Message(source, tag, raw.view(np.float64))
+        return Message(source, tag, pickle.loads(raw.data))
+
+    def all_sent(self) -> bool:
+        self._sending = [item for item in self._sending if not self._is_sent(item[0])]
+        return not self._sending
+
+    def lost_ranks(self) -> set[int]:
+        """The ranks that have died. Only ULFM lets a job live to see any."""
+        if not self._tolerant:
+            return set()
+        self._comm.Ack_failed()
+        failed, everyone = self._comm.Get_failed(), self._comm.Get_group()
+        ranks = failed.Translate_ranks(None, everyone)
+        failed.free()
+        everyone.free()
+        return set(ranks)
+
+    def close(self) -> None:
+        if not self._tolerant:
+            self._comm.Free()
+
+    def abort(self, code: int) -> None:
+        """End every rank now. Under ULFM the workers leave when they find rank 0 gone."""
+        if not self._tolerant:
+            self._comm.Abort(code)
+
+    def _send(self, rank: int, tag: Tag, buffer: object) -> None:
+        if len(self._sending) > 2 * self.size:
+            self.all_sent()
+        try:
+            request = self._comm.Isend([buffer, self._mpi.BYTE], rank, tag)
+        except self._mpi.Exception as error:
+            self._forgive_lost_rank(error)
+        else:
+            if not self._is_sent(request):
+                self._sending.append((request, buffer))
+
+    def _is_sent(self, request: Any) -> bool:
+        try:
+            return bool(request.Test())
+        except self._mpi.Exception as error:
+            self._forgive_lost_rank(error)
+            return True
+
+    def _forgive_lost_rank(self, error: Any) -> None:
+        lost = (self._mpi.ERR_PROC_FAILED, self._mpi.ERR_PROC_FAILED_PENDING)
+        if not self._tolerant or error.Get_error_class() not in lost:
+            raise error
+        self._comm.Ack_failed()
+
+
+def connect(comm: Any = None) -> Channel | None:
+    """A channel over `comm`, or over all the launched ranks. None for a single process."""
+    if comm is None:
+        if not launch.needs_mpi():
+            return None
+        comm = _world()
+    return Channel(comm) if comm.Get_size() > 1 else None
+
+
+def _world() -> Any:
+    launched = launch.launched_ranks()
+    try:
+        import mpi4py
+
+        if launch.tolerates_faults():
+            # MPI_Finalize would wait for ever for a lost rank.
+            mpi4py.rc.finalize = False
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"{launched} ranks were launched, but no MPI library could be loaded "
+            f"({str(error).splitlines()[0]}). Load your cluster's MPI module, or install one "
+            "with `pip install mpich` and use the mpirun that comes with it."
+        ) from None
+    if MPI.COMM_WORLD.Get_size() == 1 < launched:
+        raise InputError(_mismatch(launched, MPI.get_vendor()[0]))
+    return MPI.COMM_WORLD
+
+
+def _mismatch(launched: int, vendor: str) -> str:
+    own_launcher = shutil.which("mpirun", path=Path(sys.executable).parent)
+    plugin = "pmix" if vendor == "Open MPI" else "pmi2"
+    return (
+        f"the launcher started {launched} processes, but it does not match the MPI library "
+        f"({vendor}), so each would run alone. Launch with {own_launcher or f'{vendor} mpirun'}, "
+        f"or under SLURM with `srun --mpi={plugin}`. To use another library, set MPI4PY_LIBMPI "
+        "to its path."
+    )

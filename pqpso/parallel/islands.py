@@ -1,0 +1,170 @@
+"""The `islands` strategy: fixed subpopulations that share their best point (thesis 4.5.2).
+
+Between two migrations an island is a closed computation with its own random numbers. So the
+answer depends on the number of islands, but not on the ranks that happen to run them.
+"""
+
+import time
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from pqpso import interrupts
+from pqpso.arrays import Array
+from pqpso.evaluation import BudgetSpent
+from pqpso.optimizers.method import Method, State, SwarmMethod
+from pqpso.optimizers.objective import Best, Landscape, Objective
+from pqpso.parallel.ledger import Entry, Journal, Ledger, merged
+from pqpso.parallel.pool import Pool
+from pqpso.parallel.station import Failure, Station
+
+MIGRATE_EVERY = 5
+DEFAULT_ISLAND_PARTICLES = 16
+# How often an island tells rank 0 what it has finished, for the checkpoint.
+_REPORT_SECONDS = 0.5
+
+
+@dataclass(kw_only=True)
+class IslandsState(State):
+    islands: list[State]
+
+
+class _Return(NamedTuple):
+    """What comes back from one island's stretch between migrations."""
+
+    state: State
+    best: Best
+    used: int
+    failed: int
+
+
+@dataclass
+class _Stretch:
+    """The call that advances one island on whichever rank it lands."""
+
+    swarm: SwarmMethod[Any]
+    state: State
+    landscape: Landscape
+    until_iteration: int
+    allowance: int
+    earlier: list[Entry]
+
+    def __call__(self, station: Station) -> _Return:
+        state, journal, failures = self.state, Journal(self.earlier), list[Failure]()
+        ledger = Ledger(station, self.allowance, journal, failures.append)
+        ledger.insists_on_success = False
+        objective = Objective(self.landscape, ledger)
+        reported = time.monotonic()
+
+        def report(*, now: bool = False) -> None:
+            nonlocal reported
+            if journal.fresh and (now or time.monotonic() - reported > _REPORT_SECONDS):
+                station.tell((merged(journal.fresh), failures[:]))
+                journal.fresh.clear()
+                failures.clear()
+                reported = time.monotonic()
+
+        try:
+            with interrupts.watching(report):
+                while state.status == "running" and state.iteration < self.until_iteration:
+                    interrupts.check()
+                    self.swarm.step(state, objective)
+        except BudgetSpent:
+            pass
+        finally:
+            report(now=True)
+        return _Return(state, objective.best, ledger.used, ledger.failed)
+
+
+class Islands(Method[IslandsState]):
+    """`swarm.particles` are divided among the islands, unless `fill` raises that to enough."""
+
+    def __init__(
+        self,
+        swarm: SwarmMethod[Any],
+        pool: Pool,
+        ledger: Ledger,
+        *,
+        count: int,
+        migrate_every: int = MIGRATE_EVERY,
+        fill: bool = False,
+    ) -> None:
+        share, extra = divmod(swarm.particles, count)
+        least = DEFAULT_ISLAND_PARTICLES if fill else 1
+        self._swarms = [
+            replace(swarm, particles=max(share + (index < extra), least)) for index in range(count)
+        ]
+        self._pool, self._ledger, self._migrate_every = pool, ledger, migrate_every
+
+    def start(self, landscape: Landscape, rng: Generator) -> IslandsState:
+        seeds = rng.integers(2**63, size=len(self._swarms))
+        islands = [
+            swarm.start(landscape, np.random.default_rng(seed))
+            for swarm, seed in zip(self._swarms, seeds, strict=True)
+        ]
+        return IslandsState(stage=islands[0].stage, islands=islands)
+
+    def step(self, state: IslandsState, objective: Objective) -> None:
+        if objective.remaining == 0:
+            raise BudgetSpent
+        for index, returned in sorted(self._advance(state, objective).items()):
+            state.islands[index] = returned.state
+            self._ledger.used += returned.used
+            self._ledger.failed += returned.failed
+            if returned.best.point.size:
+                objective.record(returned.best.point[None], np.array([returned.best.value]))
+        self._ledger.require_success()
+        self._migrate(state)
+        state.iteration = max(island.iteration for island in state.islands)
+        statuses = {island.status for island in state.islands}
+        if "running" not in statuses:
+            state.status = "converged" if statuses == {"converged"} else "budget"
+
+    def progress(self, state: IslandsState) -> float:
+        return max(s.progress(i) for s, i in zip(self._swarms, state.islands, strict=True))
+
+    def candidates(self, state: IslandsState) -> tuple[Array, Array]:
+        found = [s.candidates(i) for s, i in zip(self._swarms, state.islands, strict=True)]
+        points, values = zip(*found, strict=True)
+        return np.vstack(points), np.concatenate(values)
+
+    def _advance(self, state: IslandsState, objective: Objective) -> dict[int, _Return]:
+        running = [i for i, island in enumerate(state.islands) if island.status == "running"]
+        share, extra = divmod(objective.remaining, len(running))
+        journal = self._ledger.journal
+        # The first stretch is one generation, so that a model that always fails is seen at once.
+        until = state.iteration + (self._migrate_every if self._ledger.used else 1)
+        stretches = [
+            _Stretch(
+                self._swarms[index],
+                state.islands[index],
+                objective.landscape,
+                until,
+                share + (place < extra),
+                journal.earlier if journal else [],
+            )
+            for place, index in enumerate(running)
+        ]
+        returns: dict[int, _Return] = {}
+        self._pool.run_calls(
+            stretches, lambda place, returned: returns.update({running[place]: returned}), self._hear
+        )
+        return returns
+
+    def _hear(self, news: tuple[list[Entry], list[Failure]]) -> None:
+        entries, failures = news
+        if self._ledger.journal is not None:
+            self._ledger.journal.fresh += entries
+        for failure in failures:
+            self._ledger.report(failure)
+
+    def _migrate(self, state: IslandsState) -> None:
+        points, values = self.candidates(state)
+        if not np.isfinite(values).any():
+            return
+        best = int(values.argmin())
+        for swarm, island in zip(self._swarms, state.islands, strict=True):
+            if swarm.candidates(island)[1].min(initial=np.inf) > values[best]:
+                swarm.adopt(island, points[best].copy(), float(values[best]))
