@@ -37,6 +37,17 @@ def _qpso(summary: str, **preset: Any) -> Entry:
     return Entry(summary, "qpso.Qpso", preset, spreads=True)
 
 
+_SPSO = {"form": "constriction", "topology": "ring", "walls": "cross", "velocity_limit": 2.0}
+_SPSO2006 = {
+    "inertia_start": 0.72,
+    "inertia_end": 0.72,
+    "cognitive": 1.2,
+    "social": 1.2,
+    "topology": "random",
+    "walls": "stop",
+    "velocity_limit": 2.0,
+}
+
 METHODS: dict[str, Entry] = {
     "hybrid": Entry("QPSO finds basins and a local method finishes", "hybrid.Hybrid", spreads=True),
     "qpso": _qpso("Quantum-behaved particle swarm"),
@@ -47,6 +58,18 @@ METHODS: dict[str, Entry] = {
     "mcqpso": _qpso("QPSO, Cauchy mutation of the mean best", mutation="cauchy"),
     "gcqpso": _qpso("QPSO, Cauchy mutation of the best", mutation="cauchy", mutate="best"),
     "lm": Entry("Bounded Levenberg–Marquardt", "lm.LevenbergMarquardt", needs_residuals=True),
+    "pso": Entry("Particle swarm: original, inertia or constriction", "pso.Pso", spreads=True),
+    "spso": Entry("Standard PSO of 2007, on a ring", "pso.Standard2007", _SPSO, spreads=True),
+    "spso2006": Entry(
+        "Standard PSO of 2006, with random informants", "pso.Standard2006", _SPSO2006, spreads=True
+    ),
+    "ga": Entry("Genetic algorithm with real genes", "genetic.RealGenetic"),
+    "sga": Entry("Genetic algorithm with binary genes", "genetic.BinaryGenetic"),
+    "tribes": Entry("Adaptive swarm of tribes", "tribes.Tribes"),
+    "squads": Entry("Tribes with Levenberg–Marquardt", "squads.Squads", needs_residuals=True),
+    "hpso": Entry("PSO with Nelder–Mead from every particle", "hpso.Hpso"),
+    "aca": Entry("Ant colony", "ants.AntColony"),
+    "naca": Entry("Ant colony with niches", "ants.AntColony", {"niches": 10}),
 }
 
 

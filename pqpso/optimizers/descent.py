@@ -1,0 +1,232 @@
+"""A trust-region descent to the nearest minimum: all that LM and quasi-Newton have in common.
+
+Each iteration models the value as ‖As + b‖² plus a constant, and tries steps for a few radii as
+one batch. When progress stalls it looks for noise in the answers, then turns to central
+differences, and only then stops.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+
+from pqpso.arrays import Array
+from pqpso.optimizers.batches import Answers, Task, run, together
+from pqpso.optimizers.differences import Differences, update_noise
+from pqpso.optimizers.method import Method, Settings, State
+from pqpso.optimizers.objective import Landscape, Objective
+from pqpso.optimizers.swarm import scatter
+from pqpso.optimizers.trust_region import LinearModel
+
+FIRST_RADIUS = 0.3
+_LADDER = (3.0, 1.0, 1 / 3)
+_RANDOM_STARTS = 8
+# Gains below this share of the gap to a better minimum elsewhere are not worth having.
+_SHARE_OF_GAP = 1e-4
+# A step this small a share of the box changes nothing.
+_SHORTEST_STEP = 1e-18
+
+
+def _nothing() -> Array:
+    return np.empty(0)
+
+
+@dataclass(kw_only=True)
+class DescentState(State):
+    """The descent begins at the best of `starts`. `answer` holds the residuals, or the value.
+
+    `matrix` and `offset` are A and b, and `current` says that they belong to `point`. `rival` is
+    the least value known elsewhere: a descent that will not beat it stops sooner.
+    """
+
+    stage: str = "descent"
+    starts: Array
+    point: Array
+    value: float = np.inf
+    answer: Array = field(default_factory=_nothing)
+    differences: Differences = field(default_factory=Differences)
+    matrix: Array = field(default_factory=_nothing)
+    offset: Array = field(default_factory=_nothing)
+    current: bool = False
+    radius: float = FIRST_RADIUS
+    last_gain: float = np.inf
+    noise_measured_at: float = np.inf
+    rival: float = np.inf
+    # The point and the gradient from which a quasi-Newton method updates its curvature.
+    previous_point: Array = field(default_factory=_nothing)
+    previous_gradient: Array = field(default_factory=_nothing)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Descent(Method[DescentState]):
+    iterations: int = 1000
+    # Gains below this share of the value end the descent.
+    tolerance: ClassVar[float]
+
+    @classmethod
+    def build(cls, landscape: Landscape, settings: Settings) -> Method[Any]:
+        return cls(iterations=settings.iterations or settings.evaluations or cls.iterations)
+
+    @abstractmethod
+    def ask(self, objective: Objective, points: Array) -> Answers:
+        """Evaluate points in the form that this method works with."""
+
+    @abstractmethod
+    def linearise(self, state: DescentState, objective: Objective) -> Task[None]:
+        """Set `matrix` and `offset` for the present point."""
+
+    @abstractmethod
+    def scales(self, state: DescentState, landscape: Landscape) -> Array:
+        """The change in each parameter that counts as a step of length one."""
+
+    @abstractmethod
+    def resolution(self, state: DescentState) -> float:
+        """The least change in the value that is not noise."""
+
+    def outlook(self, state: DescentState, model: LinearModel) -> float:
+        """How much there may still be to gain."""
+        return model.greatest_gain()
+
+    def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
+        """From the longest down, without repeats."""
+        steps = [model.step(_LADDER[0] * state.radius)]
+        for rung in _LADDER[1:]:
+            if np.sqrt(steps[-1] @ steps[-1]) > 1.5 * rung * state.radius:
+                steps.append(model.step(rung * state.radius))
+        return steps
+
+    def second_tries(self, model: LinearModel, steps: Array, answers: Answers) -> list[Array]:
+        """Better steps, learnt from these that fell short of the model."""
+        return []
+
+    def start(self, landscape: Landscape, rng: Generator) -> DescentState:
+        """From the user's start, or else from the best of a few random points."""
+        if landscape.start is None:
+            starts = scatter(landscape, _RANDOM_STARTS, rng)
+        else:
+            start = np.clip(landscape.start, landscape.lower, landscape.upper)
+            starts = np.vstack([start, _beside(start, landscape)])
+        return DescentState(starts=starts, point=starts[0])
+
+    def start_at(self, point: Array) -> DescentState:
+        return DescentState(starts=point[None].copy(), point=point.copy())
+
+    def step(self, state: DescentState, objective: Objective) -> None:
+        self.step_together([state], objective)
+
+    def step_together(self, states: list[DescentState], objective: Objective) -> None:
+        """One iteration of each of these descents, in shared batches."""
+        tasks = [self._iterate(state, objective) for state in states]
+        run(lambda points: self.ask(objective, points), together(tasks))
+
+    def candidates(self, state: DescentState) -> tuple[Array, Array]:
+        found = int(state.value < np.inf)
+        return state.point[None][:found], np.full(found, state.value)
+
+    def precision(self, state: DescentState) -> float:
+        """Values that differ by less than this are the same to the descent."""
+        return max(self.tolerance * abs(state.value), self.resolution(state))
+
+    def _iterate(self, state: DescentState, objective: Objective) -> Task[None]:
+        if state.value == np.inf:
+            yield from self._arrive(state, objective.landscape)
+        if state.value < np.inf:
+            if not state.current:
+                yield from self.linearise(state, objective)
+                state.current = True
+            yield from self._advance(state, objective.landscape)
+        state.iteration += 1
+        if state.status == "running" and state.iteration >= self.iterations:
+            state.status = "budget"
+
+    def _arrive(self, state: DescentState, landscape: Landscape) -> Task[None]:
+        for points in (state.starts, _beside(state.starts[0], landscape)):
+            rows, values = yield points
+            if values.min() < np.inf:
+                _move_to_best(state, points, (rows, values))
+                return
+        state.status = "budget"
+
+    def _advance(self, state: DescentState, landscape: Landscape) -> Task[None]:
+        scales = np.maximum(self.scales(state, landscape), 1e-300)
+        room = (landscape.lower - state.point) / scales, (landscape.upper - state.point) / scales
+        model = LinearModel(state.matrix * scales, state.offset, *room)
+        worthwhile = max(self.precision(state) / 4, _SHARE_OF_GAP * (state.value - state.rival))
+        if self.outlook(state, model) <= worthwhile:
+            yield from self._stall(state, landscape, suspicious=False)
+            return
+        steps = np.array(self.trial_steps(state, model))
+        if (abs(steps[0]) * scales <= _SHORTEST_STEP * (landscape.upper - landscape.lower)).all():
+            state.status = "converged"
+            return
+        promised = model.gain(steps[0])
+        gain = yield from self._try(state, landscape, model, scales, steps)
+        if gain <= worthwhile and promised <= 10 * worthwhile:
+            suspicious = model.greatest_gain() > 1e3 * worthwhile
+            yield from self._stall(state, landscape, suspicious)
+
+    def _try(
+        self,
+        state: DescentState,
+        landscape: Landscape,
+        model: LinearModel,
+        scales: Array,
+        steps: Array,
+    ) -> Task[float]:
+        """Take the best step if it gains, set the next radius, and return the gain."""
+        origin, before = state.point, state.value
+        lengths = np.sqrt(np.square(steps).sum(axis=1))
+        points = np.clip(origin + steps * scales, landscape.lower, landscape.upper)
+        answers = yield points
+        _move_to_best(state, points, answers)
+        if before - state.value < 0.5 * model.gain(steps[0]):
+            retries = self.second_tries(model, steps, answers)
+            if retries:
+                points = np.clip(origin + retries * scales, landscape.lower, landscape.upper)
+                _move_to_best(state, points, (yield points))
+        gain = before - state.value
+        if gain > 0:
+            taken = (state.point - origin) / scales
+            promised = model.gain(steps[abs(lengths - np.sqrt(taken @ taken)).argmin()])
+            growth = 2 if gain > 0.75 * promised else 1 if gain > 0.25 * promised else 0.5
+            state.radius = growth * float(np.sqrt(taken @ taken))
+            state.last_gain = gain
+        else:
+            # A failed run says less about the model than a bad value does.
+            state.radius = float(lengths[-1]) / (9 if np.isfinite(answers[1][-1]) else 4)
+        return gain
+
+    def _stall(self, state: DescentState, landscape: Landscape, suspicious: bool) -> Task[None]:
+        """Stop, unless better derivatives may lead further."""
+        differences = state.differences
+        leading = state.value < state.rival - 100 * self.precision(state)
+        moved_on = state.noise_measured_at - state.value > abs(state.value)
+        misjudged = False
+        if (suspicious or differences.noise) and moved_on:
+            state.noise_measured_at = state.value
+            misjudged = yield from update_noise(differences, landscape, state.point, state.answer)
+        sharpen = leading and not differences.central and differences.slopes is not None
+        if misjudged or sharpen:
+            differences.central |= sharpen
+            state.current, state.radius, state.last_gain = False, FIRST_RADIUS / 10, np.inf
+            state.previous_point = np.empty(0)
+        else:
+            state.status = "converged"
+
+
+def _move_to_best(state: DescentState, points: Array, answers: Answers) -> None:
+    rows, values = answers
+    best = values.argmin()
+    if values[best] < state.value:
+        state.point, state.answer = points[best].copy(), rows[best].copy()
+        state.value, state.current = float(values[best]), False
+
+
+def _beside(point: Array, landscape: Landscape) -> Array:
+    """Points to fall back on, should the model fail at this one."""
+    farther = np.where(
+        point - landscape.lower > landscape.upper - point, landscape.lower, landscape.upper
+    )
+    return point + np.array([[1e-8], [1e-6], [1e-4], [1e-3]]) * (farther - point)

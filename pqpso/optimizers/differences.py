@@ -1,0 +1,172 @@
+"""Derivatives by differences: one batch, inside the box, in any units, with few digits or many.
+
+A step h balances the error ε of an answer against the bending of the model. For a parameter with
+slope s, over which the model is nearly straight for a length L, the best step is √(εL/s) forward
+and ∛(εL²/s) central. Each Jacobian supplies s and L for the next.
+
+    differences = Differences()          # plain data: keep it in the state, from point to point
+    matrix = jacobian(objective, point, residuals, differences)
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.optimizers.batches import Task, run, value_rows
+from pqpso.optimizers.noise import measure_noise
+from pqpso.optimizers.objective import Landscape, Objective
+
+EPSILON = float(np.finfo(float).eps)
+_TINY = 1e-300
+_LONGEST_STEP = 0.05  # of the box
+_ATTEMPTS = 4
+# The multiples of a step to try in turn, where a point fails or lies outside the box.
+_MULTIPLES = np.outer([1, 2, 0.5, 1.5, 0.75, 1.25, 0.25, 1.75], [1, -1]).reshape(-1, 1)
+
+
+@dataclass(kw_only=True)
+class Differences:
+    """What is known of a model's scales. Set `central` for twice the cost and more digits.
+
+    `noise` is the norm of an answer's error: None until measured, 0 if it is only rounding.
+    `slopes` and `curvatures` are norms of the latest derivatives, one for each parameter.
+    """
+
+    central: bool = False
+    noise: float | None = None
+    slopes: Array | None = None
+    curvatures: Array | None = None
+
+    def magnitude(self, point: Array, answer: Array) -> float:
+        """The size of the numbers that went into an answer, which may itself be near zero."""
+        terms = 0.0 if self.slopes is None else self.slopes @ abs(point)
+        return float(np.sqrt(answer @ answer) + terms)
+
+    def error(self, point: Array, answer: Array) -> float:
+        return max(self.noise or 0.0, EPSILON * self.magnitude(point, answer))
+
+
+def jacobian(
+    objective: Objective, point: Array, residuals: Array, differences: Differences
+) -> Array:
+    """The model's own Jacobian if it has one, or else one by differences."""
+    exact = objective.jacobian(point, residuals)
+    if exact is not None:
+        return exact
+    return run(objective.residuals, derivatives(differences, objective.landscape, point, residuals))
+
+
+def gradient(objective: Objective, point: Array, value: float, differences: Differences) -> Array:
+    """The model's own gradient if it has one, or else one by differences."""
+    exact = objective.gradient(point)
+    if exact is not None:
+        return exact
+    task = derivatives(differences, objective.landscape, point, np.array([value]))
+    return run(partial(value_rows, objective), task)[0]
+
+
+def derivatives(
+    differences: Differences, landscape: Landscape, point: Array, answer: Array
+) -> Task[Array]:
+    """A column for each parameter. It is zero if every point tried for it failed."""
+    if landscape.rough and differences.noise is None:
+        yield from update_noise(differences, landscape, point, answer)
+    columns = yield from _columns(differences, landscape, point, answer)
+    free = np.count_nonzero(landscape.upper - landscape.lower)
+    if differences.noise is None and 2 * columns.any(axis=1).sum() <= free:
+        # The steps were too short to show in the answers, or this is a plateau.
+        yield from update_noise(differences, landscape, point, answer)
+        columns = yield from _columns(differences, landscape, point, answer)
+    return columns.T
+
+
+def update_noise(
+    differences: Differences, landscape: Landscape, point: Array, answer: Array
+) -> Task[bool]:
+    """Measure the noise here. Returns whether it is far from what the steps assumed."""
+    lengths = typical_lengths(landscape, point)
+    noise, change = yield from measure_noise(landscape, point, answer, lengths)
+    if noise < 1e3 * EPSILON * (np.linalg.norm(answer) + change):
+        noise = 0.0
+    assumed, differences.noise = differences.noise or 0.0, noise
+    if noise > 3 * assumed:
+        # The slopes so far were mostly noise.
+        differences.slopes, differences.curvatures = change / np.maximum(lengths, _TINY), None
+    return not assumed / 3 <= noise <= 3 * assumed
+
+
+def typical_lengths(landscape: Landscape, point: Array) -> Array:
+    """A large change in each parameter, judged from the point and the box alone."""
+    width = landscape.upper - landscape.lower
+    holds_zero = (landscape.lower <= 0) & (landscape.upper >= 0)
+    return np.minimum(width, np.maximum(abs(point), 0.01 * width * holds_zero))
+
+
+def _steps(differences: Differences, landscape: Landscape, point: Array, answer: Array) -> Array:
+    power = 1 / 3 if differences.central else 1 / 2
+    width = landscape.upper - landscape.lower
+    magnitude = differences.magnitude(point, answer)
+    if differences.slopes is None or magnitude == 0:
+        steps = EPSILON**power * typical_lengths(landscape, point)
+    else:
+        slopes, lengths = np.maximum(differences.slopes, _TINY), width
+        with np.errstate(over="ignore", divide="ignore"):
+            if differences.curvatures is not None:
+                # Where a slope vanishes, as at a minimum, the curvature sets the scale.
+                slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
+                lengths = np.minimum(lengths, slopes / differences.curvatures)
+            lengths = np.minimum(lengths, magnitude / slopes)
+            unseen = np.minimum(differences.error(point, answer) / slopes, width)
+        steps = unseen**power * lengths ** (1 - power)
+    return np.minimum(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * width)
+
+
+def _columns(
+    differences: Differences, landscape: Landscape, point: Array, answer: Array
+) -> Task[Array]:
+    steps = _steps(differences, landscape, point, answer)
+    offsets, secants = yield from _secants(landscape, point, answer, steps, 1 + differences.central)
+    columns = secants.sum(axis=0)
+    if differences.central:
+        # The parabola through three points, which need not be evenly spaced.
+        both = offsets.all(axis=0)
+        near, far = offsets[:, both, None]
+        bend = (secants[0, both] - secants[1, both]) / (near - far)
+        columns[both] = secants[0, both] - near * bend
+        doubt = 4 * differences.error(point, answer) / abs(near * far)[:, 0]
+        differences.curvatures = np.zeros(len(point))
+        differences.curvatures[both] = np.maximum(2 * row_norms(bend) - doubt, 0)
+    differences.slopes = row_norms(columns)
+    return columns
+
+
+def _secants(
+    landscape: Landscape, point: Array, answer: Array, steps: Array, count: int
+) -> Task[tuple[Array, Array]]:
+    """`count` offsets for each parameter, and the mean slope over each. Zeros where all failed."""
+    targets = point + _MULTIPLES * steps
+    outside = (targets < landscape.lower) | (targets > landscape.upper)
+    if outside.any():
+        targets = np.take_along_axis(targets, outside.argsort(axis=0, kind="stable"), axis=0)
+    offsets = np.zeros((count, len(point)))
+    secants = np.zeros((count, len(point), len(answer)))
+    for attempt in targets.reshape(-1, count, len(point))[:_ATTEMPTS]:
+        slots, parameters = ((offsets == 0) & (attempt != point)).nonzero()
+        if not len(slots):
+            break
+        points = point[None].repeat(len(slots), axis=0)
+        points[np.arange(len(slots)), parameters] = attempt[slots, parameters]
+        rows, values = yield points
+        good = np.isfinite(values)
+        found = slots[good], parameters[good]
+        offsets[found] = (attempt - point)[found]
+        secants[found] = (rows[good] - answer) / offsets[found][:, None]
+    return offsets, secants
+
+
+def row_norms(rows: Array) -> Array:
+    """Norms that do not overflow, however large the entries."""
+    largest = np.maximum(abs(rows).max(axis=1, initial=0), _TINY)
+    return largest * np.sqrt(np.square(rows / largest[:, None]).sum(axis=1))
