@@ -37,6 +37,7 @@ def _qpso(summary: str, **preset: Any) -> Entry:
     return Entry(summary, "qpso.Qpso", preset, spreads=True)
 
 
+_GRADIENTS = "conjugate_gradient.ConjugateGradient"
 _SPSO = {"form": "constriction", "topology": "ring", "walls": "cross", "velocity_limit": 2.0}
 _SPSO2006 = {
     "inertia_start": 0.72,
@@ -65,6 +66,8 @@ METHODS: dict[str, Entry] = {
     ),
     "ga": Entry("Genetic algorithm with real genes", "genetic.RealGenetic"),
     "sga": Entry("Genetic algorithm with binary genes", "genetic.BinaryGenetic"),
+    "sdm": Entry("Steepest descent", _GRADIENTS, {"conjugation": "none"}),
+    "cgm": Entry("Conjugate gradients", _GRADIENTS),
     "tribes": Entry("Adaptive swarm of tribes", "tribes.Tribes"),
     "squads": Entry("Tribes with Levenberg–Marquardt", "squads.Squads", needs_residuals=True),
     "hpso": Entry("PSO with Nelder–Mead from every particle", "hpso.Hpso"),
