@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array
 from pqpso.optimizers.batches import Answers, Task, run, together
-from pqpso.optimizers.differences import Differences, update_noise
+from pqpso.optimizers.differences import Differences, row_norms, typical_lengths, update_noise
 from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.swarm import scatter
@@ -23,6 +23,7 @@ from pqpso.optimizers.trust_region import LinearModel
 FIRST_RADIUS = 0.3
 _LADDER = (3.0, 1.0, 1 / 3)
 _RANDOM_STARTS = 8
+_PACE_ITERATIONS = 8
 # Gains below this share of the gap to a better minimum elsewhere are not worth having.
 _SHARE_OF_GAP = 1e-4
 # A step this small a share of the box changes nothing.
@@ -54,6 +55,7 @@ class DescentState(State):
     last_gain: float = np.inf
     noise_measured_at: float = np.inf
     rival: float = np.inf
+    recent_values: list[float] = field(default_factory=list)
     # The point and the gradient from which a quasi-Newton method updates its curvature.
     previous_point: Array = field(default_factory=_nothing)
     previous_gradient: Array = field(default_factory=_nothing)
@@ -125,9 +127,18 @@ class Descent(Method[DescentState]):
         found = int(state.value < np.inf)
         return state.point[None][:found], np.full(found, state.value)
 
-    def precision(self, state: DescentState) -> float:
-        """Values that differ by less than this are the same to the descent."""
-        return max(self.tolerance * abs(state.value), self.resolution(state))
+    def margin(self, state: DescentState) -> float:
+        """How far apart in value two descents to this minimum may end."""
+        if not state.matrix.size:
+            return 0.0
+        return max(1e3 * self.tolerance * abs(state.value), 5 * self.resolution(state))
+
+    def reach(self, state: DescentState, landscape: Landscape) -> Array:
+        """How far apart in each parameter two descents to this minimum may end."""
+        lengths = typical_lengths(landscape, state.point)
+        with np.errstate(over="ignore"):
+            blur = np.sqrt(self.margin(state)) / np.maximum(row_norms(state.matrix.T), 1e-300)
+        return np.clip(10 * blur, 1e-3 * lengths, 0.1 * lengths)
 
     def _iterate(self, state: DescentState, objective: Objective) -> Task[None]:
         if state.value == np.inf:
@@ -138,7 +149,7 @@ class Descent(Method[DescentState]):
                 state.current = True
             yield from self._advance(state, objective.landscape)
         state.iteration += 1
-        if state.status == "running" and state.iteration >= self.iterations:
+        if state.status == "running" and (state.iteration >= self.iterations or _outrun(state)):
             state.status = "budget"
 
     def _arrive(self, state: DescentState, landscape: Landscape) -> Task[None]:
@@ -153,7 +164,11 @@ class Descent(Method[DescentState]):
         scales = np.maximum(self.scales(state, landscape), 1e-300)
         room = (landscape.lower - state.point) / scales, (landscape.upper - state.point) / scales
         model = LinearModel(state.matrix * scales, state.offset, *room)
-        worthwhile = max(self.precision(state) / 4, _SHARE_OF_GAP * (state.value - state.rival))
+        worthwhile = max(
+            self.tolerance * abs(state.value),
+            self.resolution(state) / 4,
+            _SHARE_OF_GAP * (state.value - state.rival),
+        )
         if self.outlook(state, model) <= worthwhile:
             yield from self._stall(state, landscape, suspicious=False)
             return
@@ -201,7 +216,7 @@ class Descent(Method[DescentState]):
     def _stall(self, state: DescentState, landscape: Landscape, suspicious: bool) -> Task[None]:
         """Stop, unless better derivatives may lead further."""
         differences = state.differences
-        leading = state.value < state.rival - 100 * self.precision(state)
+        leading = state.value < state.rival - self.margin(state)
         moved_on = state.noise_measured_at - state.value > abs(state.value)
         misjudged = False
         if (suspicious or differences.noise) and moved_on:
@@ -214,6 +229,14 @@ class Descent(Method[DescentState]):
             state.previous_point = np.empty(0)
         else:
             state.status = "converged"
+
+
+def _outrun(state: DescentState) -> bool:
+    """Whether, at its recent pace, the descent would take too long to catch up with its rival."""
+    state.recent_values = [*state.recent_values[-_PACE_ITERATIONS:], state.value]
+    if len(state.recent_values) <= _PACE_ITERATIONS:
+        return False
+    return state.recent_values[0] - state.value < 0.1 * (state.value - state.rival)
 
 
 def _move_to_best(state: DescentState, points: Array, answers: Answers) -> None:

@@ -1,4 +1,4 @@
-"""The minima that a search has found, and what they say about those it has not."""
+"""The minima that a search has found, and how often it has come upon each."""
 
 from dataclasses import dataclass, field
 
@@ -6,20 +6,21 @@ import numpy as np
 
 from pqpso.arrays import Array
 
-# Points this close, as a share of each parameter's typical length, are the same minimum.
-SAME_PLACE = 1e-3
 _CAPACITY = 64
 
 
 @dataclass(kw_only=True)
 class Minimum:
-    """`visits` counts the descents that ended here. Values within `margin` count as equal."""
+    """Points within `reach` of this one, and values within `margin`, count as the same.
+
+    `visits` counts the descents that came here from independent starts.
+    """
 
     point: Array
     value: float
     margin: float
     reach: Array
-    visits: int = 1
+    visits: int
 
     def holds(self, point: Array) -> bool:
         return bool((abs(point - self.point) <= self.reach).all())
@@ -46,24 +47,27 @@ class Minima:
     def visits_to_least(self) -> int:
         return sum(each.visits for each in self.found if each.level_with(self.found[0]))
 
-    def holding(self, point: Array, value: float) -> Minimum | None:
+    def awaiting(self, point: Array, value: float) -> Minimum | None:
         """The known minimum that a descent at this point and value is about to reach."""
-        return next((m for m in self.found if m.value - m.margin <= value and m.holds(point)), None)
+        below = (each for each in self.found if each.value - each.margin <= value)
+        return next((each for each in below if each.holds(point)), None)
 
     def add(self, new: Minimum) -> bool:
         """Returns whether the new minimum is clearly better than all before it."""
-        known_level = any(new.level_with(each) for each in self.found)
-        better = not known_level and new.value < self.least
+        new_level = not any(new.level_with(each) for each in self.found)
+        better = new_level and new.value < self.least
         same = next((each for each in self.found if each.holds(new.point)), None)
         if same is None:
             self.found.append(new)
-            self.levels += not known_level
+            self.levels += new_level
         else:
-            same.visits += 1
+            same.visits += new.visits
             if new.value < same.value:
                 same.point, same.value, same.margin = new.point, new.value, new.margin
         self.found = sorted(self.found, key=lambda each: each.value)[:_CAPACITY]
-        return better
+        return better and same is None
 
     def arrays(self) -> tuple[Array, Array]:
+        if not self.found:
+            return np.empty((0, 0)), np.empty(0)
         return np.array([m.point for m in self.found]), np.array([m.value for m in self.found])
