@@ -34,7 +34,7 @@ class AntColony(Population[ColonyState]):
 
     transition: float = number(0.7, 0, 1)
     evaporation: float = number(0.2, 0.001, 1)
-    short_step: float = number(0.2, 0, 10)
+    short_step: float = number(1.0, 0, 10)
     long_step: float = number(1.0, 0, 10)
     niches: int = integer(0, 0)
 

@@ -160,10 +160,10 @@ def _multiple(state: GradientState, answer: Array, rise: float, landscape: Lands
     """
     change = answer - state.answer
     if landscape.has_residuals:
-        fall, curvature = -state.answer @ change, change @ change
+        fall, curvature = -float(state.answer @ change), float(change @ change)
     else:
-        fall, curvature = -rise / 2, change[0] - rise
-    return float(fall / curvature) if fall > 0 and curvature > 0 else 4.0
+        fall, curvature = -rise / 2, float(change[0]) - rise
+    return fall / curvature if fall > 0 and curvature > 0 else 4.0
 
 
 def _ask(objective: Objective, points: Array) -> Answers:

@@ -35,8 +35,8 @@ class PsoState(SwarmState):
 class Pso(Swarm[PsoState]):
     """`velocity_limit` is in half widths of the box.
 
-    At the `walls` a particle is held with its velocity ("clip"), loses that velocity ("stop"),
-    or flies on unevaluated until it is back ("cross").
+    At the `walls` a particle turns back ("bounce"), loses its speed across them ("stop"), or
+    flies on unevaluated until it is back ("cross").
     """
 
     form: str = choice("inertia", "original", "constriction")
@@ -47,7 +47,7 @@ class Pso(Swarm[PsoState]):
     velocity_limit: float = number(1.0, 1e-6, 10)
     topology: str = choice("global", "ring", "random")
     informants: int = integer(3, 1, 1000)
-    walls: str = choice("clip", "stop", "cross")
+    walls: str = choice("bounce", "stop", "cross")
 
     def __post_init__(self) -> None:
         if self.form == "constriction" and sum(self._pulls) <= 4:
@@ -76,8 +76,7 @@ class Pso(Swarm[PsoState]):
             flying = np.flatnonzero(outside.any(axis=1))
             if not len(flying):
                 return points
-        if self.walls != "clip":
-            state.velocities[members] *= ~outside
+        state.velocities[members] *= np.where(outside, -1.0 if self.walls == "bounce" else 0.0, 1.0)
         return points
 
     def accept(self, state: PsoState, members: Indices, points: Array, values: Array) -> None:
