@@ -21,7 +21,6 @@ from pqpso.parallel.pool import Pool
 from pqpso.parallel.station import Failure, Station
 
 MIGRATE_EVERY = 5
-DEFAULT_ISLAND_PARTICLES = 16
 # How often an island tells rank 0 what it has finished, for the checkpoint.
 _REPORT_SECONDS = 0.5
 
@@ -38,6 +37,12 @@ class _Return(NamedTuple):
     best: Best
     used: int
     failed: int
+
+
+class _News(NamedTuple):
+    entries: list[Entry]
+    failures: list[Failure]
+    best: Best
 
 
 @dataclass
@@ -60,8 +65,8 @@ class _Stretch:
 
         def report(*, now: bool = False) -> None:
             nonlocal reported
-            if journal.fresh and (now or time.monotonic() - reported > _REPORT_SECONDS):
-                station.tell((merged(journal.fresh), failures[:]))
+            if now or (journal.fresh and time.monotonic() - reported > _REPORT_SECONDS):
+                station.tell(_News(merged(journal.fresh), failures[:], objective.best))
                 journal.fresh.clear()
                 failures.clear()
                 reported = time.monotonic()
@@ -71,6 +76,7 @@ class _Stretch:
                 while state.status == "running" and state.iteration < self.until_iteration:
                     interrupts.check()
                     self.swarm.step(state, objective)
+                    ledger.raise_if_cut_short()
         except BudgetSpent:
             pass
         finally:
@@ -79,7 +85,7 @@ class _Stretch:
 
 
 class Islands(Method[IslandsState]):
-    """`swarm.particles` are divided among the islands, unless `fill` raises that to enough."""
+    """`swarm.particles` are divided among the islands."""
 
     def __init__(
         self,
@@ -89,13 +95,9 @@ class Islands(Method[IslandsState]):
         *,
         count: int,
         migrate_every: int = MIGRATE_EVERY,
-        fill: bool = False,
     ) -> None:
         share, extra = divmod(swarm.particles, count)
-        least = DEFAULT_ISLAND_PARTICLES if fill else 1
-        self._swarms = [
-            replace(swarm, particles=max(share + (index < extra), least)) for index in range(count)
-        ]
+        self._swarms = [replace(swarm, particles=share + (index < extra)) for index in range(count)]
         self._pool, self._ledger, self._migrate_every = pool, ledger, migrate_every
 
     def start(self, landscape: Landscape, rng: Generator) -> IslandsState:
@@ -113,8 +115,7 @@ class Islands(Method[IslandsState]):
             state.islands[index] = returned.state
             self._ledger.used += returned.used
             self._ledger.failed += returned.failed
-            if returned.best.point.size:
-                objective.record(returned.best.point[None], np.array([returned.best.value]))
+            _record(objective, returned.best)
         self._ledger.require_success()
         self._migrate(state)
         state.iteration = max(island.iteration for island in state.islands)
@@ -148,17 +149,25 @@ class Islands(Method[IslandsState]):
             for place, index in enumerate(running)
         ]
         returns: dict[int, _Return] = {}
-        self._pool.run_calls(
-            stretches, lambda place, returned: returns.update({running[place]: returned}), self._hear
-        )
-        return returns
+        heard: list[Best] = []
 
-    def _hear(self, news: tuple[list[Entry], list[Failure]]) -> None:
-        entries, failures = news
-        if self._ledger.journal is not None:
-            self._ledger.journal.fresh += entries
-        for failure in failures:
-            self._ledger.report(failure)
+        def hear(news: _News) -> None:
+            heard.append(news.best)
+            if journal is not None:
+                journal.fresh += news.entries
+            for failure in news.failures:
+                self._ledger.report(failure)
+
+        try:
+            self._pool.run_calls(
+                stretches, lambda i, back: returns.update({running[i]: back}), hear
+            )
+        except interrupts.Interrupted:
+            self._pool.wind_down()
+            for best in heard:
+                _record(objective, best)
+            raise
+        return returns
 
     def _migrate(self, state: IslandsState) -> None:
         points, values = self.candidates(state)
@@ -168,3 +177,8 @@ class Islands(Method[IslandsState]):
         for swarm, island in zip(self._swarms, state.islands, strict=True):
             if swarm.candidates(island)[1].min(initial=np.inf) > values[best]:
                 swarm.adopt(island, points[best].copy(), float(values[best]))
+
+
+def _record(objective: Objective, best: Best) -> None:
+    if best.point.size:
+        objective.record(best.point[None], np.array([best.value]))

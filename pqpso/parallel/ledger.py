@@ -9,6 +9,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import RunError
 from pqpso.evaluation import UNLIMITED, BudgetSpent, Request, wrong_width
+from pqpso.interrupts import Interrupted
 from pqpso.parallel.station import Deliver, Failure, Outcome
 
 # A first batch of one or two points may fail by bad luck alone.
@@ -87,8 +88,10 @@ class Ledger:
         self._pool = pool
         self._on_failure = on_failure
         self._widths: dict[Request, int] = {}
+        self._cut_short: Interrupted | None = None
 
     def __call__(self, request: Request, points: Array) -> Array:
+        self.raise_if_cut_short()
         if self.used + len(points) > self.limit:
             raise BudgetSpent
         parts, missing = self._look_up(request, points)
@@ -99,14 +102,27 @@ class Ledger:
             self.note(request, needed[rows], outcome)
             parts.append((rows if missing is None else missing[rows], outcome.answers))
 
-        if len(needed):
-            self._pool.map(request, needed, deliver)
+        try:
+            if len(needed):
+                self._pool.map(request, needed, deliver)
+        except Interrupted as stop:
+            if request != Request.VALUE or not parts:
+                raise
+            # The swarm sees the rest as failed, so the best result so far includes this part.
+            self._cut_short = stop
+            self.used += sum(len(part) for _, part in parts)
+            return self._assemble(request, len(points), parts)
         answers = self._assemble(request, len(points), parts)
         self.used += len(points)
         self.failed += int(np.count_nonzero(np.isnan(answers[:, 0])))
         if self.failed >= _LEAST_FIRST_BATCH and self.insists_on_success:
             self.require_success()
         return answers
+
+    def raise_if_cut_short(self) -> None:
+        """Call after each step: one that got only part of a batch must not be built on."""
+        if self._cut_short is not None:
+            raise self._cut_short
 
     def note(self, request: Request, points: Array, outcome: Outcome) -> None:
         """Remember finished evaluations, without counting them."""

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -55,7 +55,11 @@ class Pool:
             self.station.map(request, points, deliver)
             return
         with self.working(alone=len(points) == 1):
-            _Batch(self, request, points, deliver).run()
+            try:
+                _Batch(self, request, points, deliver).run()
+            except interrupts.Interrupted:
+                self.wind_down()
+                raise
 
     def run_calls(
         self,
@@ -67,7 +71,7 @@ class Pool:
 
         A call must pickle, and should call `interrupts.check` often: on rank 0 that is when the
         workers get their next calls. What it gives `station.tell` reaches `on_note`. After
-        `Interrupted`, `crew.cancel` gathers the results that were about to arrive.
+        `Interrupted`, `wind_down` gathers the results that were about to arrive.
         """
         pending: deque[Task] = deque(
             CallTask(call, partial(deliver, index), on_note) for index, call in enumerate(calls)
@@ -119,6 +123,13 @@ class Pool:
             self.check()
             backoff.nap()
 
+    def wind_down(self) -> None:
+        """After a stop, gather the evaluations that are under way, and drop the rest."""
+        # That may take long, so first let the watchers save what there is.
+        with suppress(interrupts.Interrupted):
+            interrupts.check()
+        self.crew.cancel()
+
     def adopt_orphans(self) -> None:
         """Pass the tasks of lost workers to the living."""
         for task in self._take_orphans():
@@ -126,6 +137,7 @@ class Pool:
             if held:
                 self.crew.give(min(held, key=lambda rank: len(held[rank])), task)
             else:
+                self.check()
                 self.do_here(task)
 
     @contextmanager
@@ -212,7 +224,8 @@ class _Batch:
         size = math.ceil(count / ranks)
         if not station.work.batched:
             guided = min(
-                (count - start) // (3 * ranks), station.costs.points_in(self._request, CHUNK_SECONDS)
+                (count - start) // (3 * ranks),
+                station.costs.points_in(self._request, CHUNK_SECONDS),
             )
             least = station.costs.points_in(self._request, _LEAST_CHUNK_SECONDS)
             size = min(size, max(guided, least))

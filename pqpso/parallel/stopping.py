@@ -25,10 +25,13 @@ class StopRequest:
     def ask(self, reason: str) -> None:
         self.reason = self.reason or reason
 
-    def check(self) -> None:
+    def is_asked(self) -> bool:
         if self.reason is None and time.monotonic() >= self._deadline:
             self.reason = "the time limit"
-        if self.reason is not None:
+        return self.reason is not None
+
+    def check(self) -> None:
+        if self.is_asked():
             raise Interrupted(self.reason)
 
     @contextmanager

@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from pqpso.errors import RunError
@@ -18,11 +19,15 @@ T = TypeVar("T")
 # How long workers get to drop what they are doing before a failed command aborts them.
 _PATIENCE_SECONDS = 2.0
 
+# A model may itself call `minimize`. The other ranks are taken then, so that call runs alone.
+_engaged = ContextVar("engaged", default=False)
+
 
 def call_together(lead: Callable[[Pool], T], comm: Any = None, own_work: Work | None = None) -> T:
     """Call `lead` on rank 0. Every rank returns its result, or raises its exception."""
-    channel, stop = connect(comm), StopRequest()
-    with stop.listening("SIGUSR1"), _one_thread():
+    channel, stop = None if _engaged.get() else connect(comm), StopRequest()
+    signals = () if _engaged.get() else ("SIGUSR1",)
+    with stop.listening(*signals), _one_thread(), _engaging():
         if channel is not None and channel.rank > 0:
             result, error = Worker(channel, stop, own_work).serve()
             channel.close()
@@ -47,6 +52,7 @@ def call_together(lead: Callable[[Pool], T], comm: Any = None, own_work: Work | 
 def command_together(command: Callable[[Pool], int], stop: StopRequest) -> int:
     """Run a command on rank 0, and return this rank's exit code. `command` raises nothing."""
     channel = connect()
+    _engaged.set(True)
     if channel is not None and channel.rank > 0:
         # One exit code is enough: launchers combine several in ways of their own.
         Worker(channel, stop, None).serve()
@@ -68,6 +74,15 @@ def _portable(error: BaseException) -> BaseException:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RunError(f"on rank 0: {type(error).__name__}: {error}")
+
+
+@contextmanager
+def _engaging() -> Iterator[None]:
+    token = _engaged.set(True)
+    try:
+        yield
+    finally:
+        _engaged.reset(token)
 
 
 @contextmanager

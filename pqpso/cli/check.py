@@ -1,0 +1,65 @@
+"""`pqpso check JOB.toml`."""
+
+import time
+from argparse import ArgumentParser, Namespace
+
+import numpy as np
+
+from pqpso import interrupts
+from pqpso.arrays import Array
+from pqpso.cli.dispatch import FINISHED
+from pqpso.cli.job_options import add_job_options, add_search_options, job_of
+from pqpso.errors import RunError
+from pqpso.evaluation import Request
+from pqpso.inverse.forward import Forward
+from pqpso.inverse.inversion import Inversion
+from pqpso.inverse.problem import Unknown
+from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.pool import Pool
+from pqpso.report.console import duration
+from pqpso.report.job_view import print_job
+from pqpso.run.strategy import Strategy
+
+SUMMARY = "Validate a job, show its data as they were read, and time one run of the model."
+EXAMPLE = "pqpso check my_wall/job.toml"
+
+# A run this quick is timed again, since the first may include loading and setting up.
+_QUICK_SECONDS = 1.0
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("job", metavar="JOB.toml", help="a job file or a built-in problem")
+    add_job_options(parser)
+    add_search_options(parser)
+
+
+def run(options: Namespace, pool: Pool) -> int:
+    job = job_of(options)
+    Inversion(job.problem, job.search.method, Strategy(job.search, pool, Ledger(pool)).settings())
+    print_job(job)
+    pool.load(Forward(job.problem))
+    point = np.concatenate([_first_guess(unknown) for unknown in job.problem.unknowns])
+    seconds = _time_one_run(pool, point)
+    if seconds < _QUICK_SECONDS and not job.problem.model.rough:
+        seconds = _time_one_run(pool, point)
+    print(f"\nThe job is valid. One model run takes {duration(seconds)}.")
+    return FINISHED
+
+
+def _first_guess(unknown: Unknown) -> Array:
+    if unknown.start is not None:
+        return unknown.start
+    low, high = unknown.lower, unknown.upper
+    return np.full(unknown.size, np.sqrt(low * high) if unknown.log else (low + high) / 2)
+
+
+def _time_one_run(pool: Pool, point: Array) -> float:
+    started = time.perf_counter()
+    with interrupts.watching(pool.stop.check):
+        outcome = pool.station.compute(Request.RESIDUALS, point[None])
+    for failure in outcome.failures:
+        raise RunError(
+            "the job is valid, but the model failed at the first guess (each unknown's `start`, "
+            f"or else the middle of its bounds): {failure.message}\n{failure.traceback}"
+        )
+    return time.perf_counter() - started

@@ -1,0 +1,236 @@
+"""From a problem's name, a job file or a dict to a job that is ready to solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pqpso.errors import InputError, suggestion
+from pqpso.inverse.problem import InverseProblem, Measurements, Unknown
+from pqpso.job import inputs
+from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
+from pqpso.job.overrides import overridden, plain
+from pqpso.job.problems.case import Case
+from pqpso.job.problems.registry import PROBLEMS, find_case
+from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
+from pqpso.job.simulate import Simulation, clean_readings, truth_record, with_noise
+from pqpso.job.toml_file import read_toml
+from pqpso.models.curve import Curve
+from pqpso.models.model import Columns, Model, Setup
+from pqpso.models.registry import MODELS, model_class
+from pqpso.storage.record import RunRecord, Truth
+
+Source = str | PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """`notes` say how the data were read. `truths` are for judging the answer, never the solver."""
+
+    name: str
+    kind: str
+    problem: InverseProblem
+    search: SearchSection
+    case: str | None = None
+    title: str | None = None
+    truths: dict[str, Truth] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def resolved(self) -> dict[str, Any]:
+        """All that defines the job but its data, with defaults filled in and tables read."""
+        model = self.problem.model
+        return {
+            "model": {"kind": self.kind, **model.setup.known},
+            "unknown": {unknown.name: _as_table(unknown) for unknown in self.problem.unknowns},
+            "files": model.fingerprint(),
+            "search": self.search.model_dump(by_alias=True),
+        }
+
+
+def load_job(
+    source: Source,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    case: str | None = None,
+    data: str | PathLike[str] | None = None,
+    simulation: Simulation | None = None,
+) -> Job:
+    """`changes` set dotted job keys. `data` replaces the data file, and is relative to here."""
+    changes, simulation = dict(changes or {}), simulation or Simulation()
+    if data is not None:
+        changes["data.file"] = str(Path(data).absolute())
+    if isinstance(source, str) and source in PROBLEMS:
+        built_in = find_case(source, case)
+        draft = _Draft(overridden(built_in.job, changes), Path())
+        job = (
+            draft.measured(simulation) if draft.has_data else draft.simulated(built_in, simulation)
+        )
+        return replace(job, name=source, case=case or next(iter(PROBLEMS[source].cases)))
+    if case is not None:
+        raise InputError(
+            "--case picks a case of a built-in problem, and this is a job of your own."
+        )
+    if isinstance(source, Mapping):
+        return _Draft(overridden(source, changes), Path()).measured(simulation)
+    path = _job_path(Path(source))
+    content = read_toml(path)
+    try:
+        job = _Draft(overridden(content, changes), path.parent).measured(simulation)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return replace(job, name=(path.stem != "job" and path.stem) or path.resolve().parent.name)
+
+
+def rebuild_model(record: RunRecord) -> Model:
+    """The physical model of a stored run, to draw its fields."""
+    assert record.measurements is not None and record.estimate is not None
+    known = dict(record.job["model"])
+    unknowns = tuple(
+        Unknown(name=u.name, lower=u.bounds[0], upper=u.bounds[1], over=u.over, grid=u.grid)
+        for u in record.estimate.unknowns
+    )
+    data = record.measurements
+    kind = model_class(known.pop("kind"))
+    return kind(Setup(known=known, parameters=unknowns, data=data.columns, readings=data.values))
+
+
+def _job_path(path: Path) -> Path:
+    if (path / "job.toml").is_file():
+        return path / "job.toml"
+    if path.is_file():
+        return path
+    if path.suffix or len(path.parts) > 1 or path.exists():
+        raise InputError(f"There is no job file {path}.")
+    raise InputError(
+        f"{str(path)!r} is neither a built-in problem nor a job file. "
+        f"{suggestion(str(path), PROBLEMS)}"
+    )
+
+
+def _as_table(unknown: Unknown) -> dict[str, Any]:
+    table = {item.name: getattr(unknown, item.name) for item in fields(unknown)}
+    table["bounds"] = [table.pop("lower"), table.pop("upper")]
+    table["lambda"] = table.pop("strength")
+    del table["name"]
+    return table
+
+
+class _Draft:
+    """A job whose tables are valid, and which still lacks its data."""
+
+    def __init__(self, content: Mapping[str, Any], folder: Path) -> None:
+        self._file = file = validated(JobFile, content, "")
+        self._folder = folder
+        self._origin: datetime | None = None
+        self._table = dict(file.model)
+        if "kind" not in self._table:
+            raise InputError(f"model.kind is missing. Choose from: {', '.join(MODELS)}.")
+        self._kind_name = str(self._table.pop("kind"))
+        self._kind = model_class(self._kind_name)
+        self._search = validated(SearchSection, file.search, "search")
+        self._sections = {
+            name: validated(UnknownSection, table, f"unknown.{name}")
+            for name, table in file.unknown.items()
+        }
+        inputs.check_unknowns(self._kind, self._sections)
+
+    @property
+    def has_data(self) -> bool:
+        return self._file.data is not None
+
+    def measured(self, simulation: Simulation) -> Job:
+        if not self.has_data:
+            raise InputError(
+                'The table [data] is missing. It needs at least file = "readings.csv".'
+            )
+        if simulation != Simulation():
+            raise InputError(
+                "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
+                "problem. State the noise of your own data with data.sigma or data.relative_sigma."
+            )
+        section = validated(DataSection, self._file.data, "data")
+        named = self._kind_name == "command"
+        loaded: Loaded = load_measurements(section, self._folder, self._kind.coordinates, named)
+        self._origin = loaded.origin
+        return replace(self._job(loaded.measurements), notes=loaded.notes, warnings=loaded.warnings)
+
+    def simulated(self, case: Case, simulation: Simulation) -> Job:
+        truth = self._truth(case)
+        exact = case.exact is not None and self._same_physics(case)
+        if case.exact is not None and exact and not simulation.same_model:
+            values = case.exact()
+        else:
+            setup = self._setup(case.places, None)
+            if simulation.same_model:
+                # The grid of a function of temperature follows the readings.
+                first = clean_readings(self._kind, setup, truth, same_model=True)
+                setup = self._setup(case.places, first)
+            values = clean_readings(self._kind, setup, truth, same_model=simulation.same_model)
+        clean = Measurements(columns=dict(case.places), values=values)
+        job = self._job(with_noise(clean, simulation, self._search.seed))
+        places = {name: where() for name, where in case.error_places.items()}
+        truths = {
+            unknown.name: truth_record(unknown, truth[unknown.name], places.get(unknown.name))
+            for unknown in job.problem.unknowns
+        }
+        return replace(job, truths=truths)
+
+    def _truth(self, case: Case) -> dict[str, Any]:
+        """The case's own truth, and its known value of any input that was made unknown."""
+        table = {key: value for key, value in plain(case.job["model"]).items() if key != "kind"}
+        truth = {**inputs.known_inputs(self._kind, table, case.truth, self._read), **case.truth}
+        for name in self._sections.keys() - truth.keys():
+            raise InputError(f"This case has no true {name} to simulate data from. Give --data.")
+        return truth
+
+    def _same_physics(self, case: Case) -> bool:
+        """Whether only resolutions differ from the case, so that its exact readings still hold."""
+        original = plain(case.job["model"])
+        return all(
+            spec is not None and spec.setting and not spec.choices
+            for name, value in self._table.items()
+            if value != original.get(name)
+            for spec in [self._kind.input_spec(name)]
+        )
+
+    def _job(self, measurements: Measurements) -> Job:
+        setup = self._setup(measurements.columns, measurements.values)
+        problem = InverseProblem(
+            model=self._kind(setup),
+            unknowns=tuple(p for p in setup.parameters if isinstance(p, Unknown)),
+            measurements=measurements,
+            loss=self._search.loss,
+        )
+        return Job(
+            name="job",
+            kind=self._kind_name,
+            problem=problem,
+            search=self._search,
+            title=self._file.title,
+        )
+
+    def _setup(self, places: Columns, readings: np.ndarray | None) -> Setup:
+        unknowns = tuple(
+            inputs.without_grid(name, section, self._search.strength)
+            for name, section in self._sections.items()
+        )
+        setup = Setup(
+            known=inputs.known_inputs(self._kind, self._table, self._sections, self._read),
+            parameters=unknowns,
+            data=places,
+            readings=readings,
+            folder=self._folder.absolute(),
+        )
+        gridded = tuple(
+            inputs.with_grid(unknown, self._sections[unknown.name], self._kind, setup, self._read)
+            for unknown in unknowns
+        )
+        return replace(setup, parameters=gridded)
+
+    def _read(self, table: TableSection, over: str | None) -> Curve:
+        return load_curve(table, self._folder, over, self._origin)

@@ -1,0 +1,65 @@
+"""A job and its data as they were read, for `pqpso check`."""
+
+from typing import Any
+
+import numpy as np
+
+from pqpso.inverse.problem import Measurements, Unknown
+from pqpso.job.assemble import Job
+from pqpso.models.curve import Curve
+from pqpso.report.console import counted, print_table, printable
+
+_ROWS_AT_EACH_END = 4
+
+
+def print_job(job: Job) -> None:
+    rows = [(name, describe_input(value)) for name, value in job.problem.model.setup.known.items()]
+    rows += [(unknown.name, _describe_unknown(unknown)) for unknown in job.problem.unknowns]
+    print_table((f"Model {job.kind}", "Value"), rows)
+    data = job.problem.measurements
+    noise = "is estimated from the fit" if data.sigma is None else "is given"
+    print(f"\n{counted(len(data.values), 'reading')}; the noise {noise}.")
+    for line in (*job.notes, *(f"Warning: {warning}" for warning in job.warnings)):
+        print(printable(line))
+    print()
+    _print_data(data)
+
+
+def describe_input(value: Any) -> str:
+    if isinstance(value, Curve):
+        over = f"{value.over} from " if value.over else ""
+        return (
+            f"a table of {len(value.grid)} values from {value.values.min():.6g} to "
+            f"{value.values.max():.6g}, over {over}{value.grid[0]:.6g} to {value.grid[-1]:.6g}"
+        )
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _describe_unknown(unknown: Unknown) -> str:
+    text = f"unknown, within {unknown.lower:.6g} to {unknown.upper:.6g}"
+    if unknown.log:
+        text += " on a log scale"
+    if (grid := unknown.grid) is not None:
+        text += f", on {len(grid)} nodes over {unknown.over} from {grid[0]:.6g} to {grid[-1]:.6g}"
+    return text
+
+
+def _print_data(data: Measurements) -> None:
+    columns: dict[str, Any] = {**data.columns, "value": data.values}
+    if data.sigma is not None:
+        columns["sigma"] = data.sigma
+    if data.labels is not None and "name" not in columns:
+        columns = {"sensor": np.array(data.labels)} | columns
+    count, end = len(data.values), _ROWS_AT_EACH_END
+    shown = range(count) if count <= 3 * end else [*range(end), *range(count - end, count)]
+    rows = [[str(row + 1), *(_cell(column[row]) for column in columns.values())] for row in shown]
+    if len(rows) < count:
+        rows.insert(end, ["..."])
+    for name, statistic in (("least", np.min), ("mean", np.mean), ("greatest", np.max)):
+        cells = ["" if c.dtype.kind == "U" else _cell(statistic(c)) for c in columns.values()]
+        rows.append([name, *cells])
+    print_table(("Reading", *columns), rows)
+
+
+def _cell(value: Any) -> str:
+    return str(value) if isinstance(value, str) else f"{value:.9g}"

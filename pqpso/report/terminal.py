@@ -1,0 +1,121 @@
+"""The lines that open and close a run."""
+
+import math
+import sys
+from pathlib import Path
+
+from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.job.assemble import Job
+from pqpso.report.console import counted, duration, print_table, printable
+from pqpso.storage.folder import Place
+from pqpso.storage.record import RunRecord
+
+OUTCOMES = {
+    "converged": "Converged",
+    "budget": "Used its budget",
+    "interrupted": "Stopped early",
+    "running": "Not finished",
+    "failed": "Failed",
+}
+
+
+def print_heading(job: Job, ranks: int, place: Place) -> None:
+    name = f"{job.name} ({job.case})" if job.case else job.name
+    readings = counted(len(job.problem.measurements.values), "reading")
+    search = f"{job.search.method}, {job.search.strategy}, {counted(ranks, 'rank')}"
+    print(printable(f"{name}: {readings}; {search}"))
+    if place.earlier is not None:
+        print(f"Resuming after {counted(place.earlier.record.evaluations, 'evaluation')}.")
+
+
+def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
+    if not quiet:
+        print(f"\n{outcome_line(record)}")
+        if record.estimate is not None and record.estimate.objective is not None:
+            print(fit_line(record))
+            print()
+            _print_unknowns(record, record.estimate.unknowns)
+            print()
+        print(parallel_line(record))
+    for warning in record.all_warnings:
+        print(printable(f"Warning: {warning}"), file=sys.stderr if quiet else sys.stdout)
+    if not quiet:
+        print(f"Results: {folder}")
+
+
+def outcome_line(record: RunRecord) -> str:
+    evaluations = counted(record.evaluations, "evaluation")
+    return f"{OUTCOMES[record.status]} after {evaluations} in {duration(record.wall_seconds)}."
+
+
+def fit_line(record: RunRecord) -> str:
+    estimate, data = record.estimate, record.measurements
+    assert estimate is not None and data is not None
+    parts = [f"objective {estimate.objective:.4g}"]
+    if estimate.misfit is not None:
+        parts.append(f"misfit {estimate.misfit:.4g}")
+    if estimate.prediction is not None:
+        residuals = data.values - estimate.prediction
+        parts.append(f"RMS residual {math.sqrt(residuals @ residuals / len(residuals)):.3g}")
+    if estimate.noise is not None:
+        parts.append(f"estimated noise {estimate.noise:.3g}")
+    return f"Fit: {', '.join(parts)}."
+
+
+def parallel_line(record: RunRecord) -> str:
+    timing = record.timing
+    if timing is None or (record.estimate is not None and record.estimate.solved_directly):
+        return (
+            "The problem is linear and was solved directly, with no swarm (--method qpso runs one)."
+        )
+    if timing.ranks == 1:
+        return "One rank: speedup 1, efficiency 100 %."
+    line = (
+        f"Estimated speedup {timing.speedup:.2f} and efficiency {100 * timing.efficiency:.0f} % "
+        f"on {timing.ranks} ranks"
+    )
+    if timing.cores < timing.ranks:
+        return f"{line}, which share {counted(timing.cores, 'core')}."
+    return f"{line}."
+
+
+def with_precision(value: float, uncertainty: float | None) -> str:
+    """The value to two digits of its uncertainty."""
+    if not uncertainty or not math.isfinite(uncertainty) or not math.isfinite(value) or not value:
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
+    return f"{value:.{min(max(digits, 4), 10)}g}"
+
+
+def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
+    headings = ["Unknown", "Estimate", "95 % limits"]
+    rows = [[unknown.name, *estimate_cells(unknown)] for unknown in unknowns]
+    if any(unknown.grid is not None for unknown in unknowns):
+        headings.append("Penalty")
+        for row, unknown in zip(rows, unknowns, strict=True):
+            row.append(
+                "" if unknown.strength is None else f"{unknown.penalty}, λ {unknown.strength:.3g}"
+            )
+    print_table(headings, rows)
+    for unknown in unknowns:
+        if (truth := record.truths.get(unknown.name)) is not None:
+            rms, average = truth.errors(unknown)
+            if unknown.grid is None:
+                print(f"Error in {unknown.name}: {rms:.3g} (the truth is {truth.value[0]:.6g}).")
+            else:
+                print(f"Error in {unknown.name}: RMS {rms:.3g}, average {average:.3g}.")
+
+
+def estimate_cells(unknown: UnknownEstimate) -> tuple[str, str]:
+    """An unknown's value and its limits, in a few words each."""
+    value, lower, upper = unknown.value, unknown.lower, unknown.upper
+    half = None if lower is None or upper is None else (upper - lower) / 2
+    if unknown.grid is not None:
+        span = f"{value.min():.4g} to {value.max():.4g} on {len(value)} nodes"
+        if half is None:
+            return span, "not known"
+        return span, f"± {float(sorted(half)[len(half) // 2]):.2g}, at most {half.max():.2g}"
+    if half is None or lower is None or upper is None:
+        return with_precision(value[0], None), "not known"
+    low, middle, high = (with_precision(array[0], half[0]) for array in (lower, value, upper))
+    return middle, f"{low} to {high}"

@@ -1,0 +1,177 @@
+"""Steps a plan until it ends or is stopped, and keeps its checkpoint current."""
+
+import logging
+import math
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pqpso import interrupts
+from pqpso.inverse.estimate import Estimate
+from pqpso.optimizers.plan import Plan, PlanState
+from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.pool import Pool
+from pqpso.run.history import HistoryKeeper
+from pqpso.storage.record import Checkpoint, RunRecord
+from pqpso.storage.run_file import RunFile
+
+log = logging.getLogger("pqpso")
+
+# The state is copied only so often that copying takes this share of the time.
+_COPYING_SHARE = 0.005
+
+
+class Progress(NamedTuple):
+    stage: str
+    fraction: float
+    evaluations: int
+    objective: float
+
+
+class _Snapshot(NamedTuple):
+    """A state as it was between two steps. The pickle never leaves memory."""
+
+    state: bytes
+    used: int
+    failed: int
+
+
+class Driver:
+    """`after_step` gets the state and the evaluations so far."""
+
+    def __init__(
+        self,
+        plan: Plan[Any],
+        pool: Pool,
+        ledger: Ledger,
+        record: RunRecord,
+        file: RunFile | None,
+        *,
+        estimate: Callable[[Any], Estimate | None],
+        after_step: Callable[[Any, int], None] | None = None,
+        show: Callable[[Progress], None] | None = None,
+    ) -> None:
+        self._plan, self._pool, self._ledger = plan, pool, ledger
+        self._record, self._file = record, file
+        self._estimate, self._after_step, self._show = estimate, after_step, show
+        self._epoch = time.perf_counter() - record.wall_seconds
+        self._fraction = 0.0
+        self._next_copy = self._next_save = self._next_show = 0.0
+        self._stop_saved = False
+
+    def begin(self, checkpoint: Checkpoint | None) -> None:
+        if checkpoint is None:
+            self.state = self._plan.start(np.random.default_rng(self._record.search["seed"]))
+        else:
+            self.state = checkpoint.state
+            self._ledger.used, self._ledger.failed = checkpoint.used, checkpoint.failed
+        self._history = HistoryKeeper(self._record.history, self._ledger.used)
+        self._take_snapshot()
+
+    def run(self) -> None:
+        """Leaves the record up to date, however it ends. Only a stop is not raised again."""
+        record = self._record
+        try:
+            with interrupts.watching(self._watch):
+                try:
+                    self._step_to_end()
+                except interrupts.Interrupted as stop:
+                    self._pool.wind_down()
+                    record.status, record.stopped_by = "interrupted", str(stop)
+                else:
+                    self._pool.crew.cancel()
+                    self._ledger.require_success()
+                    record.status = self.state.status
+        except BaseException as error:
+            record.status = "failed" if isinstance(error, Exception) else "interrupted"
+            record.stopped_by = str(error) or "Ctrl-C"
+            with suppress(Exception):
+                self.update_record()
+            raise
+        self.update_record()
+
+    def checkpoint(self) -> Checkpoint:
+        snapshot, journal = self._snapshot, self._ledger.journal
+        ended = self._record.status in ("converged", "budget")
+        return Checkpoint(
+            state=pickle.loads(snapshot.state),
+            used=snapshot.used,
+            failed=snapshot.failed,
+            journal=journal.entries() if journal else [],
+            final=self.state if ended else None,
+        )
+
+    def update_record(self) -> None:
+        record, ledger = self._record, self._ledger
+        record.evaluations, record.failed_evaluations = ledger.used, ledger.failed
+        record.wall_seconds = time.perf_counter() - self._epoch
+        record.history = self._history.history()
+        record.timing = self._pool.timing()
+        record.estimate = self._estimate(self.state)
+
+    def _step_to_end(self) -> None:
+        state, plan, ledger = self.state, self._plan, self._ledger
+        while state.status == "running":
+            self._pool.check()
+            used = ledger.used
+            plan.step(state, ledger)
+            ledger.raise_if_cut_short()
+            now = time.perf_counter()
+            self._history.note(ledger.used, now - self._epoch, state.objective, state.stage)
+            if self._after_step is not None:
+                self._after_step(state, ledger.used)
+            if self._file is not None and self._snapshot_is_due(state, now, ledger.used - used):
+                self._take_snapshot()
+
+    def _snapshot_is_due(self, state: PlanState, now: float, step_cost: int) -> bool:
+        if state.status != "running" or state.closing:
+            return False
+        # Near the end every step is kept, so that a raised budget goes on from there.
+        before, self._fraction = self._fraction, self._plan.progress(state)
+        ending = self._fraction + 2 * (self._fraction - before) >= 1 > before
+        spent = self._ledger.used + 2 * step_cost >= self._ledger.limit
+        return now >= min(self._next_copy, self._next_save) or ending or spent
+
+    def _take_snapshot(self) -> None:
+        started, ledger = time.perf_counter(), self._ledger
+        self._snapshot = _Snapshot(pickle.dumps(self.state), ledger.used, ledger.failed)
+        if ledger.journal is not None:
+            ledger.journal.turn_page()
+        now = time.perf_counter()
+        self._next_copy = now + min((now - started) / _COPYING_SHARE, 1.0)
+
+    def _watch(self) -> None:
+        now = time.perf_counter()
+        if self._show is not None and now >= self._next_show:
+            self._next_show = now + 0.1
+            state = self.state
+            fraction = self._plan.progress(state)
+            self._show(Progress(state.stage, fraction, self._ledger.used, state.objective))
+        if self._pool.stop.is_asked() and not self._stop_saved:
+            # At once: the launcher may not leave the time to gather the work in hand.
+            self._stop_saved, self._next_save = True, -math.inf
+        if now >= self._next_save and self._file is not None:
+            self._save(self._file)
+        self._pool.stop.check()
+
+    def _save(self, file: RunFile) -> None:
+        started = time.perf_counter()
+        self.update_record()
+        try:
+            file.write(self._record, self.checkpoint())
+        except OSError as error:
+            log.warning(
+                "Could not write the checkpoint %s: %s. The run goes on and will try again; "
+                "any earlier checkpoint is intact.",
+                file.path,
+                error.strerror or error,
+            )
+            pause = 5.0
+        else:
+            # However short the interval, the search gets most of the time.
+            pause = 2 * (time.perf_counter() - started)
+        self._next_save = time.perf_counter() + max(self._record.search["checkpoint_every"], pause)

@@ -1,0 +1,160 @@
+"""One run from start to end: resuming, driving, and saving whatever the outcome."""
+
+import logging
+import math
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pqpso.errors import RunError
+from pqpso.evaluation import UNLIMITED
+from pqpso.inverse.estimate import Estimate
+from pqpso.job.schema import SearchSection
+from pqpso.optimizers.method import Settings
+from pqpso.optimizers.plan import Plan
+from pqpso.parallel.ledger import Journal, Ledger
+from pqpso.parallel.pool import Pool
+from pqpso.parallel.station import Failure
+from pqpso.run.driver import Driver, Progress
+from pqpso.run.identity import require_same_run, same_budget
+from pqpso.run.strategy import Strategy
+from pqpso.storage.failures import keep_failure
+from pqpso.storage.folder import RUN_FILE, Place
+from pqpso.storage.record import Checkpoint, RunRecord
+from pqpso.storage.results import write_results
+from pqpso.storage.run_file import RunFile
+from pqpso.version import __version__
+
+log = logging.getLogger("pqpso")
+
+
+@dataclass(kw_only=True)
+class Session:
+    """`record` describes the run and is filled in as it goes. The pool has its work loaded."""
+
+    pool: Pool
+    record: RunRecord
+    search: SearchSection
+    place: Place | None
+    make_plan: Callable[[Settings], Plan[Any]]
+    estimate: Callable[[Any, Any], Estimate | None] = lambda _plan, _state: None
+    after_step: Callable[[Any, int], None] | None = None
+    show: Callable[[Progress], None] | None = None
+
+    def run(self) -> Any:
+        """Returns the plan's last state."""
+        self._settle_search()
+        self.pool.stop.allow(self.search.time_limit or math.inf)
+        checkpoint = self._resumed_checkpoint()
+        if checkpoint is not None and checkpoint.final is not None:
+            self._save(checkpoint)
+            return checkpoint.final
+        journal = Journal(checkpoint.journal if checkpoint else ()) if self.place else None
+        ledger = Ledger(self.pool, self.search.evaluations or UNLIMITED, journal, self._keep)
+        strategy = Strategy(self.search, self.pool, ledger)
+        plan = self.make_plan(strategy.settings())
+        driver = Driver(
+            plan,
+            self.pool,
+            ledger,
+            self.record,
+            self.place.file if self.place else None,
+            estimate=lambda state: self.estimate(plan, state),
+            after_step=self.after_step,
+            show=self.show,
+        )
+        driver.begin(checkpoint)
+        if self.place is not None:
+            self.place.clear()
+        try:
+            driver.run()
+        except BaseException:
+            # The error that ended the run is the one to show.
+            with suppress(Exception):
+                self._save(driver.checkpoint())
+            raise
+        self.record.warnings += strategy.warnings + self._trouble(ledger)
+        if self.place is not None:
+            self._save(driver.checkpoint())
+        return driver.state
+
+    def _settle_search(self) -> None:
+        earlier = self.place.earlier if self.place else None
+        if self.search.strategy == "islands" and self.search.islands is None:
+            stored = earlier.record.search["islands"] if earlier else None
+            self.search = self.search.model_copy(update={"islands": stored or self.pool.size})
+        self.record.search.update(self.search.model_dump(by_alias=True))
+        self.record.ranks, self.record.versions = self.pool.size, _versions()
+        self.record.started = datetime.now().astimezone().isoformat(timespec="seconds")
+
+    def _resumed_checkpoint(self) -> Checkpoint | None:
+        """What to go on from. It keeps its final state only if there is nothing left to do."""
+        if self.place is None or (earlier := self.place.earlier) is None:
+            return None
+        stored, checkpoint = earlier.record, earlier.checkpoint
+        require_same_run(stored, self.record, self.place.folder or self.place.file.path)
+        if earlier.damage:
+            log.warning(earlier.damage)
+        if checkpoint.final is not None and same_budget(stored, self.record):
+            vars(self.record).update(vars(stored))
+            return checkpoint
+        checkpoint.final = None
+        self.record.started, self.record.history = stored.started, stored.history
+        self.record.wall_seconds = stored.wall_seconds
+        if stored.status == "failed" and stored.failed_evaluations == stored.evaluations:
+            # Nothing ever worked. The cause may be mended now, so those failures are not kept.
+            return None
+        return checkpoint
+
+    def _keep(self, failure: Failure) -> None:
+        if self.place is not None:
+            with suppress(OSError):
+                keep_failure(self.place.failures, failure)
+
+    def _trouble(self, ledger: Ledger) -> list[str]:
+        warnings = []
+        if ledger.failed:
+            message = f"{ledger.failed:,} of {ledger.used:,} model evaluations failed."
+            if ledger.first_failure is not None:
+                message += f" The first: {ledger.first_failure.message.partition(chr(10))[0]}"
+            if self.place is not None:
+                message = f"{message.rstrip('.')}. The first few are kept in {self.place.failures}."
+            warnings.append(message)
+        if self.record.timing and (lost := self.record.timing.lost_ranks):
+            warnings.append(f"{lost} of the ranks died, and the others took over their work.")
+        return warnings
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        if (place := self.place) is None:
+            return
+        try:
+            _write(place.file, place.folder, self.record, checkpoint)
+        except OSError as error:
+            cause = f"Could not save the run in {place.file.path.parent}: {error.strerror}."
+            raise RunError(f"{cause} {self._rescue(checkpoint)}") from None
+
+    def _rescue(self, checkpoint: Checkpoint) -> str:
+        try:
+            folder = Path(tempfile.mkdtemp(prefix="pqpso-rescued-"))
+            _write(RunFile(folder / RUN_FILE), folder, self.record, checkpoint)
+        except OSError:
+            return "Free some space, then resume from the last checkpoint."
+        return f"It is saved in {folder} on {platform.node()} instead: copy it from there."
+
+
+def _write(file: RunFile, folder: Path | None, record: RunRecord, checkpoint: Checkpoint) -> None:
+    file.write(record, checkpoint)
+    if folder is not None:
+        write_results(folder, record)
+
+
+def _versions() -> dict[str, str]:
+    loaded = (name for name in ("numpy", "scipy", "numba", "h5py", "mpi4py") if name in sys.modules)
+    libraries = {name: sys.modules[name].__version__ for name in loaded}
+    return {"pqpso": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,46 @@
+"""Solves a job on a pool."""
+
+from collections.abc import Callable
+
+from pqpso.evaluation import Work
+from pqpso.inverse.forward import Forward
+from pqpso.inverse.inversion import Inversion
+from pqpso.job.assemble import Job
+from pqpso.parallel.pool import Pool
+from pqpso.run.driver import Progress
+from pqpso.run.session import Session
+from pqpso.storage.folder import Place
+from pqpso.storage.record import RunRecord
+
+
+def solve_job(
+    job: Job,
+    pool: Pool,
+    place: Place | None = None,
+    *,
+    command: str | None = None,
+    show: Callable[[Progress], None] | None = None,
+    work: Work | None = None,
+) -> RunRecord:
+    """Run the job, and store it in `place` if there is one. `work` stands in for its `Forward`."""
+    record = RunRecord(
+        problem=job.name,
+        case=job.case,
+        title=job.title,
+        command=command,
+        job=job.resolved(),
+        measurements=job.problem.measurements,
+        truths=job.truths,
+        warnings=list(job.warnings),
+    )
+    pool.load(work or Forward(job.problem))
+    Session(
+        pool=pool,
+        record=record,
+        search=job.search,
+        place=place,
+        make_plan=lambda settings: Inversion(job.problem, job.search.method, settings),
+        estimate=lambda plan, state: plan.estimate(state),
+        show=show,
+    ).run()
+    return record

@@ -1,0 +1,29 @@
+"""Files that are written whole or not at all."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+
+def write_whole(path: Path, content: bytes | str, *, keep_previous: Path | None = None) -> None:
+    """Replace `path` in one step. A reader, or a crash, meets the old content or the new."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        if keep_previous is not None and path.exists():
+            _set_aside(path, keep_previous)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _set_aside(path: Path, previous: Path) -> None:
+    with suppress(OSError):
+        previous.unlink(missing_ok=True)
+        previous.hardlink_to(path)
+        return
+    # Without hard links `path` is missing for a moment, and readers turn to `previous`.
+    path.replace(previous)

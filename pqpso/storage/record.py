@@ -1,0 +1,102 @@
+"""What is stored of a run. A field added here needs a default, so that older runs still open."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.inverse.problem import Measurements
+from pqpso.optimizers.plan import PlanState
+from pqpso.parallel.ledger import Entry
+from pqpso.parallel.timing import Timing
+
+
+@dataclass(kw_only=True)
+class Truth:
+    """The true value of an unknown: one entry for a number, or a function on a fine `grid`.
+
+    A function's errors are taken at `error_places`, where it is `error_values`.
+    """
+
+    value: Array
+    grid: Array | None = None
+    error_places: Array | None = None
+    error_values: Array | None = None
+
+    def errors(self, estimate: UnknownEstimate) -> tuple[float, float]:
+        """The RMS error, and the papers' average error ‖e‖₂ / N."""
+        if estimate.grid is None or self.error_places is None:
+            error = estimate.value - self.value
+        else:
+            error = np.interp(self.error_places, estimate.grid, estimate.value) - self.error_values
+        norm = float(np.linalg.norm(error))
+        return norm / len(error) ** 0.5, norm / len(error)
+
+
+@dataclass(kw_only=True)
+class History:
+    """The best objective as the search went. `stage` indexes `stage_names`.
+
+    Stages may minimise different objectives, so values compare only within one.
+    """
+
+    evaluations: Array = field(default_factory=lambda: np.empty(0))
+    seconds: Array = field(default_factory=lambda: np.empty(0))
+    objective: Array = field(default_factory=lambda: np.empty(0))
+    stage: Array = field(default_factory=lambda: np.empty(0))
+    stage_names: list[str] = field(default_factory=list)
+
+
+@dataclass(kw_only=True)
+class RunRecord:
+    """A run as it stands. Its `status` is "running" until it ends, and stays so if it is killed.
+
+    `job` is the job with defaults filled in and every table read: its "model" holds `kind` and
+    the known inputs as floats, curves and settings. `command` repeats the run.
+    """
+
+    problem: str
+    job: dict[str, Any]
+    case: str | None = None
+    title: str | None = None
+    command: str | None = None
+    measurements: Measurements | None = None
+    truths: dict[str, Truth] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    started: str = ""
+    ranks: int = 1
+    status: str = "running"
+    stopped_by: str | None = None
+    evaluations: int = 0
+    failed_evaluations: int = 0
+    wall_seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    estimate: Estimate | None = None
+    history: History = field(default_factory=History)
+    timing: Timing | None = None
+
+    @property
+    def search(self) -> dict[str, Any]:
+        return self.job["search"]
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """Those about the answer first, then those about the data and the run."""
+        return [*(self.estimate.warnings if self.estimate else []), *self.warnings]
+
+
+@dataclass(kw_only=True)
+class Checkpoint:
+    """A state between two steps, its counts, and the evaluations that have finished since.
+
+    `final` is the state of a run that has ended. The earlier one is kept beside it, to go on from
+    if the budget is raised.
+    """
+
+    state: PlanState
+    used: int
+    failed: int
+    journal: list[Entry]
+    final: PlanState | None = None

@@ -1,0 +1,129 @@
+"""The results that users read: `result.json`, the estimates and the fit."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.storage.atomic import write_whole
+from pqpso.storage.record import RunRecord, Truth
+from pqpso.storage.run_file import FORMAT
+from pqpso.storage.tables import csv_text
+
+
+def write_results(folder: Path, record: RunRecord) -> None:
+    if record.estimate is not None:
+        for unknown in record.estimate.unknowns:
+            table = _estimate_table(unknown, record.truths.get(unknown.name))
+            write_whole(folder / f"estimate_{file_name(unknown.name)}.csv", csv_text(table))
+    if (fit := _fit_table(record)) is not None:
+        write_whole(folder / "fit.csv", csv_text(fit))
+    else:
+        (folder / "fit.csv").unlink(missing_ok=True)
+    # Last, so that whoever sees it finds the rest.
+    write_whole(folder / "result.json", json_text(summary(record)))
+
+
+def file_name(name: str) -> str:
+    """A user's name as a part of a file name. Letters of any alphabet stay as they are."""
+    return "".join(letter if letter.isalnum() else quote(letter, safe="") for letter in name)
+
+
+def json_text(content: object) -> str:
+    """Strict JSON: null stands for NaN and infinity."""
+    return json.dumps(_strict(content), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def summary(record: RunRecord) -> dict[str, Any]:
+    """The content of `result.json`, with arrays for its lists."""
+    estimate = record.estimate
+    return {
+        "format": FORMAT,
+        "problem": record.problem,
+        "case": record.case,
+        "method": record.search["method"],
+        "strategy": record.search["strategy"],
+        "ranks": record.ranks,
+        "seed": record.search["seed"],
+        "status": record.status,
+        "objective": estimate and estimate.objective,
+        "misfit": estimate and estimate.misfit,
+        "noise": estimate and estimate.noise,
+        "evaluations": record.evaluations,
+        "failed_evaluations": record.failed_evaluations,
+        "wall_seconds": record.wall_seconds,
+        "warnings": record.all_warnings,
+        "unknowns": {
+            unknown.name: _unknown_summary(unknown, record.truths.get(unknown.name))
+            for unknown in (estimate.unknowns if estimate else [])
+        },
+        "parallel": _parallel_summary(record),
+    }
+
+
+def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str, Any]:
+    entry: dict[str, Any] = {
+        key: getattr(unknown, key) for key in ("value", "lower", "upper", "std")
+    }
+    if unknown.grid is None:
+        entry = {key: None if array is None else float(array[0]) for key, array in entry.items()}
+    else:
+        entry = {"over": unknown.over, "grid": unknown.grid, **entry}
+        entry |= {"lambda": unknown.strength, "penalty": unknown.penalty}
+    if truth is not None:
+        entry["rms_error"], entry["average_error"] = truth.errors(unknown)
+    return entry
+
+
+def _parallel_summary(record: RunRecord) -> dict[str, Any]:
+    timing = record.timing
+    if timing is None or (record.estimate and record.estimate.solved_directly):
+        return {"speedup": None, "efficiency": None, "cores": timing and timing.cores}
+    return {
+        "speedup": timing.speedup,
+        "efficiency": timing.efficiency,
+        "cores": timing.cores,
+        "seconds": timing.seconds,
+        "busy_seconds": timing.busy_seconds,
+    }
+
+
+def _estimate_table(unknown: UnknownEstimate, truth: Truth | None) -> dict[str, Any]:
+    blank = [None] * len(unknown.value)
+    table: dict[str, Any] = {} if unknown.grid is None else {unknown.over or "at": unknown.grid}
+    for key in ("value", "lower", "upper", "std"):
+        table[key] = blank if getattr(unknown, key) is None else getattr(unknown, key)
+    if truth is not None:
+        table["truth"] = truth.value
+        if unknown.grid is not None and truth.grid is not None:
+            table["truth"] = np.interp(unknown.grid, truth.grid, truth.value)
+    return table
+
+
+def _fit_table(record: RunRecord) -> dict[str, Any] | None:
+    data, estimate = record.measurements, record.estimate
+    if data is None or estimate is None or estimate.prediction is None:
+        return None
+    table: dict[str, Any] = dict(data.columns)
+    if data.labels is not None and "name" not in table:
+        table["sensor"] = data.labels
+    table |= {
+        "value": data.values,
+        "fit": estimate.prediction,
+        "residual": data.values - estimate.prediction,
+    }
+    return table if data.sigma is None else table | {"sigma": data.sigma}
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
