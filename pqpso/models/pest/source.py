@@ -1,0 +1,33 @@
+"""Opens a template or an instruction file."""
+
+import codecs
+from pathlib import Path
+
+from pqpso.errors import InputError
+
+
+def read_source(
+    path: Path, keywords: tuple[str, ...], forbidden: str = ""
+) -> tuple[str, list[str]]:
+    """The delimiter that the first line declares, and the lines after it.
+
+    Bytes that are not UTF-8 are kept as they are, to be written or matched unchanged.
+    """
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16", "replace")
+    else:
+        text = content.decode("utf-8-sig", "surrogateescape")
+    first, *lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    keyword, delimiter = first.strip()[:3].lower(), first.strip()[3:].strip()
+    if keyword not in keywords or len(delimiter) != 1:
+        raise InputError(
+            f"{path}, line 1 is {first[:40]!r}. It must be {keywords[0]!r} and a delimiter, "
+            f"as in '{keywords[0]} ~'."
+        )
+    if delimiter.isalnum() or delimiter in forbidden:
+        raise InputError(f"{path}, line 1: {delimiter!r} cannot be the delimiter. Use '~' or '$'.")
+    return delimiter, lines
