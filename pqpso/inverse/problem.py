@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pqpso.arrays import Array
 from pqpso.models.model import Columns, Model, Parameter
 
-PENALTIES = ("size", "slope", "curvature", "steps")
+PENALTIES = ("smooth", "size", "slope", "curvature", "steps", "kinks", "peaks")
 RULES = ("evidence", "lcurve", "gcv", "discrepancy")
 LOSSES = ("squares", "absolute", "huber")
 BASES = ("smooth", "nodal")
@@ -35,6 +37,11 @@ class Measurements:
     values: Array
     sigma: Array | None = None
     labels: tuple[str, ...] | None = None
+
+    @property
+    def scales(self) -> Array:
+        """What each residual is divided by."""
+        return np.ones(len(self.values)) if self.sigma is None else self.sigma
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,0 +1,57 @@
+"""Linear least squares inside a box."""
+
+import numpy as np
+
+from pqpso.arrays import Array, Mask
+
+_ROWS_AT_ONCE = 4096
+
+
+def triangle(matrix: Array, offset: Array) -> Array:
+    """The square triangular T with ‖T·(x, 1)‖ = ‖matrix·x + offset‖ for every x."""
+    size = matrix.shape[1] + 1
+    reduced = np.empty((0, size))
+    for first in range(0, len(matrix), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        block = np.column_stack([matrix[rows], offset[rows]])
+        reduced = np.linalg.qr(np.vstack([reduced, block]), mode="r")
+    return np.vstack([reduced, np.zeros((size - len(reduced), size))])
+
+
+def bounded_least_squares(matrix: Array, offset: Array, lower: Array, upper: Array) -> Array:
+    """The x between the bounds with the least ‖matrix·x + offset‖. The matrix has full rank."""
+    reduced = triangle(matrix, offset)
+    matrix, offset = reduced[:-1, :-1], reduced[:-1, -1]
+    unbounded = -np.linalg.solve(matrix, offset)
+    at_lower, at_upper = unbounded < lower, unbounded > upper
+    if not (at_lower.any() or at_upper.any()):
+        return unbounded
+    at_lower, at_upper = _binding(matrix, unbounded, lower, upper)
+    return _solve_the_rest(
+        matrix, offset, np.where(at_upper, upper, lower), at_lower | at_upper
+    ).clip(lower, upper)
+
+
+def _binding(matrix: Array, unbounded: Array, lower: Array, upper: Array) -> tuple[Mask, Mask]:
+    """The bounds that hold the answer, from the dual of a least-distance problem.
+
+    See Lawson and Hanson, Solving Least Squares Problems, chapter 23.
+    """
+    from scipy.optimize import nnls
+
+    inverse = np.linalg.inv(matrix)
+    lengths = np.tile(np.linalg.norm(inverse, axis=1), 2)
+    normals = np.vstack([inverse, -inverse]) / lengths[:, None]
+    breaches = np.concatenate([lower - unbounded, unbounded - upper]) / lengths
+    dual = np.vstack([normals.T, breaches / breaches.max()])
+    target = np.zeros(len(dual))
+    target[-1] = 1
+    forces = nnls(dual, target, maxiter=100 * len(dual))[0]
+    return forces[: len(lower)] > 0, forces[len(lower) :] > 0
+
+
+def _solve_the_rest(matrix: Array, offset: Array, held_at: Array, held: Mask) -> Array:
+    answer = np.where(held, held_at, 0.0)
+    reduced = triangle(matrix[:, ~held], offset + matrix @ answer)
+    answer[~held] = -np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1])
+    return answer

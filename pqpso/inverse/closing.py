@@ -1,0 +1,75 @@
+"""The last stage of every method: limits and warnings for the answer that the search ended on."""
+
+import numpy as np
+
+from pqpso.evaluation import BudgetSpent
+from pqpso.inverse.diagnosis import diagnose
+from pqpso.inverse.fit import Fit, ModelFailed, Tangent, residuals_of
+from pqpso.inverse.posterior import Posterior
+from pqpso.inverse.setting import Setting
+from pqpso.inverse.state import InversionState, Limits
+from pqpso.optimizers.objective import Objective
+
+
+def close(setting: Setting, state: InversionState, objective: Objective) -> None:
+    try:
+        _linearise_at_answer(setting, state.fit, objective)
+    except BudgetSpent:
+        state.warnings = [
+            "The budget left no room for the error bars, which take "
+            f"{setting.error_bar_cost} evaluations. Allow more evaluations."
+        ]
+    except ModelFailed:
+        state.warnings = ["There are no error bars, because the model failed at the answer."]
+    else:
+        _assess(setting, state)
+    if state.fit.residuals is not None:
+        state.objective = state.fit.objective(setting)
+
+
+def _linearise_at_answer(setting: Setting, fit: Fit, objective: Objective) -> None:
+    fractions = setting.space.fractions(fit.point)
+    residuals_of(fit, objective)
+    if fit.linearised is None or not np.array_equal(fit.linearised.fractions, fractions):
+        if objective.remaining < setting.error_bar_cost - 1 - setting.has_finer:
+            raise BudgetSpent
+        tangent = Tangent(setting, fit, objective)
+        tangent.measure_solver_error()
+        problem = tangent.linearised()
+        if any(smoothing.strength is None for smoothing in fit.smoothings):
+            fit.smoothings = setting.regulariser.tuned(problem, fit.smoothings, final=True)
+
+
+def _assess(setting: Setting, state: InversionState) -> None:
+    posterior = Posterior(setting, state.fit)
+    if posterior.spare < 0.5 and not setting.noise_known and not setting.space.functions:
+        state.warnings = [
+            "There are no error bars: with no more readings than unknowns, the noise cannot be "
+            "estimated. Give data.sigma, or add readings."
+        ]
+        return
+    state.limits = _limits(setting, posterior)
+    state.warnings = diagnose(posterior, state.rivals)
+
+
+def _limits(setting: Setting, posterior: Posterior) -> Limits:
+    space, fit = setting.space, posterior.fit
+    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in posterior.limits())
+    numbers = [block.start for _, block in space.numbers]
+    correlation = posterior.covariance / np.outer(posterior.std, posterior.std)
+    noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
+    spectra = (
+        setting.regulariser.spectrum(posterior.problem, fit.smoothings, index)
+        for index in range(len(fit.smoothings))
+    )
+    return Limits(
+        lower=lower,
+        upper=upper,
+        std=np.minimum(posterior.std, 1.0) * space.width * space.stretch(fit.point),
+        correlation=correlation[np.ix_(numbers, numbers)].clip(-1, 1) if numbers else None,
+        noise=None if setting.noise_known else noise,
+        lcurves=[
+            spectrum.lcurve(smoothing.strength or 0.0)
+            for spectrum, smoothing in zip(spectra, fit.smoothings, strict=True)
+        ],
+    )

@@ -1,0 +1,130 @@
+"""A candidate answer, and what has been learnt about the problem around it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.evaluation import Request
+from pqpso.inverse.linearised import Linearised, Noise, Squares
+from pqpso.inverse.losses import Loss
+from pqpso.inverse.penalties import Smoothing
+from pqpso.inverse.setting import Setting
+from pqpso.optimizers.differences import Differences, jacobian
+from pqpso.optimizers.objective import Objective
+
+# No model is trusted beyond this share of the size of its answers.
+_ROUNDING = 1e-10
+_ATTEMPTS = 3
+
+
+class ModelFailed(Exception):
+    """The model will not run at a point that a stage cannot do without."""
+
+
+@dataclass(frozen=True)
+class SolverError:
+    """How the residuals change on a finer model: the RMS, and the Jacobian's product with it."""
+
+    size: float
+    pull: Array
+    point: Array
+    residual_size: float
+
+
+@dataclass(kw_only=True)
+class Fit:
+    """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used."""
+
+    point: Array
+    smoothings: list[Smoothing]
+    loss: Loss
+    residuals: Array | None = None
+    linearised: Linearised | None = None
+    solver_error: SolverError | None = None
+    fitted: float = 0.0
+    differences: Differences = field(default_factory=Differences)
+
+    def move_to(self, point: Array, residuals: Array | None = None) -> None:
+        self.point, self.residuals = point, residuals
+
+    @property
+    def misfit(self) -> float:
+        return np.inf if self.residuals is None else self.loss.total(self.residuals)
+
+    def objective(self, setting: Setting) -> float:
+        penalty = setting.regulariser.penalty(self.smoothings)
+        return self.misfit + penalty(setting.space.fractions(self.point))
+
+
+def new_fit(setting: Setting, point: Array) -> Fit:
+    smoothings = setting.regulariser.first_smoothings()
+    return Fit(point=point, smoothings=smoothings, loss=setting.search_loss)
+
+
+def residuals_of(fit: Fit, objective: Objective) -> Array:
+    """The model has mostly run here before, so a failure is chance and worth another try."""
+    for _ in range(_ATTEMPTS):
+        if fit.residuals is None:
+            rows, values = objective.residuals(fit.point[None])
+            fit.residuals = rows[0] if np.isfinite(values[0]) else None
+    if fit.residuals is None:
+        raise ModelFailed
+    return fit.residuals
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+class Tangent:
+    """The residuals and their Jacobian at a fit's point. Too large to keep between steps."""
+
+    def __init__(self, setting: Setting, fit: Fit, objective: Objective) -> None:
+        self._setting, self._fit, self._objective = setting, fit, objective
+        self.residuals = residuals_of(fit, objective)
+        by_point = jacobian(objective, fit.point, self.residuals, fit.differences)
+        self.matrix = by_point * setting.space.width
+        sensitivity = np.linalg.norm(self.matrix) / np.sqrt(len(self.matrix))
+        self._rounding = _ROUNDING * (rms(setting.readings) or float(sensitivity) or 1.0)
+        if fit.differences.noise:
+            self._rounding += fit.differences.noise / np.sqrt(len(self.matrix))
+        fit.loss = self._loss()
+        root = np.sqrt(fit.loss.stiffness)
+        misfit = Squares(self.matrix, fit.loss.tamed(self.residuals)).reduced()
+        self._misfit = Squares(root * misfit.matrix, root * misfit.offset)
+
+    def linearised(self, least_floor: float = 0.0) -> Linearised:
+        """The least-squares problem that stands in for the loss. The fit keeps it."""
+        fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
+        fit.linearised = Linearised(
+            fractions=self._setting.space.fractions(fit.point),
+            misfit=self._misfit,
+            readings=len(self.residuals),
+            noise=Noise(root * self._setting.noise_known, root * max(self._floor, least_floor)),
+        )
+        return fit.linearised
+
+    def measure_solver_error(self) -> None:
+        fit = self._fit
+        if not self._setting.has_finer or not self._objective.remaining:
+            return
+        if fit.solver_error and np.array_equal(fit.solver_error.point, fit.point):
+            return
+        model_point = self._setting.space.to_model(fit.point[None])
+        change = self._objective.evaluate(Request.FINE_RESIDUALS, model_point)[0] - self.residuals
+        if np.isfinite(change).all():
+            pull = fit.loss.stiffness * change @ self.matrix
+            fit.solver_error = SolverError(rms(change), pull, fit.point, rms(self.residuals))
+
+    @property
+    def _floor(self) -> float:
+        return max(self._rounding, self._fit.solver_error.size if self._fit.solver_error else 0.0)
+
+    def _loss(self) -> Loss:
+        name = self._setting.problem.loss
+        if name == "squares" or (name == "huber" and self._setting.noise_known):
+            return Loss(name)
+        return Loss(
+            name, max(Loss(name).robust_scale(self.residuals, self._fit.fitted), self._floor)
+        )

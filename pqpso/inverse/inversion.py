@@ -1,0 +1,102 @@
+"""The plan that solves an inverse problem: a method's stages in turn, and then the error bars."""
+
+import numpy as np
+from numpy.random import Generator
+
+from pqpso.evaluation import BudgetSpent, Evaluator
+from pqpso.inverse.closing import close
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.inverse.fit import ModelFailed, new_fit
+from pqpso.inverse.problem import InverseProblem, Unknown
+from pqpso.inverse.recipes import FUNCTION_METHODS, stages_of
+from pqpso.inverse.setting import Setting
+from pqpso.inverse.state import InversionState
+from pqpso.optimizers.method import Settings
+from pqpso.optimizers.objective import Objective
+
+__all__ = ["FUNCTION_METHODS", "Inversion", "InversionState"]
+
+
+class Inversion:
+    """Raises `InputError` at once for a method, an option or a size that will not work."""
+
+    def __init__(self, problem: InverseProblem, method_name: str, settings: Settings) -> None:
+        self.setting = Setting(problem)
+        self.stages = stages_of(self.setting, method_name, settings)
+        self.solves_directly = method_name == "hybrid" and self.setting.linear
+
+    def start(self, rng: Generator) -> InversionState:
+        fit = new_fit(self.setting, self.setting.space.start.copy())
+        return InversionState(stage=self.stages[0].name, rng=rng, fit=fit)
+
+    def step(self, state: InversionState, evaluate: Evaluator) -> None:
+        if state.closing:
+            close(self.setting, state, Objective(self.setting.plain, evaluate))
+            state.status = state.outcome
+            return
+        stage = self.stages[state.position]
+        allowance = self.setting.allowance(evaluate.limit, stage.share, evaluate.used)
+        reserve = evaluate.limit - evaluate.used - allowance
+        state.stage = stage.name
+        try:
+            if stage.step(state, Objective(self.setting.plain, evaluate, reserve=reserve)):
+                self._enter(state, state.position + 1)
+        except ModelFailed:
+            self._enter(state, state.position + 1)
+        except BudgetSpent:
+            if stage.share < 1:
+                self._enter(state, state.position + 1)
+            else:
+                state.outcome = "budget"
+                self._enter(state, len(self.stages))
+        state.budget_share = evaluate.used / evaluate.limit
+
+    def progress(self, state: InversionState) -> float:
+        if state.closing:
+            return 1.0
+        stage = self.stages[state.position]
+        done = sum(each.weight for each in self.stages[: state.position])
+        done += stage.weight * stage.progress(state)
+        return max(done / sum(each.weight for each in self.stages), state.budget_share)
+
+    def estimate(self, state: InversionState) -> Estimate:
+        """The best answer so far, with its limits once the run is over. It runs no model."""
+        measurements, residuals = self.setting.problem.measurements, state.fit.residuals
+        estimate = Estimate(
+            unknowns=[self._unknown(state, *block) for block in self.setting.space.blocks],
+            objective=state.objective if np.isfinite(state.objective) else None,
+            solved_directly=self.solves_directly,
+            warnings=list(state.warnings),
+        )
+        if residuals is not None:
+            estimate.misfit = float(residuals @ residuals)
+            estimate.prediction = measurements.values + residuals * measurements.scales
+        if state.limits is not None:
+            estimate.noise, estimate.correlation = state.limits.noise, state.limits.correlation
+        return estimate
+
+    def _enter(self, state: InversionState, position: int) -> None:
+        state.position, state.searching, state.refinement = position, None, None
+        if position == len(self.stages):
+            state.closing, state.stage = True, "error bars"
+
+    def _unknown(self, state: InversionState, unknown: Unknown, block: slice) -> UnknownEstimate:
+        space, limits = self.setting.space, state.limits
+        estimate = UnknownEstimate(
+            name=unknown.name,
+            bounds=(unknown.lower, unknown.upper),
+            value=space.to_model(state.fit.point)[block],
+            log=unknown.log,
+            over=unknown.over,
+            grid=unknown.grid,
+        )
+        if limits is not None:
+            estimate.lower, estimate.upper = limits.lower[block], limits.upper[block]
+            estimate.std = limits.std[block]
+        if unknown.grid is not None:
+            index = space.functions.index((unknown, block))
+            smoothing = state.fit.smoothings[index]
+            estimate.penalty, estimate.strength = smoothing.penalty, smoothing.strength
+            estimate.rule = unknown.strength if isinstance(unknown.strength, str) else None
+            estimate.lcurve = limits.lcurves[index] if limits else None
+        return estimate

@@ -1,0 +1,84 @@
+"""A problem near one point, as small matrices: nothing here grows with the number of readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.bounded import bounded_least_squares, triangle
+from pqpso.inverse.space import Space
+
+# Keeps a matrix of full rank where the data see nothing, as a share of each column.
+_RIDGE = 1e-13
+
+
+@dataclass(frozen=True)
+class Squares:
+    """‖matrix·x + offset‖², where x is a point or a step, in fractions."""
+
+    matrix: Array
+    offset: Array
+
+    def __call__(self, x: Array) -> float:
+        return float(np.square(self.matrix @ x + self.offset).sum())
+
+    def __add__(self, other: "Squares") -> "Squares":
+        return Squares(
+            np.vstack([self.matrix, other.matrix]), np.concatenate([self.offset, other.offset])
+        )
+
+    def about(self, origin: Array) -> "Squares":
+        """The same sum, as a function of the step from `origin`."""
+        return Squares(self.matrix, self.matrix @ origin + self.offset)
+
+    def reduced(self) -> "Squares":
+        """The same sum, with one more row than there are columns."""
+        rows = triangle(self.matrix, self.offset)
+        return Squares(rows[:, :-1], rows[:, -1])
+
+    def least_step(self, space: Space, point: Array, damping: float = 0.0) -> Array:
+        """The step inside the bounds that minimises this plus `damping` times its square."""
+        ridge = np.hypot(np.sqrt(damping) * space.metric, self.ridge)
+        damped = self + Squares(np.diag(ridge), np.zeros(space.size))
+        return bounded_least_squares(damped.matrix, damped.offset, *space.room(point))
+
+    @property
+    def ridge(self) -> Array:
+        lengths = np.linalg.norm(self.matrix, axis=0)
+        return _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(self.offset) or 1.0)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What is known of the standard deviation of a residual, before it is estimated.
+
+    It is no less than `stated`, which is the user's sigma or zero, nor than `floor`, the error of
+    the model's own arithmetic.
+    """
+
+    stated: float
+    floor: float
+
+    @property
+    def least(self) -> float:
+        return max(self.stated, self.floor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linearised:
+    """`misfit` is a function of the step from `fractions`, over `readings` residuals."""
+
+    fractions: Array
+    misfit: Squares
+    readings: int
+    noise: Noise
+
+    def inverse_root(self, penalty: Squares, vagueness: float = 0.0) -> Array:
+        """S with S·Sᵀ = (JᵀJ + PᵀP + vagueness²)⁻¹, for the Jacobian J and the penalty P."""
+        both = self.misfit + penalty
+        ridge = np.diag(np.hypot(both.ridge, vagueness))
+        return np.linalg.inv(np.linalg.qr(np.vstack([both.matrix, ridge]), mode="r"))
+
+    def freedom(self, penalty: Squares) -> float:
+        """The degrees of freedom that a fit takes from the readings."""
+        return float(np.square(self.misfit.matrix @ self.inverse_root(penalty)).sum())

@@ -1,0 +1,129 @@
+"""The penalties on an unknown function, each a sum of squares of a linear operator.
+
+The function is measured as a fraction of its bounds, over a variable that runs from 0 to 1, so λ
+depends on neither its units nor its grid. A penalty is also a prior: the operator's outputs, the
+*shocks*, are independent and normal, with a standard deviation of σ/λ.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.problem import Unknown
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`order` is the derivative that is penalised. `blended` adds all the lower ones.
+
+    An adaptive penalty gives each shock a variance of its own. Their logarithms scatter by
+    `scatter`, and stay alike over a share `memory` of the range. `handicap` is the lead in
+    −2 log evidence that a penalty needs to be chosen: a doubtful case goes to the safest.
+    """
+
+    order: int
+    handicap: float
+    blended: bool = False
+    scatter: float = 0.0
+    memory: float = 0.0
+
+    @property
+    def adaptive(self) -> bool:
+        return self.scatter > 0
+
+
+KINDS = {
+    "smooth": Kind(3, handicap=0, blended=True),
+    "size": Kind(0, handicap=4),
+    "slope": Kind(1, handicap=4),
+    "curvature": Kind(2, handicap=4),
+    "steps": Kind(1, handicap=10, scatter=3),
+    "kinks": Kind(2, handicap=10, scatter=3),
+    "peaks": Kind(3, handicap=8, blended=True, scatter=2, memory=0.2),
+}
+FIRST_REACH = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """One function's penalty, and its λ once that is known.
+
+    `reach` is the share of the range over which a blended penalty smooths. `variances` are those
+    of an adaptive penalty's shocks, with a mean of one.
+    """
+
+    penalty: str
+    reach: float = FIRST_REACH
+    variances: Array | None = None
+    strength: float | None = None
+
+
+@dataclass(frozen=True)
+class Operator:
+    """function = `anchor` + `free` @ anything + `response` @ shocks, and `matrix` undoes that."""
+
+    matrix: Array
+    free: Array
+    anchor: Array
+
+    @cached_property
+    def response(self) -> Array:
+        missing = self.matrix.shape[1] - self.matrix.shape[0]
+        square = np.vstack([self.free.T[:missing], self.matrix])
+        return np.linalg.inv(square)[:, missing:]
+
+    def weighted(self, variances: Array | None) -> Array:
+        """The matrix whose squared output, of the function less the anchor, is the penalty."""
+        matrix = self.matrix if variances is None else self.matrix / np.sqrt(variances)[:, None]
+        if len(matrix) + self.free.shape[1] > matrix.shape[1]:
+            # A blend holds the function near its own level, whatever that is.
+            level = matrix.sum(axis=1)
+            matrix = matrix - np.outer(level, level @ matrix) / (level @ level)
+        return matrix
+
+
+class Operators:
+    """The operators on one function's grid, each built when first asked for."""
+
+    def __init__(self, unknown: Unknown, start: Array) -> None:
+        assert unknown.grid is not None
+        self.places = (unknown.grid - unknown.grid[0]) / (unknown.grid[-1] - unknown.grid[0])
+        self._rest = start
+        if unknown.start is None and not unknown.log:
+            zero = -unknown.lower / (unknown.upper - unknown.lower)
+            self._rest = np.full(unknown.size, min(max(zero, 0.0), 1.0))
+        self._built: dict[tuple[int, float | None], Operator] = {}
+
+    def __call__(self, smoothing: Smoothing) -> Operator:
+        kind = KINDS[smoothing.penalty]
+        key = min(kind.order, len(self.places) - 1), smoothing.reach if kind.blended else None
+        if key not in self._built:
+            self._built[key] = self._build(*key)
+        return self._built[key]
+
+    def _build(self, order: int, reach: float | None) -> Operator:
+        if reach is None:
+            matrix, freed = derivative(self.places, order), order
+        else:
+            terms = [
+                np.sqrt(comb(order, k)) * reach**k * derivative(self.places, k)
+                for k in range(order + 1)
+            ]
+            matrix, freed = np.linalg.qr(np.vstack(terms), mode="r"), 1
+        free = np.vander(2 * self.places - 1, freed, increasing=True)
+        return Operator(matrix, free, np.zeros_like(self._rest) if freed else self._rest)
+
+
+def derivative(places: Array, order: int) -> Array:
+    """The matrix whose squared output is the integral of the squared derivative of this order."""
+    matrix = np.eye(len(places))
+    if order == 0:
+        edges = np.concatenate([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
+        return matrix * np.sqrt(np.diff(edges))
+    for k in range(1, order + 1):
+        spacing = (places[k:] - places[:-k])[:, None] / k
+        matrix = np.diff(matrix, axis=0) / spacing
+    return matrix * np.sqrt(spacing)

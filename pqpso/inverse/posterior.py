@@ -1,0 +1,125 @@
+"""How well the data fix each unknown, from the problem linearised at the answer.
+
+The posterior is normal, with covariance σ²(JᵀJ + λ²PᵀP)⁻¹. Its limits are then widened by what
+that leaves out: residuals that are not independent, the solver's error, the grid's, and any
+distance that the search still had to go. Everything here is in fractions of the bounds.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.fit import Fit
+from pqpso.inverse.linearised import Squares
+from pqpso.inverse.patterns import serial_correlation
+from pqpso.inverse.penalties import KINDS, Smoothing
+from pqpso.inverse.setting import Setting
+
+# Before the data, an unknown is taken to lie within this many widths of its bounds.
+_VAGUE_WIDTHS = 100.0
+# A stated sigma stands until the misfit exceeds its mean by this many standard deviations.
+_SIGMA_DOUBTED = 3.0
+# A finer model shows most of the error of a coarse one, but not all.
+_SOLVER_MARGIN = 2.0
+_NORMAL_QUANTILE = 1.959964
+
+
+class Posterior:
+    """`lag` is the step to the least objective, and `spare` the readings that were not used up."""
+
+    def __init__(self, setting: Setting, fit: Fit) -> None:
+        assert fit.linearised is not None and fit.residuals is not None
+        self.setting, self.fit, self.problem = setting, fit, fit.linearised
+        self.residuals = fit.residuals
+        self.penalty = setting.regulariser.penalty(fit.smoothings)
+        self.objective = self.problem.misfit + self.penalty.about(self.problem.fractions)
+        self.lag = self.objective.least_step(setting.space, fit.point)
+        self.fitted = self.problem.freedom(self.penalty)
+        self.spare = max(self.problem.readings - self.fitted, 0.0)
+        self.scatter = np.sqrt(self.problem.misfit(self.lag) / max(self.spare, 1.0))
+        self.sigma, self.sigma_estimated = self._sigma()
+        self.root = self.root_with(setting.regulariser.penalty([*map(_hedged, fit.smoothings)]))
+
+    def root_with(self, penalty: Squares) -> Array:
+        """S with covariance S·Sᵀ, were this the penalty and the residuals independent."""
+        return self.sigma * self.problem.inverse_root(penalty, self.sigma / _VAGUE_WIDTHS)
+
+    @cached_property
+    def serial_correlation(self) -> float:
+        tamed = self.fit.loss.tamed(self.residuals)
+        return serial_correlation(tamed, self.setting.problem.measurements.columns)
+
+    @cached_property
+    def clustering(self) -> float:
+        """How many neighbouring readings are worth one independent reading."""
+        correlation = self.serial_correlation if self.converged else 0.0
+        return min((1 + correlation) / max(1 - correlation, 1e-9), max(self.spare / 3, 1.0))
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the rest of the way to the least objective is lost in the noise."""
+        gain = self.objective(np.zeros_like(self.lag)) - self.objective(self.lag)
+        return gain <= self.sigma**2 * (4 + self.fitted)
+
+    @cached_property
+    def covariance(self) -> Array:
+        covariance = self.root @ self.root.T
+        from_noise = covariance @ self.problem.misfit.matrix.T / self.sigma
+        # Correlation matters only for the noise that there is, which may be less than sigma.
+        inflation = (self.clustering - 1) * min(self.scatter / self.sigma, 1.0) ** 2
+        inflation += self.fit.loss.extra_variance - 1
+        return covariance + inflation * from_noise @ from_noise.T
+
+    @cached_property
+    def std(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    @cached_property
+    def solver_shift(self) -> Array:
+        """How the answer would move on a finer model."""
+        if self.fit.solver_error is None:
+            return np.zeros_like(self.lag)
+        return -self.root @ (self.fit.solver_error.pull @ self.root) / self.sigma**2
+
+    @cached_property
+    def noise_half_widths(self) -> Array:
+        if not self.sigma_estimated:
+            return _NORMAL_QUANTILE * self.std
+        from scipy.special import stdtrit
+
+        return stdtrit(max(self.spare, 1.0), 0.975) * self.std
+
+    def limits(self) -> tuple[Array, Array]:
+        """The steps from the answer down and up to its 95 % limits, before any clipping."""
+        half = np.hypot(self.noise_half_widths, _SOLVER_MARGIN * self.solver_shift)
+        half = np.hypot(half, self._grid_error())
+        return np.minimum(self.lag, 0) - half, np.maximum(self.lag, 0) + half
+
+    def _sigma(self) -> tuple[float, bool]:
+        noise = self.problem.noise
+        allowed = noise.stated**2 * (1 + _SIGMA_DOUBTED * np.sqrt(2 / max(self.spare, 1.0)))
+        if self.scatter <= noise.floor or self.scatter**2 <= allowed:
+            return noise.least, False
+        return float(self.scatter), True
+
+    def _grid_error(self) -> Array:
+        """Straight pieces that fit a bend leave their nodes off the curve."""
+        error = np.zeros_like(self.lag)
+        for unknown, block in self.setting.space.functions:
+            values, grid = self.problem.fractions[block], unknown.grid
+            assert grid is not None
+            if len(grid) > 2:
+                share = (grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2])
+                chord = values[:-2] + share * (values[2:] - values[:-2])
+                error[block] = np.pad(abs(values[1:-1] - chord), 1, mode="edge") / 3
+        return error
+
+
+def _hedged(smoothing: Smoothing) -> Smoothing:
+    """An adaptive penalty that allows for each jump or kink lying a little to one side."""
+    if smoothing.variances is None or KINDS[smoothing.penalty].memory:
+        return smoothing
+    spread = np.convolve(smoothing.variances, [0.05, 0.2, 1, 0.2, 0.05])[2:-2]
+    return replace(smoothing, variances=spread)

@@ -1,0 +1,134 @@
+"""Which stages make up each method, for each kind of problem."""
+
+from dataclasses import replace
+from functools import partial
+
+from pqpso.errors import InputError, suggestion
+from pqpso.evaluation import Request
+from pqpso.inverse.bases import (
+    COARSE_NODES,
+    POLYNOMIAL_TERMS,
+    cosines,
+    nodal_basis,
+    polynomials,
+    shaped_basis,
+    splines,
+)
+from pqpso.inverse.rivals import FollowLeads, NoteMinima, next_best, scattered_leads
+from pqpso.inverse.setting import Setting
+from pqpso.inverse.stages import MOST_STEPS, Pilot, Refine, Search, Stage, Survey
+from pqpso.optimizers.method import Settings
+from pqpso.optimizers.registry import METHODS, build_method
+
+FUNCTION_METHODS = {
+    "hm1": "QPSO on a polynomial, then conjugate gradients on the whole grid",
+    "hm2": "QPSO on a coarse grid and model, then conjugate gradients on the whole grid",
+}
+
+SCOUT_MODES = 6
+SCOUT_PARTICLES = 12
+SCOUT_ITERATIONS = 4
+SWARM_MODES = 12
+SWARM_ITERATIONS = 320
+# With the published 1.0 a swarm on these modes is still wandering when its iterations run out.
+SWARM_OPTIONS = {"alpha_start": 0.85}
+_SCHEDULE_OPTIONS = {"alpha", "alpha_start", "schedule"}
+ROUGH_ITERATIONS = 40
+
+
+def stages_of(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+    if name not in METHODS and name not in FUNCTION_METHODS:
+        known = [*METHODS, *FUNCTION_METHODS]
+        raise InputError(f"There is no method {name!r}. {suggestion(name, known)}")
+    if name in ("hybrid", "lm"):
+        build_method(name, setting.plain, settings)
+        return _with_refinement(setting, name, settings)
+    if setting.problem.loss == "huber" and not setting.noise_known:
+        raise InputError(
+            f"With the loss 'huber', method {name!r} needs to know the noise. "
+            "Give data.sigma, or use the method 'hybrid', which estimates it."
+        )
+    if name in FUNCTION_METHODS:
+        return _rough_then_gradients(setting, name, settings)
+    if not setting.space.functions:
+        basis = nodal_basis(setting.space)
+        return [Search(setting=setting, method_name=name, settings=settings, basis=basis)]
+    basis = shaped_basis(setting.space, cosines, SWARM_MODES)
+    if basis.shapes is not None:
+        settings = _for_smooth_modes(name, settings)
+    search = Search(setting=setting, method_name=name, settings=settings, basis=basis)
+    return [*_preparation(setting), search]
+
+
+def _with_refinement(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+    space = setting.space
+    if setting.linear or (name == "lm" and space.functions):
+        most = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
+        return [Survey(setting=setting), Refine(setting=setting, most_steps=most)]
+    if not space.functions:
+        search = Search(
+            setting=setting,
+            method_name=name,
+            settings=settings,
+            basis=nodal_basis(space),
+            leads=next_best,
+        )
+        return [search, NoteMinima(setting=setting), Refine(setting=setting, weight=0.05)]
+    scout = Search(
+        setting=setting,
+        method_name="qpso",
+        settings=replace(
+            settings,
+            particles=settings.particles or SCOUT_PARTICLES,
+            iterations=settings.iterations or SCOUT_ITERATIONS,
+            options={},
+        ),
+        basis=shaped_basis(space, cosines, SCOUT_MODES),
+        share=0.3,
+        scouts=True,
+        leads=partial(scattered_leads, space),
+    )
+    return [Survey(setting=setting), scout, Refine(setting=setting), FollowLeads(setting=setting)]
+
+
+def _preparation(setting: Setting) -> list[Stage]:
+    if setting.regulariser.is_given:
+        return [Survey(setting=setting)]
+    return [Survey(setting=setting), Pilot(setting=setting)]
+
+
+def _for_smooth_modes(name: str, settings: Settings) -> Settings:
+    entry = METHODS[name]
+    if entry.source == METHODS["qpso"].source and not _SCHEDULE_OPTIONS & set(settings.options):
+        settings = replace(settings, options={**SWARM_OPTIONS, **settings.options})
+    if entry.spreads and settings.iterations is None and settings.evaluations is None:
+        settings = replace(settings, iterations=SWARM_ITERATIONS)
+    return settings
+
+
+def _rough_then_gradients(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+    """The two hybrids of Tian's thesis (2011), section 4.6. Options go to the swarm."""
+    space = setting.space
+    if not space.functions:
+        raise InputError(
+            f"Method {name!r} needs an unknown function, and this job has only numbers. "
+            "Use the method 'hybrid'."
+        )
+    family, count = (polynomials, POLYNOMIAL_TERMS) if name == "hm1" else (splines, COARSE_NODES)
+    rough = Search(
+        setting=setting,
+        method_name="qpso",
+        settings=replace(settings, iterations=settings.iterations or ROUGH_ITERATIONS),
+        basis=shaped_basis(space, family, count),
+        request=Request.VALUE if name == "hm1" else Request.COARSE_VALUE,
+        share=0.75,
+        scouts=True,
+    )
+    gradients = Search(
+        setting=setting,
+        method_name="cgm",
+        settings=Settings(evaluations=settings.evaluations),
+        basis=nodal_basis(space),
+        follows=True,
+    )
+    return [*_preparation(setting), rough, gradients]

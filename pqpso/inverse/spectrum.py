@@ -1,0 +1,143 @@
+"""One function's problem in its singular vectors, where each λ costs only a few sums.
+
+With the other unknowns eliminated, the data b and the shocks w meet in ‖K·w − b‖² + λ²‖w‖².
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.estimate import LCurve
+from pqpso.inverse.linearised import Noise
+
+# λ is sought between these powers of ten times the largest singular value.
+_DECADES = (-14.0, 3.0)
+# The classical rules can run away, so they keep within this many decades of the evidence.
+_LEASH = 2.0
+_LCURVE_DECADES = 3.0
+_LCURVE_POINTS = 49
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spectrum:
+    """`singular` and `directions` are from K, and `data` is b in K's left singular vectors.
+
+    `leftover` is the squared part of b that no shocks explain, `spare` counts the readings less
+    the unpenalised unknowns, and `occam` is what the eliminated unknowns add to the score.
+    """
+
+    singular: Array
+    directions: Array
+    data: Array
+    leftover: float
+    spare: int
+    occam: float
+    noise: Noise
+
+    def with_matrix(self, matrix: Array) -> "Spectrum":
+        """The spectrum of another K, whose rows are those of `data`."""
+        left, singular, directions = np.linalg.svd(matrix, full_matrices=False)
+        data = left.T @ self.data
+        leftover = self.leftover + float(np.square(self.data - left @ data).sum())
+        return replace(self, singular=singular, directions=directions, data=data, leftover=leftover)
+
+    def above(self, least: float) -> "Spectrum":
+        """Without the directions that are too faint to matter."""
+        kept = max(np.count_nonzero(self.singular > least), 1)
+        return replace(
+            self,
+            singular=self.singular[:kept],
+            directions=self.directions[:kept],
+            data=self.data[:kept],
+            leftover=self.leftover + float(np.square(self.data[kept:]).sum()),
+        )
+
+    def damped(self, strengths: Array | float) -> Array:
+        """The share of each datum that stays in the residual, a row for each λ."""
+        return 1 / (1 + np.square(self.singular / np.asarray(strengths)[..., None]))
+
+    def variance(self, strengths: Array | float) -> Array:
+        """The most probable σ²."""
+        return np.maximum(self._objective(self.damped(strengths)) / self.spare, self.noise.least**2)
+
+    def score(self, strengths: Array | float) -> Array:
+        """−2 log evidence: the lower, the better this prior foretells the data."""
+        damped = self.damped(strengths)
+        objective = self._objective(damped)
+        variance = np.maximum(objective / self.spare, self.noise.least**2)
+        fit = self.spare * np.log(2 * np.pi * variance) + objective / variance
+        return fit - np.log(damped).sum(axis=-1) + self.occam
+
+    def shocks(self, strengths: Array | float) -> Array:
+        """The solution along each of `directions`."""
+        return (
+            self.data * self.singular / (self.singular**2 + np.asarray(strengths)[..., None] ** 2)
+        )
+
+    def residual_squares(self, strengths: Array | float) -> Array:
+        return self.leftover + np.square(self.data * self.damped(strengths)).sum(axis=-1)
+
+    def lcurve(self, strength: float) -> LCurve:
+        centre = strength or self.by_evidence()
+        strengths = centre * np.logspace(-_LCURVE_DECADES, _LCURVE_DECADES, _LCURVE_POINTS)
+        return LCurve(
+            strengths=strengths,
+            residual_norms=np.sqrt(self.residual_squares(strengths)),
+            penalty_norms=np.linalg.norm(self.shocks(strengths), axis=1),
+        )
+
+    def by_evidence(self) -> float:
+        """The most probable λ, if every size σ/λ of the shocks is as likely beforehand.
+
+        Without that prior, data that show no detail would send λ to infinity, and the band would
+        claim that there is none.
+        """
+
+        def cost(strengths: Array) -> Array:
+            return self.score(strengths) + np.log(strengths**2 / self.variance(strengths))
+
+        seen = max(float(self.singular[0]), self.noise.least)
+        # Shocks far beyond the bounds mean nothing.
+        least = max(seen * 10 ** _DECADES[0], 1e-6 * self.noise.least)
+        return _least(cost, least, seen * 10 ** _DECADES[1])
+
+    def by_rule(self, rule: str) -> float:
+        probable = self.by_evidence()
+        if rule == "evidence":
+            return probable
+        variance = float(self.variance(probable))
+        costs: dict[str, Callable[[Array], Array]] = {
+            "gcv": self._cross_validation,
+            "lcurve": lambda strengths: -self._corner(strengths),
+            "discrepancy": lambda at: abs(self.residual_squares(at) / (self.spare * variance) - 1),
+        }
+        # Residuals below the model's own error are no guide.
+        below = 0.0 if variance <= self.noise.floor**2 else _LEASH
+        return _least(costs[rule], probable / 10**below, probable * 10**_LEASH)
+
+    def _objective(self, damped: Array) -> Array:
+        return self.leftover + (self.data**2 * damped).sum(axis=-1)
+
+    def _cross_validation(self, strengths: Array) -> Array:
+        unused = self.spare - (1 - self.damped(strengths)).sum(axis=-1)
+        return self.residual_squares(strengths) / np.maximum(unused, 1e-3) ** 2
+
+    def _corner(self, strengths: Array) -> Array:
+        """The curvature of the L-curve in logarithms (Hansen 2001)."""
+        squares = np.square(self.shocks(strengths))
+        size = np.maximum(squares.sum(axis=-1), 1e-300)
+        # The penalty over the misfit, and how fast the solution shrinks with log λ².
+        ratio = strengths**2 * size / np.maximum(self.residual_squares(strengths), 1e-300)
+        rate = np.maximum(2 * (squares * self.damped(strengths)).sum(axis=-1) / size, 1e-100)
+        return ratio * (1 / rate - 1 - ratio) / (1 + ratio**2) ** 1.5
+
+
+def _least(cost: Callable[[Array], Array], low: float, high: float) -> float:
+    """The λ of least cost, to about a part in a thousand, by ever finer grids."""
+    for points in (49, 21, 21, 21):
+        strengths = low * (high / low) ** np.linspace(0, 1, points)
+        best = int(cost(strengths).argmin())
+        low, high = strengths[max(best - 1, 0)], strengths[min(best + 1, points - 1)]
+    return float(strengths[best])
