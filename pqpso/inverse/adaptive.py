@@ -40,7 +40,7 @@ def adapt(even: Spectrum, kind: Kind, to_beat: float = np.inf) -> Adapted:
     for iteration in range(_ITERATIONS):
         strength = spectrum.by_evidence()
         seen, observed = _shock_statistics(spectrum, strength)
-        score = float(spectrum.score(strength)) + field @ precision @ field
+        score = float(spectrum.score(strength)) + float(field @ precision @ field)
         gain, previous = previous - score, score
         hopeless = score - _PATIENCE * gain > to_beat and iteration > 2
         if abs(gain) < _SETTLED or hopeless or iteration == _ITERATIONS - 1:

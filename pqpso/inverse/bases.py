@@ -36,7 +36,7 @@ def cosines(places: Array, count: int) -> Family:
 def polynomials(places: Array, count: int) -> Family:
     shapes = np.polynomial.chebyshev.chebvander(2 * places - 1, min(count, len(places)) - 1)
     halves = np.full(shapes.shape[1], 0.5)
-    return Family(shapes, halves, halves)
+    return Family(shapes.astype(float), halves, halves)
 
 
 def splines(places: Array, count: int) -> Family:

@@ -7,6 +7,11 @@ from pqpso.arrays import Array, Mask
 _ROWS_AT_ONCE = 4096
 
 
+def upper_factor(matrix: Array) -> Array:
+    """R of the QR decomposition."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def triangle(matrix: Array, offset: Array) -> Array:
     """The square triangular T with ‖T·(x, 1)‖ = ‖matrix·x + offset‖ for every x."""
     size = matrix.shape[1] + 1
@@ -14,22 +19,25 @@ def triangle(matrix: Array, offset: Array) -> Array:
     for first in range(0, len(matrix), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         block = np.column_stack([matrix[rows], offset[rows]])
-        reduced = np.linalg.qr(np.vstack([reduced, block]), mode="r")
+        reduced = upper_factor(np.vstack([reduced, block]))
     return np.vstack([reduced, np.zeros((size - len(reduced), size))])
 
 
 def bounded_least_squares(matrix: Array, offset: Array, lower: Array, upper: Array) -> Array:
     """The x between the bounds with the least ‖matrix·x + offset‖. The matrix has full rank."""
     reduced = triangle(matrix, offset)
-    matrix, offset = reduced[:-1, :-1], reduced[:-1, -1]
-    unbounded = -np.linalg.solve(matrix, offset)
-    at_lower, at_upper = unbounded < lower, unbounded > upper
-    if not (at_lower.any() or at_upper.any()):
+    unbounded = _back_substitute(reduced)
+    if (unbounded >= lower).all() and (unbounded <= upper).all():
         return unbounded
+    matrix, offset = reduced[:-1, :-1], reduced[:-1, -1]
     at_lower, at_upper = _binding(matrix, unbounded, lower, upper)
-    return _solve_the_rest(
-        matrix, offset, np.where(at_upper, upper, lower), at_lower | at_upper
-    ).clip(lower, upper)
+    answer, free = np.where(at_lower, lower, upper * at_upper), ~(at_lower | at_upper)
+    answer[free] = _back_substitute(triangle(matrix[:, free], offset + matrix @ answer))
+    return answer.clip(lower, upper)
+
+
+def _back_substitute(reduced: Array) -> Array:
+    return np.asarray(-np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1]))
 
 
 def _binding(matrix: Array, unbounded: Array, lower: Array, upper: Array) -> tuple[Mask, Mask]:
@@ -48,10 +56,3 @@ def _binding(matrix: Array, unbounded: Array, lower: Array, upper: Array) -> tup
     target[-1] = 1
     forces = nnls(dual, target, maxiter=100 * len(dual))[0]
     return forces[: len(lower)] > 0, forces[len(lower) :] > 0
-
-
-def _solve_the_rest(matrix: Array, offset: Array, held_at: Array, held: Mask) -> Array:
-    answer = np.where(held, held_at, 0.0)
-    reduced = triangle(matrix[:, ~held], offset + matrix @ answer)
-    answer[~held] = -np.linalg.solve(reduced[:-1, :-1], reduced[:-1, -1])
-    return answer

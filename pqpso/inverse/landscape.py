@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Mask
 from pqpso.inverse.bases import Basis
 from pqpso.inverse.linearised import Squares
 from pqpso.inverse.losses import Loss
@@ -72,7 +72,7 @@ class InverseLandscape(Landscape):
     def _overshoot_weights(self) -> Array:
         return np.sqrt(self.overshoot_cost) * self.space.metric
 
-    def _inside(self, point: Array) -> Array:
+    def _inside(self, point: Array) -> Mask:
         wanted = self.basis.points(point)
         return wanted == self.space.clip(wanted)
 

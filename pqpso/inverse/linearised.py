@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.bounded import bounded_least_squares, triangle
+from pqpso.inverse.bounded import bounded_least_squares, triangle, upper_factor
 from pqpso.inverse.space import Space
 
 # Keeps a matrix of full rank where the data see nothing, as a share of each column.
@@ -77,7 +77,7 @@ class Linearised:
         """S with S·Sᵀ = (JᵀJ + PᵀP + vagueness²)⁻¹, for the Jacobian J and the penalty P."""
         both = self.misfit + penalty
         ridge = np.diag(np.hypot(both.ridge, vagueness))
-        return np.linalg.inv(np.linalg.qr(np.vstack([both.matrix, ridge]), mode="r"))
+        return np.linalg.inv(upper_factor(np.vstack([both.matrix, ridge])))
 
     def freedom(self, penalty: Squares) -> float:
         """The degrees of freedom that a fit takes from the readings."""

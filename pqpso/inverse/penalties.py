@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.bounded import upper_factor
 from pqpso.inverse.problem import Unknown
 
 
@@ -112,7 +113,7 @@ class Operators:
                 np.sqrt(comb(order, k)) * reach**k * derivative(self.places, k)
                 for k in range(order + 1)
             ]
-            matrix, freed = np.linalg.qr(np.vstack(terms), mode="r"), 1
+            matrix, freed = upper_factor(np.vstack(terms)), 1
         free = np.vander(2 * self.places - 1, freed, increasing=True)
         return Operator(matrix, free, np.zeros_like(self._rest) if freed else self._rest)
 

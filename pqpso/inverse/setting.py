@@ -57,7 +57,7 @@ class Setting:
         """The misfit over a basis. Any field of the landscape may be changed."""
         # The mean of r² is one, and that of |r| is √(2/π).
         typical = np.sqrt(2 / np.pi) if self.problem.loss == "absolute" else 1.0
-        fields = {
+        fields: dict[str, Any] = {
             "lower": basis.lower,
             "upper": basis.upper,
             "start": basis.start if self.space.has_start else None,
