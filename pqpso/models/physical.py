@@ -51,15 +51,15 @@ class PhysicalModel(Model):
     def gradient(self, point: Array, weights: Array) -> Array:
         return weights @ self._response[1] if self.linear else self.adjoint(point, weights)
 
-    def refined(self, factor: float) -> Self:
+    def refined(self, factor: float) -> Self | None:
         return type(self)(self.setup, self.refinement * factor)
 
     def only_unknown(self, *names: str) -> bool:
         """Whether there are unknowns, and all of them are among `names`."""
         return bool(self.unknown) and set(self.unknown) <= set(names)
 
-    def resolution(self, name: str, default: float, fewest: int, most: int) -> int:
-        """A count that the job may set, or else `default`, times the refinement."""
+    def count(self, name: str, default: float, fewest: int, most: int) -> int:
+        """A count that the job may set, or else `default`."""
         count = self.setup.known.get(name)
         if count is None:
             count = min(max(default, fewest), most)
@@ -72,7 +72,7 @@ class PhysicalModel(Model):
             raise InputError(
                 f"model.{name} is {count!r}, but must be a whole number from {fewest} to {most:,}."
             )
-        return max(fewest, round(count * self.refinement))
+        return round(count)
 
     @cached_property
     def _response(self) -> tuple[Array, Array]:
@@ -156,5 +156,13 @@ def even_grid(start: float, end: float, places: Array) -> Array:
     """Even nodes from `start` to `end`, about as far apart as the distinct `places` are."""
     gaps = np.diff(np.unique(places))
     gaps = gaps[gaps > 1e-9 * (end - start)]
-    nodes = round((end - start) / gaps.mean()) + 1 if len(gaps) else 0
+    nodes = round((end - start) / gaps.mean()) + 1 if len(gaps) else len(places)
     return np.linspace(start, end, min(max(nodes, FEWEST_DEFAULT_NODES), MOST_DEFAULT_NODES))
+
+
+def require_size(readings: int, name: str, nodes: int, most: int) -> None:
+    if readings * nodes > most:
+        raise InputError(
+            f"There are {readings:,} readings and {name} has {nodes:,} nodes, but their product "
+            f"may be {most:,} at most. Thin the readings, or give {name} fewer nodes."
+        )

@@ -5,9 +5,16 @@ also the derivative by those values.
 """
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve
+
+# The three-point rule on 0..1.
+GAUSS_POINTS = (1 + np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])) / 2
+GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
+# Starting from stretches of so many nodes bounds the rounds that `corners` takes.
+LONGEST_STRETCH = 512
 
 
 def as_curve(value: float | Curve) -> Curve:
@@ -49,17 +56,37 @@ def means(grid: Array, values: Array, edges: Array) -> Array:
     return (np.diff(integral(grid, values, edges), axis=0).T / np.diff(edges)).T
 
 
-def sharp_corners(curve: Curve, tolerance: float, most: int) -> Array:
-    """The nodes, `most` at most, through which lines stay within `tolerance` of the curve's range.
+def best_cubics(curve: Curve, edges: Array, shares: Array) -> Array:
+    """The best cubic between each two neighbouring edges (rows), at some shares of the way.
 
-    The worst-fitted node is added first (Douglas and Peucker 1973), so a jump in a long and noisy
-    table is always among them.
+    It has the curve's integral, whatever the curve does between the edges.
     """
-    grid, values = curve.grid, curve.values
-    kept = np.unique([0, len(grid) - 1])
+    cuts = np.union1d(edges, curve.grid[(curve.grid > edges[0]) & (curve.grid < edges[-1])])
+    span = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    widths = np.diff(edges)[span, None]
+    start, share = (cuts[:-1] - edges[span])[:, None] / widths, np.diff(cuts)[:, None] / widths
+    at_cuts = curve(cuts)
+    values = at_cuts[:-1, None] + np.diff(at_cuts)[:, None] * GAUSS_POINTS
+    basis = legvander(2 * (start + share * GAUSS_POINTS) - 1, 3)
+    moments = np.einsum("cq,cqk->ck", share * GAUSS_WEIGHTS * values, basis)
+    moments = np.add.reduceat(moments, np.searchsorted(cuts, edges[:-1]))
+    return (moments * [1, 3, 5, 7]) @ legvander(2 * shares - 1, 3).T
+
+
+def corners(curve: Curve, end: float, tolerance: float, most: int) -> Array:
+    """Places from 0 to `end` between which the curve is straight to `tolerance`; about `most`.
+
+    Each round adds the worst-fitted node of every stretch (Douglas and Peucker 1973), so a jump in
+    a long and noisy table is always among them.
+    """
+    grid = np.union1d([0, end], curve.grid[(curve.grid > 0) & (curve.grid < end)])
+    values = curve(grid)
+    kept = np.append(np.arange(0, len(grid) - 1, LONGEST_STRETCH), len(grid) - 1)
     while len(kept) < most:
-        gap = abs(values - np.interp(grid, grid[kept], values[kept]))
-        if gap.max() <= tolerance * np.ptp(values):
+        gap = abs(values - np.interp(grid, grid[kept], values[kept]))[:-1]
+        worst = np.repeat(np.maximum.reduceat(gap, kept[:-1]), np.diff(kept))
+        added = np.flatnonzero((gap == worst) & (gap > max(tolerance, gap.max() / 2)))
+        if not len(added):
             break
-        kept = np.union1d(kept, [gap.argmax()])
+        kept = np.union1d(kept, added)
     return grid[kept]

@@ -25,7 +25,7 @@ class Mesh:
         self.gaps = np.diff(self.x)
         self.cos = np.cos(self.wavenumber * self.x)
         self.sin = np.sin(self.wavenumber * self.x)
-        self.mode_numbers = self.wavenumber * np.arange(1, elements + 1)
+        self.mode_numbers = self.wavenumber * np.arange(1, elements + 1, dtype=float)
         self.mode_shapes = np.cos(np.outer(self.x, self.mode_numbers))
 
     def sample(self, grid: Array, values: Array) -> Array:
@@ -63,7 +63,7 @@ class Mesh:
             return total
         count = BOTTOM_MODES_AN_ELEMENT * len(self.x)
         for first in range(1, count, MODES_AT_ONCE):
-            numbers = self.wavenumber * np.arange(first, first + MODES_AT_ONCE)
+            numbers = self.wavenumber * np.arange(first, first + MODES_AT_ONCE, dtype=float)
             near = y * numbers[0] < 30
             shapes = np.cos(np.outer(x[near], numbers)) * np.exp(-np.outer(y[near], numbers))
             total[near] += shapes @ self.amplitudes(grid, values, numbers)

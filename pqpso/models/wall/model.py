@@ -85,7 +85,7 @@ class Wall(PhysicalModel):
         thinnest = max(self._lowest, highest / 10) if "top" in self.unknown else self._lowest
         wanted = ELEMENTS_A_THICKNESS * extent(setup, "length")[1] / thinnest
         default = min(max(wanted, FEWEST_DEFAULT_ELEMENTS), MOST_DEFAULT_ELEMENTS)
-        self.elements = self.resolution("elements", default, 8, 2000)
+        self.elements = max(round(refinement * self.count("elements", default, 8, 2000)), 8)
         self.linear = self.only_unknown("bottom_flux", "top_temperature")
         self.has_jacobian = self.has_gradient = "length" not in self.unknown
         self._sensors, self._sensor_of_row = np.unique(setup.data["x"], return_inverse=True)
@@ -106,7 +106,8 @@ class Wall(PhysicalModel):
         return self._sensitivity(point, None)[self._sensor_of_row]
 
     def adjoint(self, point: Array, weights: Array) -> Array:
-        return self._sensitivity(point, np.bincount(self._sensor_of_row, weights))[0]
+        by_sensor = np.bincount(self._sensor_of_row, weights).astype(float)
+        return self._sensitivity(point, by_sensor)[0]
 
     def temperature_field(self, point: Array, x: ArrayLike, y: ArrayLike) -> Array:
         """The temperature at places given by two arrays that broadcast. NaN outside the wall."""

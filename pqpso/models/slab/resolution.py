@@ -1,0 +1,157 @@
+"""Where the time steps and the elements end, from the setup alone.
+
+Both land on the corners of the inputs, and are short where a sudden change starts.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.models.curve import Curve
+from pqpso.models.model import Setup
+from pqpso.models.physical import extent, find_parameter
+from pqpso.models.piecewise import corners
+from pqpso.models.slab.inputs import INPUTS, SIDES, end_keys, variable
+
+STEPS = 32
+# The surface can cross a peak of h(temperature) at any time, and does so fast.
+STEPS_FOR_BOILING = 500
+ELEMENTS = 8
+MOST_SENSORS_ON_EDGES = 12
+# Steps and elements grow by these shares of their distance from a sudden change.
+STEP_GROWTH = 0.6
+ELEMENT_GROWTH = 0.3
+# A table is followed closely while that is cheap, and in outline at almost any price.
+CLOSE = (1e-3, 300)
+OUTLINE = (5e-2, 20_000)
+
+
+def default_steps(setup: Setup) -> float:
+    boiling = any(variable(setup, f"{side}_h") == "temperature" for side in SIDES)
+    return max(STEPS * _front_sharpness(setup) ** 2, STEPS_FOR_BOILING if boiling else 0)
+
+
+def default_elements(setup: Setup) -> float:
+    return ELEMENTS * _front_sharpness(setup) * (1 if _fits_edges_to_places(setup) else 2)
+
+
+def step_edges(setup: Setup, steps: int, refinement: float) -> Array:
+    t = setup.data["t"]
+    end = float(t.max())
+    longest = end / steps
+    knots, jumps = [np.array([0, end])], [np.zeros(1)]
+    for name in INPUTS:
+        if variable(setup, name) == "t":
+            knots.append(_knots(setup, name, end, refinement))
+            jumps.append(_jumps(setup, name, knots[-1], longest))
+    starts = np.unique(np.concatenate(jumps))
+    times = np.unique(t)
+    following = np.searchsorted(times, starts + 1e-9 * starts, side="right")
+    wait = times[np.minimum(following, len(times) - 1)] - starts
+    shortest = np.clip(wait, np.where(starts > 0, longest / 16, 0), longest) / 16
+
+    def size(at: Array) -> Array:
+        last = np.searchsorted(starts, at, side="right") - 1
+        return np.minimum(shortest[last] + STEP_GROWTH * (at - starts[last]), longest)
+
+    probes = starts[:, None] + np.geomspace(shortest / 4, longest / STEP_GROWTH, 64).T
+    return _subdivide(np.concatenate(knots), size, probes.ravel(), refinement)
+
+
+def element_edges(setup: Setup, elements: int, times: Array, refinement: float) -> Array:
+    """The edges as shares of the length."""
+    length = extent(setup, "length")[1]
+    widest = length / elements
+    spots = [x for side, x in zip(SIDES, (0, length), strict=True) if end_keys(setup, side)]
+    knots = [0, length]
+    if "length" in setup.known and "source_position" in setup.known:
+        spots.append(setup.known["source_position"])
+    if _fits_edges_to_places(setup):
+        knots += list(np.clip(np.unique(setup.data["x"]), 0, length))
+    if variable(setup, "initial") == "x":
+        bends = _knots(setup, "initial", length, refinement)
+        knots += list(bends)
+        spots += list(_jumps(setup, "initial", bends, widest))
+
+    t = setup.data["t"]
+    briefest = min(t[t > 0].min(), float(np.median(np.diff(times))) * refinement)
+    diffusivity = extent(setup, "conductivity")[0] / extent(setup, "heat_capacity")[1]
+    narrowest = np.clip(math.sqrt(diffusivity * briefest) / 2, 1e-7 * widest, widest)
+    places = np.array(spots, dtype=float)
+
+    def size(at: Array) -> Array:
+        distance = abs(at[:, None] - places).min(axis=1, initial=np.inf)
+        return np.minimum(narrowest + ELEMENT_GROWTH * distance, widest)
+
+    offsets = np.geomspace(narrowest / 4, widest / ELEMENT_GROWTH, 64)
+    probes = places[:, None] + np.append(-offsets, offsets)
+    return _subdivide(np.array(knots + spots), size, probes.ravel(), refinement) / length
+
+
+def _fits_edges_to_places(setup: Setup) -> bool:
+    """Whether edges can lie on the sensors and the source, where the error is then least."""
+    moving = find_parameter(setup, "length") or find_parameter(setup, "source_position")
+    return not moving and len(np.unique(setup.data["x"])) <= MOST_SENSORS_ON_EDGES
+
+
+def _front_sharpness(setup: Setup) -> float:
+    """Above one where known properties vary so much, as by latent heat, that fronts form."""
+    contrast = 1.0
+    for name in {"conductivity", "heat_capacity"} & set(setup.known):
+        least, most = extent(setup, name)
+        contrast = max(contrast, most / least)
+    return min(max(contrast / 1.5, 1) ** 0.75, 6)
+
+
+def _knots(setup: Setup, name: str, end: float, refinement: float) -> Array:
+    parameter = find_parameter(setup, name)
+    if parameter and parameter.grid is not None:
+        return np.clip(parameter.grid, 0, end)
+    curve = setup.known[name]
+    scale = _scale(setup, name, curve) / refinement**2
+    found = [
+        corners(curve, end, tolerance * scale, round(most * refinement))
+        for tolerance, most in (CLOSE, OUTLINE)
+    ]
+    return np.union1d(*found)
+
+
+def _jumps(setup: Setup, name: str, knots: Array, longest: float) -> Array:
+    """The ends of the stretches over which a known table changes much in little room."""
+    if name not in setup.known:
+        return np.empty(0)
+    curve = setup.known[name]
+    large = abs(np.diff(curve(knots))) > 0.1 * _scale(setup, name, curve)
+    gaps = np.diff(knots)
+    sudden = gaps[:-1] < np.minimum(gaps[1:], longest) / 4
+    return knots[1:-1][large[:-1] & sudden]
+
+
+def _scale(setup: Setup, name: str, curve: Curve) -> float:
+    """What a change of this input is large or small against."""
+    if name.endswith(("flux", "_h", "source")):
+        return float(abs(curve.values).max())
+    swing = 0 if setup.readings is None else np.ptp(setup.readings)
+    return float(max(np.ptp(curve.values), swing, 1e-9 * abs(curve.values).max()))
+
+
+def _subdivide(
+    knots: Array, size: Callable[[Array], Array], probes: Array, refinement: float
+) -> Array:
+    """Edges that include the knots and lie about `size` apart, over the refinement.
+
+    `probes` are further places, close enough together to follow the changes of `size`.
+    """
+    knots = np.unique(knots)
+    apart = np.diff(knots) > 1e-6 * size(knots[1:])
+    knots = np.concatenate([knots[:1], knots[1:][apart][:-1], knots[-1:]])
+    probes = np.union1d(knots, probes[(probes > knots[0]) & (probes < knots[-1])])
+    count = np.append(0, np.cumsum(np.diff(probes) / size((probes[1:] + probes[:-1]) / 2)))
+    at_knots = np.interp(knots, probes, count)
+    pieces = np.maximum(np.ceil(np.diff(at_knots) - 0.1), 1)
+    first = np.append(0, np.cumsum(np.ceil(pieces * refinement))).astype(np.intp)
+    edges = np.interp(np.interp(np.arange(first[-1] + 1), first, at_knots), count, probes)
+    edges[first] = knots
+    return edges
