@@ -157,7 +157,7 @@ def derivative(order: float, differences: int, cells: int, spacing: float) -> Ar
     lags = np.arange(1, cells)[:, None] - np.arange(cells + 1)
     matrix = np.diff(ramp, 2)[lags + cells]
     # The first node's hat is cut off at x = 0: it is a step, less a ramp, plus the next ramp.
-    step = np.diff(places[cells + 2 : -2] ** power, differences) / math.gamma(power + 1)
+    step = np.diff(places[cells + 2 : -1] ** power, differences) / math.gamma(power + 1)
     matrix[:, 0] = step - np.diff(ramp)[cells + 1 : 2 * cells]
     return matrix / spacing**order
 

@@ -39,7 +39,7 @@ def sawtooth_h(t: Array) -> Array:
 
 
 def polynomial_conductivity(u: Array) -> Array:
-    return np.polyval(np.ones(7), u / 50)
+    return np.sum([(u / 50) ** power for power in range(7)], axis=0)
 
 
 def wavy_conductivity(u: Array) -> Array:

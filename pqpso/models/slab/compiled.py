@@ -85,7 +85,7 @@ def exchange(
 
 @helper
 def factorise(stiffness: Array, diagonal: Array, factors: Array) -> float:
-    """L·D·Lᵀ of the stiffness plus a diagonal, as rows of 1/D and L's bands. Returns the least 1/D."""
+    """L·D·Lᵀ of the stiffness plus a diagonal, as 1/D and two bands. Returns the least 1/D."""
     inverse = inverse_before = near = 0.0
     least = np.inf
     for node in range(len(diagonal)):

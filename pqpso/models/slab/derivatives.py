@@ -180,7 +180,7 @@ def _place(tables: Tables, table: int, cell: int, u: float) -> tuple[int, float]
     """The table's node at which a cell is anchored, and u's share of the way to the next."""
     first, end = tables.starts[table], tables.starts[table + 1]
     above = cell - table
-    if above == first or above == end:
+    if not first < above < end:
         return max(above - 1 - first, 0), 0.0
     low = tables.grid[above - 1]
     return above - 1 - first, (u - low) / (tables.grid[above] - low)

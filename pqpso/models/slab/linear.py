@@ -5,7 +5,7 @@ It takes the same steps as the compiled march, and spares every rank the import 
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.models.sdirk import MIXING, STAGES
 from pqpso.models.slab.system import (
     AMBIENT,
@@ -82,7 +82,7 @@ def _channels(drive: Array, columns: Columns | None, states: slice) -> Array:
     return channels[:, :, :size]
 
 
-def _read(sensors: Sensors, rows: Array, slots: Array) -> Array:
+def _read(sensors: Sensors, rows: Indices, slots: Array) -> Array:
     nodes = sensors.first_node[rows, None] + np.arange(3)
     weights = np.zeros((len(rows), *slots.shape[:2]))
     weights[np.arange(len(rows))[:, None], :, nodes] = (
