@@ -1,0 +1,165 @@
+"""The look that all figures share, and their conversion to SVG.
+
+Every figure is one column wide, so its text can be read on a phone and in a two-column paper.
+Text is never read as mathematics: write λ and 10⁻³ as they are.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.transforms import blended_transform_factory
+
+from pqpso.report.console import printable
+from pqpso.report.ticks import set_plain_ticks
+
+Draw = Callable[[], Axes]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
+GREY, PALE = "#6b7280", "#d9dde3"
+WIDTH_INCHES = 4.8
+
+_MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+_DASHES = ("-", "--", "-.", ":")
+_LONGEST_LABEL = 28
+_LETTERS_IN_A_LEGEND_ROW = 66
+_STYLE: dict[Any, Any] = {
+    "font.size": 9.5,
+    # The first is Matplotlib's own. It is the widest, so text laid out in it fits in any other.
+    "font.sans-serif": ["DejaVu Sans", "Segoe UI", "Helvetica Neue", "Arial"],
+    "text.parse_math": False,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titley": 1.0,
+    "axes.xmargin": 0.02,
+    "grid.color": "#e8eaee",
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": BLACK,
+    "ytick.labelcolor": BLACK,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "legend.borderpad": 0.2,
+    "legend.borderaxespad": 0.4,
+    "legend.columnspacing": 1.3,
+    "legend.handlelength": 1.8,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
+    # The reader's fonts draw the text, so any alphabet shows, and an author can edit it.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "pqpso",
+}
+
+
+def new_axes(x_label: str = "", y_label: str = "", *, height: float = 3.2) -> Axes:
+    """The axes of a new figure, `height` inches tall."""
+    axes = new_figure(height).add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.grid(True)
+    return axes
+
+
+def new_figure(height: float) -> Figure:
+    figure = Figure(figsize=(WIDTH_INCHES, height), dpi=72)
+    FigureCanvasSVG(figure)
+    return figure
+
+
+def label(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """A user's name, fit to stand in a figure: one short line."""
+    text = re.sub(r"[\ud800-\udfff\ufffe\uffff]", "?", " ".join(printable(text).split()))
+    if len(text) > longest:
+        # Names that are alike differ most often at the end.
+        text = f"{text[: longest - 9]}…{text[-8:]}"
+    # Matplotlib leaves a label out of the legend if an underscore comes first.
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Keywords for the line of one series among several, distinct without colour too."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+    }
+
+
+def add_legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
+    """A legend above the axes, where it hides nothing. The figure grows by its further rows."""
+    handles = axes.get_legend_handles_labels()[0] if handles is None else handles
+    if not handles:
+        return
+    figure = figure_of(axes)
+    columns = _legend_columns([len(str(handle.get_label())) for handle in handles])
+    axes.legend(
+        handles=handles,
+        ncols=columns,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        bbox_transform=blended_transform_factory(figure.transFigure, axes.transAxes),
+    )
+    figure.set_figheight(figure.get_figheight() + 0.18 * ((len(handles) - 1) // columns))
+
+
+def figure_of(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """The style holds within, whatever the user's own matplotlibrc says."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+def laid_out(draw: Draw) -> Figure:
+    """The finished figure. Call it, and save the figure, within `styled`."""
+    figure = figure_of(draw())
+    for axes in figure.axes:
+        set_plain_ticks(axes)
+    # Run once by hand: an engine set on the figure would draw everything a second time.
+    TightLayoutEngine(pad=0.4, h_pad=0.6).execute(figure)
+    return figure
+
+
+def as_svg(draw: Draw) -> str:
+    text = io.StringIO()
+    with styled():
+        laid_out(draw).savefig(
+            text,
+            format="svg",
+            dpi=200,
+            metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
+        )
+    return text.getvalue()
+
+
+def _legend_columns(lengths: list[int]) -> int:
+    """The fewest rows that fit the width, evenly filled. A handle is about seven letters wide."""
+    for rows in range(1, len(lengths)):
+        columns = -(-len(lengths) // rows)
+        longest = sorted(lengths)[-columns:]
+        if sum(longest) + 7 * columns <= _LETTERS_IN_A_LEGEND_ROW + 7:
+            return columns
+    return 1
