@@ -89,9 +89,9 @@ def test_presets_set_the_box_the_start_the_budget_and_success():
     assert (thesis.variables, thesis.evaluations) == (30, 90_000)
     assert [edge[0] for edge in Instance(thesis).landscape().start_region] == [15, 30]
     squads = Instance(FunctionChoice(name="rosenbrock", dimension=2, preset="squads"))
-    points = np.array([[1.09, 0.91], [1.11, 1.11**2]])
     assert squads.upper.tolist() == [100, 100]
-    assert squads.succeeded(points, squads.values(points)).tolist() == [True, False]
+    assert squads.solves(np.array([1.09, 0.91]), 7.7)
+    assert not squads.solves(np.array([1.11, 1.11**2]), 0.012)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array, Mask
+from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.evaluation import Request, Work
 from pqpso.optimizers.objective import Landscape
@@ -41,6 +41,8 @@ class FunctionChoice:
                 f"The preset {self.preset!r} does not cover {self.name}. "
                 f"Choose from: {', '.join(others)}."
             )
+        if not (isinstance(self.shift, bool) and isinstance(self.rotate, bool)):
+            raise InputError("shift and rotate must be true or false.")
         self._check_dimension()
 
     def _check_dimension(self) -> None:
@@ -51,10 +53,10 @@ class FunctionChoice:
                 f"{self.name} has {self.function.dimension} variables, not {self.dimension}. "
                 "Leave the dimension out."
             )
-        if self.function.scalable and not 2 <= self.dimension <= MAX_DIMENSION:
+        if self.function.scalable and self.dimension not in range(2, MAX_DIMENSION + 1):
             raise InputError(
                 f"The dimension of {self.name} is {self.dimension}; "
-                f"it must be from 2 to {MAX_DIMENSION}."
+                f"it must be a whole number from 2 to {MAX_DIMENSION}."
             )
 
     @property
@@ -69,7 +71,7 @@ class FunctionChoice:
     def variables(self) -> int:
         if not self.function.scalable:
             return self.function.dimension
-        return self.dimension or self.protocol.dimension or self.function.dimension
+        return int(self.dimension or self.protocol.dimension or self.function.dimension)
 
     @property
     def evaluations(self) -> int:
@@ -113,12 +115,12 @@ class Instance(Work):
         inside = places.clip(self.lower, self.upper)
         return function.values(inside) + np.square(places - inside).sum(axis=1)
 
-    def succeeded(self, points: Array, values: Array) -> Mask:
-        """Which of these points count as having found the minimum."""
+    def solves(self, point: Array, value: float) -> bool:
+        """Whether this point counts as having found the minimum."""
         protocol = self.choice.protocol
         if protocol.within is not None:
-            return abs(points - self.minimiser).max(axis=1) <= protocol.within
-        return values - self.minimum < protocol.absolute + protocol.relative * abs(self.minimum)
+            return bool(abs(point - self.minimiser).max() <= protocol.within)
+        return value - self.minimum < protocol.absolute + protocol.relative * abs(self.minimum)
 
     def compute(self, request: Request, point: Array) -> Array:
         return self.compute_batch(request, point[None])[0]

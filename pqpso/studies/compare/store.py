@@ -1,0 +1,159 @@
+"""A study's folder: what was asked in `compare.json`, and a line a trial in `trials.jsonl`."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, is_dataclass
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pqpso.errors import InputError
+from pqpso.job.assemble import Job
+from pqpso.job.overrides import plain
+from pqpso.storage.atomic import write_whole
+from pqpso.storage.folder import RUN_FILE, claimed
+from pqpso.storage.results import json_text
+from pqpso.studies.compare.design import Design
+from pqpso.studies.compare.subjects import Subject
+from pqpso.studies.compare.trial import Contender, Outcome
+from pqpso.version import __version__
+
+FORMAT = 1
+STUDY_FILE, TRIALS_FILE = "compare.json", "trials.jsonl"
+RESULT_FILES = ("summary.csv", "trials.csv", "tests.csv", "report.html")
+
+
+@dataclass
+class Store:
+    """`outcomes` are those of the trials that have finished, by label and seed."""
+
+    folder: Path
+    outcomes: dict[tuple[str, int], Outcome]
+
+    def add(self, outcome: Outcome) -> None:
+        """A failed trial is not kept on disk, so that a resumed study tries it again."""
+        self.outcomes[outcome.label, outcome.seed] = outcome
+        if outcome.failure is None:
+            with (self.folder / TRIALS_FILE).open("a", encoding="utf-8") as file:
+                file.write(_line(outcome))
+                file.flush()
+                os.fsync(file.fileno())
+
+
+@contextmanager
+def study_folder(
+    folder: Path,
+    design: Design,
+    contenders: Sequence[Contender],
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Iterator[Store]:
+    with claimed(folder):
+        if (folder / RUN_FILE).exists():
+            raise InputError(f"{folder} holds a run, not a comparison. Choose another --out.")
+        holds_study = (folder / STUDY_FILE).exists()
+        if holds_study and not (resume or overwrite):
+            raise InputError(
+                f"{folder} already holds a comparison. Continue it with --resume, replace it "
+                "with --overwrite, or choose another --out."
+            )
+        settings = _settings(design, contenders)
+        outcomes = _resumed(folder, settings) if holds_study and resume else []
+        for name in RESULT_FILES if holds_study else ():
+            (folder / name).unlink(missing_ok=True)
+        # In this order, no kill can leave old trials beside new settings.
+        write_whole(folder / TRIALS_FILE, "".join(map(_line, outcomes)))
+        study = {"format": FORMAT, "version": __version__, "settings": settings}
+        write_whole(folder / STUDY_FILE, json_text(study))
+        yield Store(folder, {(each.label, each.seed): each for each in outcomes})
+
+
+def _resumed(folder: Path, settings: dict[str, Any]) -> list[Outcome]:
+    path = folder / STUDY_FILE
+    try:
+        study = json.loads(path.read_bytes())
+        if study["format"] > FORMAT:
+            raise InputError(f"{path} was written by a newer pqpso. Upgrade to resume it.")
+        changed = list(_differences(study["settings"], settings))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged. Start again with --overwrite.") from None
+    if changed:
+        raise InputError(
+            f"{folder} holds a different comparison: {'; '.join(changed[:3])}. Only --seeds, "
+            "--time-limit and the ranks may change on resuming. Repeat the first settings, or "
+            "choose another --out."
+        )
+    lines = (folder / TRIALS_FILE).read_bytes() if (folder / TRIALS_FILE).exists() else b""
+    return [outcome for line in lines.splitlines() if (outcome := _parsed(line))]
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    """Of two tables, and of the tables that both hold."""
+    for key in {**old, **new}:
+        before, now = old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(now, dict):
+            yield from (f"{key}: {change}" for change in _differences(before, now))
+        elif before != now and not isinstance(before or now, dict):
+            told = "changed" if key == "model and data" else f"was {before!r} and is now {now!r}"
+            yield f"{key} {told}".replace("None", "not set")
+        elif before != now:
+            yield f"{key} was {'added' if before is None else 'removed'}"
+
+
+def _settings(design: Design, contenders: Sequence[Contender]) -> dict[str, Any]:
+    """All that a trial's outcome depends on, as it reads back from JSON."""
+    settings: dict[str, Any] = {"target": design.target, "stop_at_success": design.stop_at_success}
+    settings |= asdict(design.simulation)
+    settings["contenders"] = {
+        each.label: _identity(each.subject)
+        | each.search.model_dump(by_alias=True, exclude={"time_limit", "checkpoint_every"})
+        for each in contenders
+    }
+    return json.loads(json_text(plain(settings)))
+
+
+def _identity(subject: Subject) -> dict[str, Any]:
+    if not isinstance(subject, Job):
+        return asdict(subject) | {"dimension": subject.variables}
+    content = {key: part for key, part in subject.resolved().items() if key != "search"}
+    # Simulated readings follow from the settings, and their last digits from the processor.
+    content["data"] = None if subject.truths else subject.problem.measurements
+    digest = hashlib.sha256(repr(_rounded(content)).encode()).hexdigest()
+    return {"name": subject.name, "case": subject.case, "model and data": digest}
+
+
+def _rounded(value: Any) -> Any:
+    if is_dataclass(value):
+        value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
+    if isinstance(value, Mapping):
+        return [(key, _rounded(item)) for key, item in sorted(value.items())]
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_rounded(item) for item in plain(value)]
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _line(outcome: Outcome) -> str:
+    return "".join(line.strip() for line in json_text(vars(outcome)).split("\n")) + "\n"
+
+
+def _parsed(line: bytes) -> Outcome | None:
+    """None for a line that a kill has cut short. Its trial is run again."""
+    with suppress(ValueError, TypeError, AttributeError):
+        outcome = Outcome(**json.loads(line))
+        outcome.value = _number(outcome.value)
+        outcome.curve = [(used, _number(value)) for used, value in outcome.curve]
+        outcome.details = {name: _number(value) for name, value in outcome.details.items()}
+        return outcome
+    return None
+
+
+def _number(value: float | None) -> float:
+    return inf if value is None else value
