@@ -26,7 +26,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?]|#+)")
 
 _START_OF_VALUE = re.compile(r"""[-+−–('"]?\s?[.,]?\d|[A-Za-z]{3,9}[., -]+\d\d?[, -]+\d\d""")
 _WHOLE_VALUE = re.compile(
-    r"[-+−–]?[.,]?\d[\d.,'’\s]*([eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
+    r"[-+−–]?[.,]?\d([\d.,'’]|\s\d{3}(?!\d))*([eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
     r"|.*\d:\d\d.*|\d+[-/.]\d+[-/.]\d+|\d+[- ][^\W\d]{3,9}[- ]\d+|[^\W\d]{3,9} \d+, \d+"
 )
 

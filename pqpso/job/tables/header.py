@@ -45,7 +45,7 @@ def find_header(rows: Iterable[Row], wanted: Wanted, line: int | None) -> Header
     header = None
     columns: list[int] = []
     for row in islice(rows, line - 1, line) if line else islice(rows, MAX_PREAMBLE):
-        if any(is_value(row.cell(column)) for column in columns) and _mostly_values(row):
+        if _holds_data(row, columns) and _mostly_values(row):
             break
         if all(map(is_value, row.cells)):
             continue
@@ -60,11 +60,14 @@ def find_header(rows: Iterable[Row], wanted: Wanted, line: int | None) -> Header
 def _first_data(rows: Iterable[Row], wanted: Wanted) -> Header | None:
     columns = [found[0] for found in match_columns(wanted.values, []).values()]
     for row in islice(rows, MAX_PREAMBLE):
-        cells = [row.cell(column) for column in columns if column < len(row.cells)]
-        present = [cell for cell in cells if not is_missing(cell)]
-        if len(cells) == len(columns) and present and all(map(is_value, present)):
+        if _holds_data(row, columns):
             return Header(row.line, [f"#{n + 1}" for n in range(len(row.cells))], has_names=False)
     return None
+
+
+def _holds_data(row: Row, columns: list[int]) -> bool:
+    present = [cell for cell in map(row.cell, columns) if not is_missing(cell)]
+    return bool(present) and max(columns) < len(row.cells) and all(map(is_value, present))
 
 
 def _names(row: Row) -> list[str]:

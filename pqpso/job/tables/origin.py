@@ -7,12 +7,12 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.job.tables.clock import EPOCH, Clock, to_universal
+from pqpso.job.tables.clock import EPOCH, HOUR, Clock, to_universal
 from pqpso.job.tables.keys import advice
 from pqpso.job.tables.stamps import DAY, day_number, parse_stamp
 from pqpso.job.tables.table import Table
 
-SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": DAY}
+SECONDS_IN = {"s": 1, "min": 60, "h": HOUR, "d": DAY}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,15 @@ def choose_origin(clock: Clock, start: str | None, unit: str, table: Table) -> O
         zero = float(to_universal(np.array([zero]), table.keys.time_zone)[0])
     elif clock.zoned:
         raise InputError(f'data.start needs a zone as {table.place} has, such as "Z" or "+01:00".')
-    if day is None:  # Take the day that brings it nearest to the record.
-        middle = (earliest + min(float(np.nanmax(clock.seconds)), earliest + DAY / 2)) / 2
-        zero += DAY * round((middle - zero) / DAY) if clock.dated or zero else 0
+    if day is None:
+        zero = _likeliest_day(zero, earliest, float(np.nanmax(clock.seconds)))
     return Origin(zero, unit, clock)
+
+
+def _likeliest_day(zero: float, first: float, last: float) -> float:
+    """Move a time of day to just before the record, or else into it."""
+    before = first - (first - zero) % DAY
+    if first - before <= HOUR:
+        return before
+    long_before = first - before > DAY / 2 and before % DAY != 0
+    return before + DAY if before + DAY <= last or long_before else before
