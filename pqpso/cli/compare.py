@@ -81,7 +81,8 @@ def run(options: Namespace, pool: Pool) -> int:
         outcomes = [store.outcomes[trial.key] for trial in trials if trial.key in store.outcomes]
         comparison = analyse(contenders, outcomes, near_best=design.judged_afterwards)
         tables.write_csv_files(folder, comparison)
-        _warn_of_failures(outcomes)
+        for warning in tables.warnings(comparison):
+            logging.getLogger("pqpso").warning(printable(warning))
         if outcomes and not options.quiet:
             _print_results(design, comparison, folder)
         if stopped_by is not None:
@@ -143,20 +144,6 @@ def _run_the_rest(trials: Sequence[Trial], store: Store, pool: Pool, quiet: bool
         except Interrupted as reason:
             return str(reason) if done < len(trials) else None
     return None
-
-
-def _warn_of_failures(outcomes: Sequence[Outcome]) -> None:
-    log = logging.getLogger("pqpso")
-    if failed := [outcome for outcome in outcomes if outcome.failure is not None]:
-        log.warning(
-            "%s could not run, and rank last. In %s with seed %d, %s",
-            counted(len(failed), "trial"),
-            failed[0].label,
-            failed[0].seed,
-            failed[0].failure,
-        )
-    if count := sum(outcome.failed_evaluations for outcome in outcomes):
-        log.warning("%s failed.", counted(count, "model evaluation"))
 
 
 def _print_results(design: Design, comparison: Comparison, folder: Path) -> None:

@@ -105,6 +105,20 @@ def legend(design: Design, comparison: Comparison) -> list[str]:
     return lines
 
 
+def warnings(comparison: Comparison) -> list[str]:
+    outcomes = [outcome for summary in comparison.summaries for outcome in summary.outcomes]
+    found = []
+    if failed := [outcome for outcome in outcomes if outcome.failure is not None]:
+        first = failed[0]
+        found.append(
+            f"{counted(len(failed), 'trial')} could not run, and count as the worst. "
+            f"In {first.label} with seed {first.seed}, {str(first.failure).splitlines()[0]}"
+        )
+    if count := sum(outcome.failed_evaluations for outcome in outcomes):
+        found.append(f"{counted(count, 'model evaluation')} failed.")
+    return found
+
+
 def _success_rule(design: Design, comparison: Comparison) -> str:
     subject = comparison.summaries[0].contender.subject
     if design.target is not None:
