@@ -1,0 +1,78 @@
+"""Chapter 5 of Tian's thesis (2011): average errors ‖e‖₂ / N on three inverse problems.
+
+As there, the data come from the model that is fitted. Published figures are single runs.
+"""
+
+from dataclasses import replace
+from statistics import median
+from typing import Any
+
+from benchmarks.papers.bench import NO_BUDGET, Bench, figure
+from pqpso.job.simulate import Simulation
+
+TABLE_5_5 = {0.0: 1.4e-3, 0.01: 2.8e-3}
+TABLE_5_7 = {"qpso": 7.48e-4, "pso": 5.30e-3, "ga": 1.67e-2, "cgm": 9.85e-3}
+# Elements on all four sides, those of them on the top, and the error.
+TABLE_5_23 = {(110, 50): 9.90e-3, (220, 100): 3.10e-3}
+
+
+def table_5_5(bench: Bench) -> None:
+    bench.table(
+        "Table 5.5",
+        ["Noise", "Published", "`hm1`", "`hybrid`"],
+        (
+            [noise, figure(published)]
+            + [_error(bench, "heat_flux", method, {}, noise) for method in ("hm1", "hybrid")]
+            for noise, published in TABLE_5_5.items()
+        ),
+    )
+
+
+def table_5_7(bench: Bench) -> None:
+    def row(method: str, published: float) -> list[str]:
+        effort: dict[str, Any] = {"particles": 20, "iterations": 2000}
+        if method == "cgm":
+            effort = {"unknown.source.start": 0.0}
+        bases = ({"unknown.source.basis": basis} for basis in ("nodal", "smooth"))
+        errors = [_error(bench, "heat_source", method, effort | basis) for basis in bases]
+        return [f"`{method}`", figure(published, 3), *errors]
+
+    def rows() -> Any:
+        yield from (row(*entry) for entry in TABLE_5_7.items())
+        yield ["`hybrid`", "", _error(bench, "heat_source", "hybrid", {}), ""]
+
+    bench.table("Table 5.7", ["Method", "Published", "On the nodes", "On smooth modes"], rows())
+
+
+def table_5_23(bench: Bench) -> None:
+    bench.table(
+        "Table 5.23",
+        ["Elements (on the top)", "Published", "`hm2`", "`hybrid`"],
+        (
+            [f"{elements} ({top})", figure(published)]
+            + [
+                _error(bench, "boundary_shape", m, {"model.elements": top})
+                for m in ("hm2", "hybrid")
+            ]
+            for (elements, top), published in TABLE_5_23.items()
+        ),
+    )
+
+
+def _error(
+    bench: Bench, problem: str, method: str, changes: dict[str, Any], noise: float = 0.0
+) -> str:
+    """The median error and time. Each seed draws its own noise."""
+    once, simulation = replace(bench, seeds=1), Simulation(noise=noise, same_model=True)
+    outcomes = [
+        once.measure(
+            problem,
+            method,
+            changes | {"seed": seed, "evaluations": NO_BUDGET},
+            simulation=simulation,
+        ).outcomes[0]
+        for seed in range(bench.seeds)
+    ]
+    (name,) = (name for name in outcomes[0].details if name.endswith("average_error"))
+    error = median(outcome.details[name] for outcome in outcomes)
+    return f"{figure(error)} in {figure(median(outcome.seconds for outcome in outcomes))} s"
