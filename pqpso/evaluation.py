@@ -106,7 +106,7 @@ def attempt_batch(
         else:
             return _blank_non_finite(answers)
     outcomes = [_attempt(work, request, point) for point in points]
-    width = next((len(row) for row in outcomes if not isinstance(row, Exception)), 1)
+    width = max((len(row) for row in outcomes if not isinstance(row, Exception)), default=1)
     answers = np.full((len(points), width), np.nan)
     errors: dict[int, Exception] = {}
     for index, outcome in enumerate(outcomes):

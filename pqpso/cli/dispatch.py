@@ -82,6 +82,8 @@ def _run(arguments: list[str], pool: Pool) -> int:
     if not arguments:
         parser.print_help()
         return BAD_INPUT
+    if name is None and len(arguments) > 1 and not any(a.startswith("-") for a in arguments[:2]):
+        raise InputError(f"{arguments[0]!r} is not a command. {suggestion(arguments[0], COMMANDS)}")
     options = parser.parse_args(arguments[1:] if name else arguments)
     options.arguments = arguments
     return command.run(options, pool)

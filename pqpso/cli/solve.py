@@ -12,7 +12,7 @@ from pqpso.parallel.pool import Pool
 from pqpso.report.progress import progress_display
 from pqpso.report.terminal import print_heading, print_summary
 from pqpso.run.solving import solve_job
-from pqpso.storage.folder import fresh_folder, run_folder
+from pqpso.storage.folder import fresh_folder, remove_report, run_folder
 from pqpso.storage.record import RunRecord
 
 SUMMARY = "Find the unknown inputs of a model from measurements. Runs under mpirun or srun too."
@@ -52,7 +52,7 @@ def run(options: Namespace, pool: Pool) -> int:
         if record.status == "interrupted":
             resume = command_line([*repeat, "--out", str(folder), "--resume"], pool.size)
             print(f"Stopped by {record.stopped_by}. To continue:\n  {resume}")
-            (folder / "report.html").unlink(missing_ok=True)
+            remove_report(folder)
             return STOPPED
         if not options.no_report:
             _draw_report(record, folder, options.quiet)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -126,7 +125,7 @@ class _Draft:
     def __init__(self, content: Mapping[str, Any], folder: Path) -> None:
         self._file = file = validated(JobFile, content, "")
         self._folder = folder
-        self._origin: datetime | None = None
+        self._loaded: Loaded | None = None
         self._table = dict(file.model)
         if "kind" not in self._table:
             raise InputError(f"model.kind is missing. Choose from: {', '.join(MODELS)}.")
@@ -155,8 +154,9 @@ class _Draft:
             )
         section = validated(DataSection, self._file.data, "data")
         named = self._kind_name == "command"
-        loaded: Loaded = load_measurements(section, self._folder, self._kind.coordinates, named)
-        self._origin = loaded.origin
+        self._loaded = loaded = load_measurements(
+            section, self._folder, self._kind.coordinates, named
+        )
         return replace(self._job(loaded.measurements), notes=loaded.notes, warnings=loaded.warnings)
 
     def simulated(self, case: Case, simulation: Simulation) -> Job:
@@ -233,4 +233,5 @@ class _Draft:
         return replace(setup, parameters=gridded)
 
     def _read(self, table: TableSection, over: str | None) -> Curve:
-        return load_curve(table, self._folder, over, self._origin)
+        loaded = self._loaded
+        return load_curve(table, self._folder, over, loaded.origin if loaded else None, log=loaded)

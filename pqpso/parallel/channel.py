@@ -125,7 +125,7 @@ class Channel:
     def abort(self, code: int) -> None:
         """End every rank now. Under ULFM the workers leave when they find rank 0 gone."""
         if not self._tolerant:
-            self._comm.Abort(code)
+            self._mpi.COMM_WORLD.Abort(code)
 
     def _send(self, rank: int, tag: Tag, buffer: object) -> None:
         if len(self._sending) > 2 * self.size:

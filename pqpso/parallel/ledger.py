@@ -8,7 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import RunError
-from pqpso.evaluation import UNLIMITED, BudgetSpent, Request, wrong_width
+from pqpso.evaluation import UNLIMITED, BudgetSpent, Request
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.station import Deliver, Failure, Outcome
 
@@ -159,10 +159,10 @@ class Ledger:
             return parts[0][1]
         succeeded = [(rows, part) for rows, part in parts if not np.isnan(part[:, 0]).all()]
         if width is None and succeeded:
-            width = self._widths[request] = succeeded[0][1].shape[1]
+            width = self._widths[request] = max(part.shape[1] for _, part in succeeded)
         answers = np.full((count, width or 1), np.nan)
         for rows, part in succeeded:
-            if part.shape[1] != width:
-                raise RunError(f"{wrong_width(part.shape[1], answers.shape[1])}.")
-            answers[rows] = part
+            # An answer of another length was cut short, and counts as failed.
+            if part.shape[1] == width:
+                answers[rows] = part
         return answers

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array, Indices
 from pqpso.evaluation import BudgetSpent
+from pqpso.interrupts import Interrupted
 from pqpso.optimizers.method import Method, State, SwarmMethod
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.parallel.crew import PointsTask
@@ -68,7 +69,7 @@ class Queue(Method[QueueState]):
         self._accept(flight, objective)
         self._refill(flight, objective)
         state.iteration = state.swarm.iteration
-        if len(state.waiting) == self._swarm.particles:
+        if len(state.waiting) == self._swarm.particles and self._pool.stop.reason is None:
             if state.swarm.status == "running" and objective.remaining == 0:
                 raise BudgetSpent
             state.status = "budget" if state.swarm.status == "running" else state.swarm.status
@@ -84,7 +85,7 @@ class Queue(Method[QueueState]):
         flight, journal = _Flight(state), self._ledger.journal
         for member in sorted(set(range(self._swarm.particles)) - set(state.waiting)):
             task = self._task(flight, landscape, np.array([member]))
-            answer = journal and journal.look_up(task.request, task.points[0])
+            answer = journal.look_up(task.request, task.points[0]) if journal else None
             if answer is None:
                 self._pool.crew.orphans.append(task)
             else:
@@ -93,14 +94,18 @@ class Queue(Method[QueueState]):
 
     def _await_results(self, flight: _Flight) -> None:
         pool = self._pool
-        while not flight.arrived:
-            pool.check()
-            pool.adopt_orphans()
-            if flight.own:
-                pool.do_here(flight.own.pop())
-                pool.crew.collect()
-            else:
-                pool.wait()
+        try:
+            while not flight.arrived:
+                pool.check()
+                pool.adopt_orphans()
+                if flight.own:
+                    pool.do_here(flight.own.pop())
+                    pool.crew.collect()
+                else:
+                    pool.wait()
+        except Interrupted:
+            # These steps cannot be repeated, so this one ends in order and the run stops after it.
+            pool.wind_down()
 
     def _accept(self, flight: _Flight, objective: Objective) -> None:
         if not flight.arrived:
@@ -118,7 +123,7 @@ class Queue(Method[QueueState]):
 
     def _refill(self, flight: _Flight, objective: Objective) -> None:
         state, landscape, pool = flight.state, objective.landscape, self._pool
-        if state.swarm.status != "running":
+        if state.swarm.status != "running" or pool.stop.reason is not None:
             return
         places = self._free_places(flight)
         size = self._chunk_size(landscape)

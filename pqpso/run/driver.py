@@ -134,7 +134,8 @@ class Driver:
         before, self._fraction = self._fraction, self._plan.progress(state)
         ending = self._fraction + 2 * (self._fraction - before) >= 1 > before
         spent = self._ledger.used + 2 * step_cost >= self._ledger.limit
-        return now >= min(self._next_copy, self._next_save) or ending or spent
+        due = now >= min(self._next_copy, self._next_save)
+        return due or ending or spent or self._pool.stop.is_asked()
 
     def _take_snapshot(self) -> None:
         started, ledger = time.perf_counter(), self._ledger

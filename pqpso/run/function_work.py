@@ -1,13 +1,13 @@
 """A user's Python function as the work of a run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.evaluation import EvaluationFailed, Request, Work
+from pqpso.evaluation import EvaluationFailed, Request, Work, wrong_width
 
 
 @dataclass
@@ -18,6 +18,7 @@ class FunctionWork(Work):
     gives_residuals: bool
     batched: bool = False
     retries: int = 0
+    _longest: int = field(default=0, init=False)
 
     def compute(self, request: Request, point: Array) -> Array:
         if self.batched:
@@ -39,6 +40,10 @@ class FunctionWork(Work):
                 f"the function returned {rows.shape[1]} values, where minimize needs one. "
                 "For residuals use least_squares."
             )
+        # Residuals that were cut short would add up to a false best.
+        self._longest = max(self._longest, rows.shape[1])
+        if rows.shape[1] < self._longest:
+            raise wrong_width(rows.shape[1], self._longest)
         if self.gives_residuals and request == Request.VALUE:
             with np.errstate(over="ignore"):
                 return np.square(rows).sum(axis=1, keepdims=True)

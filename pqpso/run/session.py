@@ -33,6 +33,8 @@ from pqpso.version import __version__
 
 log = logging.getLogger("pqpso")
 
+_LIBRARIES: tuple[str, ...] = ("numpy", "scipy", "numba", "h5py", "mpi4py")
+
 
 @dataclass(kw_only=True)
 class Session:
@@ -155,6 +157,5 @@ def _write(file: RunFile, folder: Path | None, record: RunRecord, checkpoint: Ch
 
 
 def _versions() -> dict[str, str]:
-    loaded = (name for name in ("numpy", "scipy", "numba", "h5py", "mpi4py") if name in sys.modules)
-    libraries = {name: sys.modules[name].__version__ for name in loaded}
+    libraries = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     return {"pqpso": __version__, "python": platform.python_version(), **libraries}

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from pqpso.errors import InputError
 from pqpso.storage.failures import remove_failures
+from pqpso.storage.figures import replace_figures
 from pqpso.storage.lock import locked
 from pqpso.storage.results import file_name
 from pqpso.storage.run_file import RunFile, Stored
 
 RUN_FILE = "run.h5"
-_RESULT_FILES = ("result.json", "fit.csv", "report.html", "estimate_*.csv")
+REPORT_FILE = "report.html"
+_RESULT_FILES = ("result.json", "fit.csv", "estimate_*.csv")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Place:
         """Remove the run that this one overwrites. Call it once the new run is sure to start."""
         if not self.replaces or self.folder is None:
             return
+        remove_report(self.folder)
         for pattern in _RESULT_FILES:
             for path in self.folder.glob(pattern):
                 path.unlink()
@@ -96,6 +99,12 @@ def fresh_folder(name: str) -> Iterator[Path]:
         yield folder
     finally:
         _remove_if_empty(folder)
+
+
+def remove_report(folder: Path) -> None:
+    """For when the report no longer shows the run."""
+    replace_figures(folder / REPORT_FILE, {})
+    (folder / REPORT_FILE).unlink(missing_ok=True)
 
 
 def read_run(path: Path) -> Stored:

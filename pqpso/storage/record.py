@@ -27,7 +27,7 @@ class Truth:
 
     def errors(self, estimate: UnknownEstimate) -> tuple[float, float]:
         """The RMS error, and the papers' average error ‖e‖₂ / N."""
-        if estimate.grid is None or self.error_places is None:
+        if estimate.grid is None or self.error_places is None or self.error_values is None:
             error = estimate.value - self.value
         else:
             error = np.interp(self.error_places, estimate.grid, estimate.value) - self.error_values

@@ -1,0 +1,116 @@
+"""Run by every rank of one `mpirun`, as a user's script is."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pqpso
+
+pytestmark = [pytest.mark.mpi(min_size=3), pytest.mark.timeout(60)]
+
+BOX = [(-5, 5)] * 3
+
+
+@pytest.fixture
+def mpi():
+    from mpi4py import MPI
+
+    return MPI
+
+
+def bowl(x):
+    return float(((x - 1) ** 2).sum())
+
+
+@pytest.mark.parametrize("strategy", ["sync", "async", "islands"])
+def test_every_rank_works_and_gets_the_result(mpi, strategy):
+    calls = []
+
+    def counted(x):
+        calls.append(x)
+        time.sleep(2e-4)
+        return bowl(x)
+
+    result = pqpso.minimize(counted, BOX, method="qpso", strategy=strategy, max_evaluations=2003)
+    counts = mpi.COMM_WORLD.allgather(len(calls))
+    assert min(counts) > 0
+    assert sum(counts) == result.nfev == 2003
+    assert result.fun < 1e-4
+    assert len(set(mpi.COMM_WORLD.allgather(result.x.tobytes()))) == 1
+
+
+@pytest.mark.parametrize("batch", [False, True])
+@pytest.mark.parametrize(("strategy", "options"), [("sync", {}), ("islands", {"islands": 4})])
+def test_result_is_that_of_one_rank(mpi, strategy, options, batch):
+    t = np.linspace(0, 2, 9)
+
+    def residuals(x):
+        return x[..., :1] * np.exp(-x[..., 1:2] * t) + x[..., 2:] - np.cos(t)
+
+    keywords = {"strategy": strategy, "options": options, "batch": batch, "max_evaluations": 1500}
+    together = pqpso.least_squares(residuals, BOX, **keywords)
+    alone = pqpso.least_squares(residuals, BOX, comm=mpi.COMM_SELF, **keywords)
+    assert together.x.tolist() == alone.x.tolist()
+    assert together.std.tolist() == alone.std.tolist()
+    assert together.nfev == alone.nfev
+
+
+def test_more_ranks_than_particles(mpi):
+    result = pqpso.minimize(bowl, BOX, method="qpso", particles=2, iterations=5, strategy="async")
+    assert result.nfev == 10
+
+
+def test_long_residuals_travel():
+    t = np.linspace(0, 1, 50_000)
+    result = pqpso.least_squares(lambda x: x[0] + x[1] * t - (2 - t), BOX[:2], method="lm")
+    assert result.x == pytest.approx([2, -1])
+
+
+@pytest.mark.parametrize("strategy", ["sync", "async", "islands"])
+def test_a_workers_failures_are_counted_and_kept(mpi, mpi_tmp_path, strategy):
+    def broken_on_rank_1(x):
+        time.sleep(1e-4)
+        return 1 / (mpi.COMM_WORLD.rank - 1) * 0 + bowl(x)
+
+    result = pqpso.minimize(
+        broken_on_rank_1,
+        BOX,
+        method="qpso",
+        strategy=strategy,
+        iterations=40,
+        checkpoint=mpi_tmp_path / "run.h5",
+    )
+    assert 0 < result.failed_evaluations < result.nfev
+    assert result.fun == bowl(result.x)
+    kept = Path(mpi_tmp_path, "run.failures/failure_1/error.txt").read_text()
+    assert "Rank 1" in kept
+    assert "ZeroDivisionError" in kept
+
+
+@pytest.mark.parametrize("strategy", ["sync", "async", "islands"])
+def test_a_failed_first_batch_raises_on_every_rank(strategy):
+    with pytest.raises(pqpso.RunError, match=r"(?s)all of the first.*no licence"):
+        pqpso.minimize(lambda x: {}["no licence"], BOX, strategy=strategy)
+
+
+def test_an_error_on_rank_0_raises_on_every_rank():
+    with pytest.raises(ZeroDivisionError):
+        pqpso.minimize(bowl, BOX, callback=lambda result: 1 / 0)
+    with pytest.raises(pqpso.InputError, match="bounds"):
+        pqpso.minimize(bowl, [(1, 0)])
+
+
+def test_a_model_may_run_a_search_of_its_own():
+    def inner_least(x):
+        return pqpso.least_squares(lambda y: [y[0] - 1, x[0] - y[0]], [(-5, 5)], method="lm").fun
+
+    result = pqpso.minimize(inner_least, [(-5, 5)], method="qpso", particles=6, iterations=3)
+    assert result.fun == pytest.approx((result.x[0] - 1) ** 2 / 2, abs=1e-9)
+
+
+def test_solve_returns_the_solution_on_every_rank(mpi):
+    solution = pqpso.solve("boundary_shape")
+    assert solution.ranks == mpi.COMM_WORLD.size
+    assert solution.unknowns.top.rms_error < 4e-3
