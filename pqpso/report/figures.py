@@ -15,6 +15,8 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.transforms import blended_transform_factory
@@ -33,7 +35,7 @@ WIDTH_INCHES = 4.8
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 28
-_LETTERS_IN_A_LEGEND_ROW = 66
+_LETTERS_IN_A_LEGEND_ROW = 60
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     # The first is Matplotlib's own. It is the widest, so text laid out in it fits in any other.
@@ -118,6 +120,12 @@ def add_legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
     figure.set_figheight(figure.get_figheight() + 0.18 * ((len(handles) - 1) // columns))
 
 
+def add_colour_bar(axes: Axes, colours: ScalarMappable, title: str) -> Colorbar:
+    bar = figure_of(axes).colorbar(colours, axes.inset_axes((1.03, 0, 0.04, 1)), label=title)
+    bar.outline.set_visible(False)
+    return bar
+
+
 def figure_of(axes: Axes) -> Figure:
     assert isinstance(axes.figure, Figure)
     return axes.figure
@@ -137,7 +145,8 @@ def laid_out(draw: Draw) -> Figure:
     """The finished figure. Call it, and save the figure, within `styled`."""
     figure = figure_of(draw())
     for axes in figure.axes:
-        set_plain_ticks(axes)
+        for each in (axes, *axes.child_axes):
+            set_plain_ticks(each)
     # Run once by hand: an engine set on the figure would draw everything a second time.
     TightLayoutEngine(pad=0.4, h_pad=0.6).execute(figure)
     return figure

@@ -73,9 +73,9 @@ class Section:
             self.blocks.append(Block("warnings", messages))
 
     def facts(self, heading: str, pairs: Iterable[tuple[str, str]]) -> None:
-        """Names and their values. Lists that follow each other stand side by side."""
+        """Names and their values. Lists and figures in a row stand two abreast."""
         if pairs := list(pairs):
-            self._add_to_row("facts", (heading, pairs))
+            self._add_to_row(Block("facts", (heading, pairs)))
 
     def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """The first cell names its row. Columns of numbers are aligned to the right."""
@@ -85,10 +85,7 @@ class Section:
             self.blocks.append(Block("table", (headings, rows, numeric)))
 
     def figure(self, name: str, caption: str, draw: Draw) -> None:
-        """Draw a figure now, to be saved as `figures/NAME.svg`. A failure costs only the figure.
-
-        Figures that follow each other stand side by side.
-        """
+        """Draw a figure now, to be saved as `figures/NAME.svg`. A failure costs only the figure."""
         file = self._unused_file(name)
         try:
             picture = Picture(file, caption, as_svg(draw))
@@ -96,12 +93,12 @@ class Section:
             picture = Picture(file, caption, None, f"{type(error).__name__}: {error}")
             log.warning("The figure %s could not be drawn (%s).", file, printable(picture.failure))
         self.pictures[file.casefold()] = picture
-        self._add_to_row("figures", picture)
+        self._add_to_row(Block("figure", picture))
 
-    def _add_to_row(self, kind: str, item: object) -> None:
-        if not self.blocks or self.blocks[-1].kind != kind:
-            self.blocks.append(Block(kind, []))
-        self.blocks[-1].content.append(item)
+    def _add_to_row(self, block: Block) -> None:
+        if not self.blocks or self.blocks[-1].kind != "row":
+            self.blocks.append(Block("row", []))
+        self.blocks[-1].content.append(block)
 
     def _unused_file(self, name: str) -> str:
         """Some file systems ignore case, so K and k need different files."""

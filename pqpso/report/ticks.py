@@ -35,10 +35,21 @@ def set_plain_ticks(axes: Axes) -> None:
                 _thin_long_labels(axis)
 
 
+def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
+    """A number as it is printed in a book. `raised` asks for a power of ten at any size."""
+    if not math.isfinite(value) or not value:
+        return f"{value:zg}".replace("-", "−")
+    rounded = f"{value:.{digits - 1}e}"
+    if not raised and 1e-4 <= abs(float(rounded)) < 1e5:
+        return f"{float(rounded):.15g}".replace("-", "−")
+    mantissa, power = rounded.split("e")
+    return _times_ten(f"{float(mantissa):.15g}".replace("-", "−"), int(power)).removeprefix("1×")
+
+
 def tick_labels(values: Sequence[float]) -> list[str]:
     """Labels for evenly spaced ticks, all with the digits that their step needs."""
     if len(values) < 2 or not (step := float(np.abs(np.diff(values)).min())):
-        return [_lone_label(value) for value in values]
+        return [number_label(value) for value in values]
     last_digit = math.floor(math.log10(step) + 1e-6)
     if abs(step / 10.0**last_digit - round(step / 10.0**last_digit)) > 0.01:
         last_digit -= 1
@@ -58,14 +69,14 @@ class _WholeValues(Formatter):
         self._logarithmic = logarithmic
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return _lone_label(x)
+        return number_label(x)
 
     def format_ticks(self, values: list[float]) -> list[str]:
         steps = np.diff(values)
         if self._logarithmic and not np.allclose(steps, steps[:1], rtol=0.01, atol=0):
             assert self.axis is not None
             low, high = sorted(self.axis.get_view_interval())
-            return [_lone_label(value, raised=low <= 1e-4 or high >= 1e5) for value in values]
+            return [number_label(value, raised=low <= 1e-4 or high >= 1e5) for value in values]
         return tick_labels(values)
 
 
@@ -86,14 +97,6 @@ def _thin_long_labels(axis: Axis) -> None:
     room = _LETTERS_ACROSS // (longest + 2)
     if isinstance(axis.get_major_locator(), MaxNLocator) and len(ticks) - 2 > room:
         axis.set_major_locator(MaxNLocator(max(room, 2), steps=_ROUND_STEPS))
-
-
-def _lone_label(value: float, raised: bool = False) -> str:
-    if not value or (not raised and 1e-4 <= abs(value) < 1e5):
-        return f"{value:g}".replace("-", "−")
-    mantissa, power = f"{value:e}".split("e")
-    mantissa = f"{float(mantissa):g}".replace("-", "−")
-    return _times_ten(mantissa, int(power)).removeprefix("1×")
 
 
 def _fixed(value: float, decimals: int) -> str:

@@ -1,0 +1,69 @@
+"""`pqpso report RUN_DIR`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import numpy as np
+
+from pqpso.cli.dispatch import FINISHED
+from pqpso.errors import InputError
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.optimizers.minimisation import MinimisationState
+from pqpso.parallel.pool import Pool
+from pqpso.storage.folder import RUN_FILE, read_run
+from pqpso.storage.run_file import Stored
+
+SUMMARY = "Draw a run's report.html and its figures again. The run may still be going."
+EXAMPLE = "pqpso report runs/my_wall"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "run", type=Path, metavar="RUN_DIR", help="a run's folder, or a Python call's checkpoint"
+    )
+
+
+def run(options: Namespace, pool: Pool) -> int:
+    stored = read_run(options.run)
+    record = stored.record
+    record.estimate = record.estimate or _estimate_of_call(stored)
+    if stored.damage:
+        record.warnings.append(stored.damage)
+    # Imported late, so that help and mistakes need not wait for Matplotlib.
+    from pqpso.report.run_page import write_run_page
+
+    folder = _folder_for(options.run)
+    try:
+        folder.mkdir(exist_ok=True)
+        page = write_run_page(record, folder)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the report in {folder}: {error.strerror}. Copy the run to a folder "
+            "that you can write to."
+        ) from None
+    print(f"Report: {page}")
+    return FINISHED
+
+
+def _folder_for(path: Path) -> Path:
+    """Lone checkpoints may share a folder, so each gets its own for the report."""
+    if path.is_dir():
+        return path
+    return path.parent if path.name == RUN_FILE else path.with_name(f"{path.stem}.report")
+
+
+def _estimate_of_call(stored: Stored) -> Estimate | None:
+    """A Python call returns its answer, and stores it only in the state of its search."""
+    state = stored.checkpoint.final or stored.checkpoint.state
+    if not isinstance(state, MinimisationState) or not state.best.point.size:
+        return None
+    unknowns = [
+        UnknownEstimate(
+            name=f"x[{index}]",
+            bounds=(low, high),
+            value=state.best.point[[index]],
+            std=None if state.std is None else np.asarray(state.std)[[index]],
+        )
+        for index, (low, high) in enumerate(stored.record.job["bounds"])
+    ]
+    return Estimate(unknowns=unknowns, objective=state.best.value)

@@ -1,0 +1,132 @@
+"""The readings against the fit, and the residuals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pqpso.arrays import Array
+from pqpso.inverse.problem import Measurements
+from pqpso.report.figures import BLACK, BLUE, GREY, add_legend, label, new_axes, series_style
+from pqpso.report.plots.series import Curves, Series
+
+MOST_SERIES = 6
+# More points than this become one image within the figure, to keep it small.
+_MOST_VECTOR_POINTS = 1200
+_MOST_NAMED_READINGS = 30
+_NORMAL_95 = 1.96
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readings:
+    """`quantity` and `variable` are the titles of the axes. `noise` is the estimated one."""
+
+    data: Measurements
+    curves: Curves | None
+    quantity: str
+    variable: str
+    prediction: Array | None
+    noise: float | None
+
+    @property
+    def shown(self) -> list[Series]:
+        """A few of the series, spread evenly over all."""
+        series = self.curves.series if self.curves else []
+        picks = np.linspace(0, len(series) - 1, min(len(series), MOST_SERIES))
+        return [series[round(pick)] for pick in picks]
+
+    @property
+    def places(self) -> Array:
+        if self.curves is None:
+            return np.arange(1.0, len(self.data.values) + 1)
+        return self.data.columns[self.curves.variable]
+
+
+def curves_plot(readings: Readings) -> Axes:
+    axes = new_axes(label(readings.variable), readings.quantity)
+    places, shown, prediction = readings.places, readings.shown, readings.prediction
+    count = sum(len(series.rows) for series in shown)
+    handles = []
+    for index, series in enumerate(shown):
+        rows, style = series.rows, _series_marks(index, len(shown))
+        axes.plot(places[rows], readings.data.values[rows], **_points(count, **style))
+        name = "Readings" if len(shown) == 1 else label(series.name)
+        handles.append(Line2D([], [], ls="", label=name, **style))
+        if prediction is not None:
+            # A line in the colour of a dense cloud would be lost in it.
+            colour = BLUE if len(shown) == 1 else BLACK
+            width = 1.6 if len(shown) == 1 else 0.8
+            (fit,) = axes.plot(places[rows], prediction[rows], color=colour, lw=width, zorder=3)
+            fit.set_label("Fit")
+    add_legend(axes, handles if prediction is None else [*handles, fit])
+    return axes
+
+
+def parity_plot(readings: Readings) -> Axes:
+    """Each reading against its prediction, for readings that lie on no curve."""
+    assert readings.prediction is not None
+    quantity = readings.quantity.lower()
+    axes = new_axes(f"Measured {quantity}", f"Fitted {quantity}")
+    both = np.array([readings.data.values, readings.prediction])
+    if both.max() > 300 * both.min() > 0:
+        axes.set(xscale="log", yscale="log")
+    axes.plot(*both, label="Readings", **_points(both.shape[1], color=BLUE, marker="o"))
+    ends = [both.min(), both.max()]
+    axes.plot(ends, ends, color=BLACK, lw=0.8, label="Perfect fit")
+    add_legend(axes)
+    return axes
+
+
+def residual_plot(readings: Readings) -> Axes:
+    assert readings.prediction is not None
+    data, places, shown = readings.data, readings.places, readings.shown
+    residuals = (data.values - readings.prediction) / data.scales
+    title = "Reading − fit" if data.sigma is None else "(Reading − fit) / σ"
+    axes = new_axes(label(readings.variable), title)
+    rest = np.ones(len(places), dtype=bool)
+    for index, series in enumerate(shown):
+        rest[series.rows] = False
+        style = _points(len(places), **_series_marks(index, len(shown)))
+        axes.plot(places[series.rows], residuals[series.rows], **style)
+    style = _points(len(places), color="#a9afb9" if shown else BLUE, marker="o")
+    axes.plot(places[rest], residuals[rest], zorder=1.9, **style)
+    axes.axhline(0, color=BLACK, lw=0.8)
+    if noise := (readings.noise if data.sigma is None else 1.0):
+        source = "estimated" if data.sigma is None else "stated"
+        limit, name = _NORMAL_95 * noise, f"95 % range of the {source} noise"
+        axes.axhspan(-limit, limit, color=BLUE, alpha=0.1, lw=0, label=name)
+    if readings.curves is None:
+        _name_readings(axes, data)
+    add_legend(axes)
+    return axes
+
+
+def _series_marks(index: int, among: int) -> dict[str, Any]:
+    style = series_style(index)
+    return {"marker": style["marker"], "color": GREY if among == 1 else style["color"]}
+
+
+def _points(count: int, **style: Any) -> dict[str, Any]:
+    """Smaller and fainter, the more there are."""
+    return {
+        "linestyle": "",
+        "markersize": float(np.clip(12 / count**0.25, 1.3, 5)),
+        "markeredgewidth": 0,
+        "alpha": 0.85 if count < 10_000 else 0.4,
+        "rasterized": count > _MOST_VECTOR_POINTS,
+        **style,
+    }
+
+
+def _name_readings(axes: Axes, data: Measurements) -> None:
+    count = len(data.values)
+    if count > _MOST_NAMED_READINGS:
+        return
+    if data.labels is None:
+        axes.set_xticks(range(1, count + 1, -(-count // 10)))
+    else:
+        names = [label(name, 16) for name in data.labels]
+        axes.set_xticks(range(1, count + 1), names, rotation=90, size=8)
+    axes.set_xlim(0.3, count + 0.7)

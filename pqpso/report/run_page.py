@@ -1,0 +1,214 @@
+"""`report.html`: the answer first, then the evidence for it, then how to repeat the run."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.job.problems.registry import PROBLEMS
+from pqpso.report import run_words as words
+from pqpso.report.console import counted
+from pqpso.report.page import Page, Section
+from pqpso.report.plots import fields, fit, search, unknowns
+from pqpso.report.plots.series import find_curves
+from pqpso.report.terminal import outcome_line, parallel_line
+from pqpso.storage.record import RunRecord
+
+_QUANTITIES = {
+    **dict.fromkeys(("wall", "slab"), "Temperature"),
+    **dict.fromkeys(("column", "plume", "fractional"), "Concentration"),
+}
+_VARIABLES = {"t": "Time t", "x": "Position x", "y": "Position y", "temperature": "Temperature"}
+_NUMBERS_A_FIGURE = 20
+_MOST_NUMBERS_DRAWN = 80
+_WORST_READINGS = 5
+
+
+def write_run_page(record: RunRecord, folder: Path) -> Path:
+    """Draw `report.html` and its figures. A user's own model is never loaded or run."""
+    built_in = PROBLEMS.get(record.problem) if record.case else None
+    page = Page(
+        record.title or (built_in.summary if built_in else record.problem), _subtitle(record)
+    )
+    # Until a model run has worked, the estimate is only the first guess.
+    found = record.estimate is not None and record.estimate.objective is not None
+    estimate = record.estimate if record.estimate and found else Estimate(unknowns=[])
+    _answer(page.section("Answer"), record, estimate)
+    _unknowns(page.section("Unknowns"), record, estimate)
+    _fit(page.section("Fit to the readings"), record, estimate)
+    _search(page.section("Search"), record, estimate)
+    _ranks(page.section("Ranks"), record, estimate)
+    _settings(page.section("Repeating the run"), record)
+    return page.write(folder / "report.html")
+
+
+def _subtitle(record: RunRecord) -> str:
+    parts = [
+        record.problem if record.title or record.case else "",
+        f"case {record.case}" if record.case else "",
+        f"{_kind(record)} model" if _kind(record) else "",
+        f"method {record.search['method']}",
+        record.started[:10],
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def _answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
+    section.warnings(words.status_warnings(record) + record.all_warnings)
+    if not estimate.unknowns:
+        section.text("The run holds no estimate.")
+    for function in _functions(estimate):
+        section.text(words.function_sentences(function, record.truths.get(function.name)))
+    section.table(*words.numbers_table(_numbers(estimate), record.truths))
+    if record.measurements is not None and estimate.prediction is not None:
+        section.text(words.fit_sentence(record.measurements, estimate.prediction, estimate.noise))
+    elif estimate.objective is not None:
+        section.text(f"The objective there is {estimate.objective:.6g}.")
+    section.text(outcome_line(record))
+
+
+def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
+    numbers = _numbers(estimate)
+    names = [number.name for number in numbers]
+    for function in _functions(estimate):
+        truth, variable = record.truths.get(function.name), _variable(record, function.over or "")
+        draw = partial(unknowns.function_plot, function, truth, variable)
+        section.figure(f"estimate_{function.name}", _function_caption(function), draw)
+    if estimate.unknowns:
+        _field(section, record)
+    for first in range(0, min(len(numbers), _MOST_NUMBERS_DRAWN), _NUMBERS_A_FIGURE):
+        some = numbers[first : first + _NUMBERS_A_FIGURE]
+        caption = "Where each number lies between its bounds."
+        if len(some) < len(numbers):
+            caption += f" These are {first + 1} to {first + len(some)} of {len(numbers)}."
+        if any(_is_narrow(number, number.bounds[1] - number.bounds[0]) for number in some):
+            caption += " Limits that do not show are narrower than the dot."
+        section.figure("numbers", caption, partial(unknowns.numbers_plot, some, record.truths))
+    if estimate.correlation is not None and len(numbers) > 1:
+        sentence = words.correlation_sentence(names, estimate.correlation)
+        if len(numbers) == 2:
+            section.text(sentence)
+        else:
+            draw = partial(unknowns.correlation_plot, names, estimate.correlation)
+            section.figure("correlations", f"Correlations. {sentence}", draw)
+
+
+def _function_caption(function: UnknownEstimate) -> str:
+    text = f"The estimate of {function.name}."
+    if function.lower is None:
+        return text
+    text += " The band gives the 95 % limits at each node"
+    narrow = _is_narrow(function, float(np.ptp(function.value)))
+    return f"{text}, and is mostly narrower than the line." if narrow else f"{text}."
+
+
+def _is_narrow(unknown: UnknownEstimate, extent: float) -> bool:
+    if unknown.lower is None or unknown.upper is None:
+        return False
+    return bool(np.median(unknown.upper - unknown.lower) < 0.015 * extent)
+
+
+def _field(section: Section, record: RunRecord) -> None:
+    if _kind(record) == "wall":
+        caption = "The temperature in the wall, by the estimate. The two axes differ in scale."
+        section.figure("wall", caption, partial(fields.wall_plot, record))
+    elif _kind(record) == "plume" and record.measurements is not None:
+        caption = (
+            "The plume by the estimate, level with the middle of the source, at the last "
+            f"reading (t = {record.measurements.columns['t'].max():.6g})."
+        )
+        section.figure("plume", caption, partial(fields.plume_plot, record))
+
+
+def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
+    if (data := record.measurements) is None:
+        return
+    curves = find_curves(data)
+    readings = fit.Readings(
+        data=data,
+        curves=curves,
+        quantity=_QUANTITIES.get(_kind(record), "Value"),
+        variable=_variable(record, curves.variable) if curves else "Reading",
+        prediction=estimate.prediction,
+        noise=estimate.noise,
+    )
+    caption = "The readings." if estimate.prediction is None else "The readings and the fit."
+    key = ""
+    if curves is not None:
+        if len(curves.series) > fit.MOST_SERIES:
+            caption += f" Of the {len(curves.series):,} series, {fit.MOST_SERIES} are shown."
+            key = " Marks are as in the figure of the fit, and the other series are grey."
+        elif len(curves.series) > 1:
+            key = " Marks are as in the figure of the fit."
+        section.figure("fit", caption, partial(fit.curves_plot, readings))
+    if estimate.prediction is None:
+        return
+    if curves is None:
+        section.figure("fit", "The fit against each reading.", partial(fit.parity_plot, readings))
+    caption = f"The residuals. Any pattern in them is something that the fit misses.{key}"
+    section.figure("residuals", caption, partial(fit.residual_plot, readings))
+    if curves is None:
+        section.table(*words.worst_readings_table(data, estimate.prediction, _WORST_READINGS))
+
+
+def _search(section: Section, record: RunRecord, estimate: Estimate) -> None:
+    if estimate.solved_directly:
+        section.text(parallel_line(record))
+    if np.isfinite(record.history.objective).sum() > 1:
+        caption = "The best objective as the search went, by stage."
+        if _functions(estimate):
+            caption += " It includes the penalty, so it can rise when λ changes."
+        section.figure("convergence", caption, partial(search.convergence_plot, record.history))
+    for function in _functions(estimate):
+        curve = function.lcurve
+        if curve is not None and (curve.residual_norms * curve.penalty_norms > 0).any():
+            draw = partial(unknowns.lcurve_plot, curve, function.strength)
+            section.figure(f"lcurve_{function.name}", words.lcurve_caption(function), draw)
+
+
+def _ranks(section: Section, record: RunRecord, estimate: Estimate) -> None:
+    if (timing := record.timing) is None or estimate.solved_directly:
+        return
+    if timing.ranks == 1:
+        share = min(timing.busy_seconds[0] / timing.seconds, 1) if timing.seconds else 0
+        section.text(
+            f"{parallel_line(record)} It spent {100 * share:.0f} % of its time in the model."
+        )
+        return
+    section.text(parallel_line(record))
+    caption = "How each rank spent the search."
+    if (group := search.ranks_a_bar(timing)) > 1:
+        caption += f" A bar is the mean of {counted(group, 'rank')}."
+    if timing.cores < timing.ranks:
+        caption += " Waiting for a shared core counts as idle."
+    section.figure("ranks", caption, partial(search.ranks_plot, timing))
+    section.facts("Timing", words.timing_facts(timing))
+
+
+def _settings(section: Section, record: RunRecord) -> None:
+    if record.command:
+        section.code(record.command)
+    section.facts("Known inputs", words.settings(record.job.get("model", {})))
+    section.facts("Search", words.settings(record.search))
+    section.facts("Unknowns", words.unknown_facts(record))
+    section.facts("Run", words.run_facts(record))
+    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+    section.note(f"Versions: {versions}.")
+
+
+def _kind(record: RunRecord) -> str:
+    return str(record.job.get("model", {}).get("kind", ""))
+
+
+def _variable(record: RunRecord, name: str) -> str:
+    """An axis title. In a user's own model, x or t may stand for anything."""
+    return _VARIABLES.get(name, name) if _kind(record) in _QUANTITIES else name
+
+
+def _functions(estimate: Estimate) -> list[UnknownEstimate]:
+    return [unknown for unknown in estimate.unknowns if unknown.grid is not None]
+
+
+def _numbers(estimate: Estimate) -> list[UnknownEstimate]:
+    return [unknown for unknown in estimate.unknowns if unknown.grid is None]
