@@ -1,0 +1,1 @@
+"""Scaling studies: how the time of a search falls with more ranks."""

@@ -1,0 +1,135 @@
+"""What a scaling study measures: its trials, and the search that each one runs."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pqpso.errors import InputError
+from pqpso.inverse.inversion import Inversion
+from pqpso.job.assemble import Job, load_job
+from pqpso.job.schema import SearchSection, validated
+from pqpso.job.simulate import Simulation
+from pqpso.optimizers.registry import METHODS
+from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.pool import Pool
+from pqpso.run.strategy import DEFAULT_ISLAND_PARTICLES, Strategy
+from pqpso.studies.scaling.work import Cost
+
+PARTICLES_A_RANK = 4
+ITERATIONS = 50
+EMULATED_ITERATIONS = 20
+_FEWEST_PARTICLES = 32
+
+
+class Trial(NamedTuple):
+    strategy: str
+    ranks: int
+    repeat: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """In a `weak` study the particles, islands and evaluations are those of one rank.
+
+    A strong study's default swarm suits `sized_for` ranks, and stays so if more are added later.
+    `islands` is apart from `changes`, since only one strategy takes it.
+    """
+
+    source: str
+    changes: dict[str, Any]
+    case: str | None = None
+    data: str | None = None
+    simulation: Simulation
+    ranks: list[int]
+    strategies: list[str]
+    repeats: int
+    weak: bool = False
+    islands: int | None = None
+    cost: Cost | None = None
+    sized_for: int
+
+    def trials(self) -> list[Trial]:
+        return [
+            Trial(strategy, ranks, repeat)
+            for ranks in self.ranks
+            for repeat in range(self.repeats)
+            for strategy in self.strategies
+        ]
+
+    def load(self) -> Job:
+        return load_job(
+            self.source, self.changes, case=self.case, data=self.data, simulation=self.simulation
+        )
+
+    def job_for(self, job: Job, trial: Trial) -> Job:
+        """A repeat changes the seed of the search, but not the data."""
+        given, factor = job.search, trial.ranks if self.weak else 1
+        search = given.model_dump(by_alias=True) | {
+            "strategy": trial.strategy,
+            "seed": given.seed + trial.repeat,
+            "particles": self._particles(given, trial),
+            "evaluations": given.evaluations and given.evaluations * factor,
+            "time_limit": None,
+        }
+        if trial.strategy == "islands":
+            search["islands"] = self._islands(given, trial)
+        else:
+            search["islands"] = search["migrate_every"] = None
+        if is_plain_swarm(given.method) and not (given.iterations or given.evaluations):
+            search["iterations"] = EMULATED_ITERATIONS if self.cost else ITERATIONS
+        return replace(job, search=validated(SearchSection, search, "search"))
+
+    def check(self, job: Job) -> None:
+        """Raise now what would otherwise end a launch, perhaps after hours in a queue."""
+        pool = Pool()
+        for trial in self.trials():
+            if trial.repeat == 0:
+                search = self.job_for(job, trial).search
+                settings = Strategy(search, pool, Ledger(pool)).settings()
+                if Inversion(job.problem, search.method, settings).solves_directly:
+                    raise InputError(
+                        f"{job.name} is linear, so method 'hybrid' solves it directly and there "
+                        "is no search to time. Use --method qpso."
+                    )
+
+    def _particles(self, given: SearchSection, trial: Trial) -> int | None:
+        each = DEFAULT_ISLAND_PARTICLES if trial.strategy == "islands" else PARTICLES_A_RANK
+        if trial.strategy == "islands" and (islands := self.islands or given.islands):
+            default = each * islands
+        else:
+            default = each if self.weak else max(each * self.sized_for, _FEWEST_PARTICLES)
+        if self.weak:
+            return (given.particles or default) * trial.ranks
+        return given.particles or (default if _takes_strategies(given.method) else None)
+
+    def _islands(self, given: SearchSection, trial: Trial) -> int:
+        chosen = self.islands or given.islands
+        if self.weak:
+            return (chosen or 1) * trial.ranks
+        # A method that stops by itself does equal work only on the same islands.
+        return chosen or (trial.ranks if is_plain_swarm(given.method) else self.sized_for)
+
+
+def is_plain_swarm(method: str) -> bool:
+    """Whether the method is a swarm alone, whose work is its particles times its iterations."""
+    return _takes_strategies(method) and method != "hybrid"
+
+
+def _takes_strategies(method: str) -> bool:
+    return method in METHODS and METHODS[method].spreads
+
+
+def fingerprint(job: Job) -> str:
+    """A hash of the job and its data, to notice that its files have changed."""
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return getattr(value, "__dict__", None) or str(value)
+        # Simulated data differ in their last digits from one processor to another.
+        return [f"{item:.6g}" if isinstance(item, float) else item for item in value.flat]
+
+    text = json.dumps([job.resolved(), job.problem.measurements], default=plain)
+    return hashlib.sha256(text.encode()).hexdigest()
