@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.slab.system import AMBIENT, END_WIDTH, FLUX, SURFACE, TRANSFER, Tables
@@ -25,11 +26,11 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """Compile as a part of the kernels that call it."""
-    return njit(forceinline=True, **_OPTIONS)(function)
+    """Compile into the kernels that call it. It may not allocate, and so counts no references."""
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
-@helper
+@kernel
 def build_cells(tables: Tables, nodes: int) -> tuple[Array, Indices]:
     """The cells of all tables, and for each table and node the cell to start a search from."""
     count = len(tables.starts) - 1

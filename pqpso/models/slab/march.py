@@ -17,7 +17,8 @@ from pqpso.models.slab.system import CAPACITY, CONDUCTIVITY, SOURCE, Body, Senso
 
 # A correction below this share of the range of temperatures leaves an error of about its square.
 TOLERANCE = 1e-6
-MOST_ITERATIONS = 300
+PLAIN_ITERATIONS = 3
+MOST_ITERATIONS = 500
 
 
 @kernel
@@ -47,8 +48,8 @@ def march(
         _begin_stage(heat, slot, earlier)
         for node in range(nodes):
             u[node] = states[origin, node] + speed[node] * SHARES[slot] / rate
-        damping, previous = 1.0, np.inf
-        for _ in range(MOST_ITERATIONS):
+        reach, previous = np.inf, 0.0
+        for iteration in range(MOST_ITERATIONS):
             for node in range(nodes):
                 content, capacity[node], _ = look_up(cells, cursors, CAPACITY, node, u[node])
                 potential[node], value, _ = look_up(cells, cursors, CONDUCTIVITY, node, u[node])
@@ -71,12 +72,15 @@ def march(
             largest = 0.0
             for node in range(nodes):
                 residual[node] *= resistance[node]
-                largest = max(largest, abs(residual[node]))
-            # Corrections that stop shrinking are jumping to and fro across a peak of a table.
-            damping = max(damping / 2, 0.05) if largest > 0.9 * previous else min(damping * 1.3, 1)
-            previous = largest
+                if abs(residual[node]) > abs(largest):
+                    largest = residual[node]
+            # Late corrections that turn round are jumping across a peak of a table: close in.
+            turned = iteration > PLAIN_ITERATIONS and largest * previous < 0
+            reach = abs(previous) / 2 if turned else 1.1 * reach
+            damping = min(reach / abs(largest), 1.0)
+            previous = damping * largest
             swing = hottest - coldest + 1e-6 * abs(hottest)
-            converged = linear or largest <= TOLERANCE * swing
+            converged = linear or abs(largest) <= TOLERANCE * swing
             for node in range(nodes):
                 change = residual[node] if converged else damping * residual[node]
                 u[node] += change

@@ -13,11 +13,12 @@ from pqpso.models.curve import Curve
 from pqpso.models.model import Setup
 from pqpso.models.physical import extent, find_parameter
 from pqpso.models.piecewise import corners
-from pqpso.models.slab.inputs import INPUTS, SIDES, end_keys, variable
+from pqpso.models.slab.inputs import INPUTS, SIDES, end_keys, typical, variable
 
 STEPS = 32
-# The surface can cross a peak of h(temperature) at any time, and does so fast.
-STEPS_FOR_BOILING = 500
+# A surface can cross a peak of h(temperature) at any time, so every step must resolve that.
+STEPS_A_SURFACE_RESPONSE = 25
+MOST_DEFAULT_STEPS = 2000
 ELEMENTS = 8
 MOST_SENSORS_ON_EDGES = 12
 # Steps and elements grow by these shares of their distance from a sudden change.
@@ -29,8 +30,14 @@ OUTLINE = (5e-2, 20_000)
 
 
 def default_steps(setup: Setup) -> float:
-    boiling = any(variable(setup, f"{side}_h") == "temperature" for side in SIDES)
-    return max(STEPS * _front_sharpness(setup) ** 2, STEPS_FOR_BOILING if boiling else 0)
+    steps = STEPS * _front_sharpness(setup) ** 2
+    conductivity, capacity = typical(setup, "conductivity"), typical(setup, "heat_capacity")
+    for side in SIDES:
+        if variable(setup, f"{side}_h") == "temperature":
+            h = extent(setup, f"{side}_h")[1]
+            rate = h / capacity * max(h / conductivity, 1 / extent(setup, "length")[0])
+            steps = max(steps, STEPS_A_SURFACE_RESPONSE * rate * setup.data["t"].max())
+    return min(steps, MOST_DEFAULT_STEPS)
 
 
 def default_elements(setup: Setup) -> float:
@@ -75,8 +82,8 @@ def element_edges(setup: Setup, elements: int, times: Array, refinement: float) 
         knots += list(bends)
         spots += list(_jumps(setup, "initial", bends, widest))
 
-    t = setup.data["t"]
-    briefest = min(t[t > 0].min(), float(np.median(np.diff(times))) * refinement)
+    waits = np.diff(np.union1d(0, setup.data["t"]))
+    briefest = min(waits[0], np.median(waits), np.median(np.diff(times)) * refinement)
     diffusivity = extent(setup, "conductivity")[0] / extent(setup, "heat_capacity")[1]
     narrowest = np.clip(math.sqrt(diffusivity * briefest) / 2, 1e-7 * widest, widest)
     places = np.array(spots, dtype=float)
