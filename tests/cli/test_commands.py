@@ -89,7 +89,7 @@ def test_a_report_that_cannot_be_drawn_costs_no_result(run, job, out, monkeypatc
         ("boundary_shape --particles 0", "particles is 0"),
         ("boundary_shape --seed -1", "seed is -1"),
         ("boundary_shape --case sin", "Did you mean 'sine'"),
-        ("boundary_shape --method qspo", "Did you mean 'qpso'"),
+        ("boundary_shape --method qpsoo", "Did you mean 'qpso'"),
         ("boundary_shape --method ga --strategy async", "does not suit"),
         ("boundary_shape --islands 4", "need the strategy 'islands'"),
         ("boundary_shape --lambda lcurv", "Did you mean 'lcurve'"),
