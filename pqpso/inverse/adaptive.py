@@ -32,15 +32,15 @@ class Adapted:
 
 def adapt(even: Spectrum, kind: Kind, to_beat: float = np.inf) -> Adapted:
     """The variances with the best evidence, from the spectrum in which they are all one."""
-    even = even.above(_FAINT * even.by_evidence())
+    even = even.above(_FAINT * even.probable_strength)
     matrix = even.singular[:, None] * even.directions
     precision = _field_precision(matrix.shape[1], kind)
     field, spectrum, previous = np.zeros(matrix.shape[1]), even, np.inf
     variances = np.ones_like(field)
     for iteration in range(_ITERATIONS):
-        strength = spectrum.by_evidence()
+        strength = spectrum.probable_strength
         seen, observed = _shock_statistics(spectrum, strength)
-        score = float(spectrum.score(strength)) + float(field @ precision @ field)
+        score = spectrum.best_score + float(field @ precision @ field)
         gain, previous = previous - score, score
         hopeless = score - _PATIENCE * gain > to_beat and iteration > 2
         if abs(gain) < _SETTLED or hopeless or iteration == _ITERATIONS - 1:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.diagnosis import diagnose
+from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.fit import Fit, ModelFailed, Tangent, residuals_of
 from pqpso.inverse.posterior import Posterior
 from pqpso.inverse.setting import Setting
@@ -35,9 +36,9 @@ def _linearise_at_answer(setting: Setting, fit: Fit, objective: Objective) -> No
             raise BudgetSpent
         tangent = Tangent(setting, fit, objective)
         tangent.measure_solver_error()
-        problem = tangent.linearised()
+        evidence = tangent.evidence()
         if any(smoothing.strength is None for smoothing in fit.smoothings):
-            fit.smoothings = setting.regulariser.tuned(problem, fit.smoothings, final=True)
+            fit.smoothings = evidence.tuned(fit.smoothings, final=True)
 
 
 def _assess(setting: Setting, state: InversionState) -> None:
@@ -54,14 +55,11 @@ def _assess(setting: Setting, state: InversionState) -> None:
 
 def _limits(setting: Setting, posterior: Posterior) -> Limits:
     space, fit = setting.space, posterior.fit
-    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in posterior.limits())
+    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in posterior.limits)
     numbers = [block.start for _, block in space.numbers]
     correlation = posterior.covariance / np.outer(posterior.std, posterior.std)
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
-    spectra = (
-        setting.regulariser.spectrum(posterior.problem, fit.smoothings, index)
-        for index in range(len(fit.smoothings))
-    )
+    evidence = Evidence(setting.regulariser, posterior.problem)
     return Limits(
         lower=lower,
         upper=upper,
@@ -69,7 +67,7 @@ def _limits(setting: Setting, posterior: Posterior) -> Limits:
         correlation=correlation[np.ix_(numbers, numbers)].clip(-1, 1) if numbers else None,
         noise=None if setting.noise_known else noise,
         lcurves=[
-            spectrum.lcurve(smoothing.strength or 0.0)
-            for spectrum, smoothing in zip(spectra, fit.smoothings, strict=True)
+            evidence.spectrum(fit.smoothings, index).lcurve(smoothing.strength or 0.0)
+            for index, smoothing in enumerate(fit.smoothings)
         ],
     )

@@ -165,7 +165,7 @@ def _other_minimum(posterior: Posterior, rivals: Sequence[Fit]) -> Iterator[str]
     for rival in rivals:
         assert rival.residuals is not None
         step = space.fractions(rival.point) - posterior.problem.fractions
-        down, up = posterior.limits()
+        down, up = posterior.limits
         outside = np.maximum(step / up, step / down)
         worst = int(np.where(outside > 2, abs(step), 0).argmax())
         unknown, block = next((u, b) for u, b in space.blocks if b.start <= worst < b.stop)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.evaluation import Request
+from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.linearised import Linearised, Noise, Squares
 from pqpso.inverse.losses import Loss
 from pqpso.inverse.penalties import Smoothing
@@ -89,21 +90,25 @@ class Tangent:
         self._rounding = _ROUNDING * (rms(setting.readings) or float(sensitivity) or 1.0)
         if fit.differences.noise:
             self._rounding += fit.differences.noise / np.sqrt(len(self.matrix))
+        self._evidence: Evidence | None = None
         fit.loss = self._loss()
         root = np.sqrt(fit.loss.stiffness)
         misfit = Squares(self.matrix, fit.loss.tamed(self.residuals)).reduced()
         self._misfit = Squares(root * misfit.matrix, root * misfit.offset)
 
-    def linearised(self, least_floor: float = 0.0) -> Linearised:
-        """The least-squares problem that stands in for the loss. The fit keeps it."""
+    def evidence(self, least_floor: float = 0.0) -> Evidence:
+        """Of the least-squares problem that stands in for the loss, which the fit then keeps."""
         fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
+        noise = Noise(root * self._setting.noise_known, root * max(self._floor, least_floor))
         fit.linearised = Linearised(
             fractions=self._setting.space.fractions(fit.point),
             misfit=self._misfit,
             readings=len(self.residuals),
-            noise=Noise(root * self._setting.noise_known, root * max(self._floor, least_floor)),
+            noise=noise,
         )
-        return fit.linearised
+        if self._evidence is None or self._evidence.problem.noise.least != noise.least:
+            self._evidence = Evidence(self._setting.regulariser, fit.linearised)
+        return self._evidence
 
     def measure_solver_error(self) -> None:
         fit = self._fit

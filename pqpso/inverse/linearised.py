@@ -77,7 +77,7 @@ class Linearised:
         """S with S·Sᵀ = (JᵀJ + PᵀP + vagueness²)⁻¹, for the Jacobian J and the penalty P."""
         both = self.misfit + penalty
         ridge = np.diag(np.hypot(both.ridge, vagueness))
-        return np.linalg.inv(upper_factor(np.vstack([both.matrix, ridge])))
+        return np.asarray(np.linalg.inv(upper_factor(np.vstack([both.matrix, ridge]))))
 
     def freedom(self, penalty: Squares) -> float:
         """The degrees of freedom that a fit takes from the readings."""

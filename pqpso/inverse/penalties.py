@@ -18,18 +18,21 @@ from pqpso.inverse.problem import Unknown
 
 @dataclass(frozen=True)
 class Kind:
-    """`order` is the derivative that is penalised. `blended` adds all the lower ones.
+    """`orders` are the lowest and the highest derivative that are penalised.
 
     An adaptive penalty gives each shock a variance of its own. Their logarithms scatter by
     `scatter`, and stay alike over a share `memory` of the range. `handicap` is the lead in
     −2 log evidence that a penalty needs to be chosen: a doubtful case goes to the safest.
     """
 
-    order: int
+    orders: tuple[int, int]
     handicap: float
-    blended: bool = False
     scatter: float = 0.0
     memory: float = 0.0
+
+    @property
+    def blended(self) -> bool:
+        return self.orders[0] < self.orders[1]
 
     @property
     def adaptive(self) -> bool:
@@ -37,13 +40,13 @@ class Kind:
 
 
 KINDS = {
-    "smooth": Kind(3, handicap=0, blended=True),
-    "size": Kind(0, handicap=4),
-    "slope": Kind(1, handicap=4),
-    "curvature": Kind(2, handicap=4),
-    "steps": Kind(1, handicap=10, scatter=3),
-    "kinks": Kind(2, handicap=10, scatter=3),
-    "peaks": Kind(3, handicap=8, blended=True, scatter=2, memory=0.2),
+    "smooth": Kind((1, 3), handicap=0),
+    "size": Kind((0, 0), handicap=4),
+    "slope": Kind((1, 1), handicap=4),
+    "curvature": Kind((2, 2), handicap=4),
+    "steps": Kind((1, 1), handicap=10, scatter=3),
+    "kinks": Kind((2, 2), handicap=10, scatter=3),
+    "peaks": Kind((0, 3), handicap=8, scatter=2, memory=0.2),
 }
 FIRST_REACH = 0.1
 
@@ -53,13 +56,22 @@ class Smoothing:
     """One function's penalty, and its λ once that is known.
 
     `reach` is the share of the range over which a blended penalty smooths. `variances` are those
-    of an adaptive penalty's shocks, with a mean of one.
+    of an adaptive penalty's shocks, with a mean of one. `doubt` is the chance, by the evidence,
+    that `runner_up` would have been the better choice.
     """
 
     penalty: str
     reach: float = FIRST_REACH
     variances: Array | None = None
     strength: float | None = None
+    runner_up: "Smoothing | None" = None
+    doubt: float = 0.0
+
+    @property
+    def shape(self) -> object:
+        """Equal for smoothings whose penalties differ at most in λ."""
+        weights = None if self.variances is None else self.variances.tobytes()
+        return KINDS[self.penalty].orders, self.reach, weights
 
 
 @dataclass(frozen=True)
@@ -80,7 +92,7 @@ class Operator:
         """The matrix whose squared output, of the function less the anchor, is the penalty."""
         matrix = self.matrix if variances is None else self.matrix / np.sqrt(variances)[:, None]
         if len(matrix) + self.free.shape[1] > matrix.shape[1]:
-            # A blend holds the function near its own level, whatever that is.
+            # A blend that includes the size measures it from the function's own level.
             level = matrix.sum(axis=1)
             matrix = matrix - np.outer(level, level @ matrix) / (level @ level)
         return matrix
@@ -96,24 +108,24 @@ class Operators:
         if unknown.start is None and not unknown.log:
             zero = -unknown.lower / (unknown.upper - unknown.lower)
             self._rest = np.full(unknown.size, min(max(zero, 0.0), 1.0))
-        self._built: dict[tuple[int, float | None], Operator] = {}
+        self._built: dict[tuple[int, int, float], Operator] = {}
 
     def __call__(self, smoothing: Smoothing) -> Operator:
-        kind = KINDS[smoothing.penalty]
-        key = min(kind.order, len(self.places) - 1), smoothing.reach if kind.blended else None
+        lowest, highest = (min(k, len(self.places) - 1) for k in KINDS[smoothing.penalty].orders)
+        key = lowest, highest, smoothing.reach
         if key not in self._built:
             self._built[key] = self._build(*key)
         return self._built[key]
 
-    def _build(self, order: int, reach: float | None) -> Operator:
-        if reach is None:
-            matrix, freed = derivative(self.places, order), order
-        else:
+    def _build(self, lowest: int, highest: int, reach: float) -> Operator:
+        """Binomial weights make a blend the Matérn prior of the lowest derivative."""
+        matrix, freed, span = derivative(self.places, lowest), lowest, highest - lowest
+        if span:
             terms = [
-                np.sqrt(comb(order, k)) * reach**k * derivative(self.places, k)
-                for k in range(order + 1)
+                np.sqrt(comb(span, k)) * reach**k * derivative(self.places, lowest + k)
+                for k in range(span + 1)
             ]
-            matrix, freed = upper_factor(np.vstack(terms)), 1
+            matrix, freed = upper_factor(np.vstack(terms))[: len(matrix)], max(lowest, 1)
         free = np.vander(2 * self.places - 1, freed, increasing=True)
         return Operator(matrix, free, np.zeros_like(self._rest) if freed else self._rest)
 

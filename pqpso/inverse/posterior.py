@@ -23,6 +23,7 @@ _VAGUE_WIDTHS = 100.0
 _SIGMA_DOUBTED = 3.0
 # A finer model shows most of the error of a coarse one, but not all.
 _SOLVER_MARGIN = 2.0
+_LEAST_DOUBT = 0.01
 _NORMAL_QUANTILE = 1.959964
 
 
@@ -91,11 +92,28 @@ class Posterior:
 
         return stdtrit(max(self.spare, 1.0), 0.975) * self.std
 
+    @cached_property
     def limits(self) -> tuple[Array, Array]:
         """The steps from the answer down and up to its 95 % limits, before any clipping."""
-        half = np.hypot(self.noise_half_widths, _SOLVER_MARGIN * self.solver_shift)
-        half = np.hypot(half, self._grid_error())
+        parts = [
+            self.noise_half_widths,
+            _SOLVER_MARGIN * self.solver_shift,
+            self._grid_error(),
+            *map(self._doubt, range(len(self.fit.smoothings))),
+        ]
+        half = np.linalg.norm(parts, axis=0)
         return np.minimum(self.lag, 0) - half, np.maximum(self.lag, 0) + half
+
+    def _doubt(self, index: int) -> Array:
+        """What a function's second-best penalty would change, as far as it may be the right one."""
+        smoothings = list(self.fit.smoothings)
+        chosen = smoothings[index]
+        if chosen.runner_up is None or chosen.doubt < _LEAST_DOUBT:
+            return np.zeros_like(self.lag)
+        smoothings[index] = chosen.runner_up
+        penalty = self.setting.regulariser.penalty(smoothings).about(self.problem.fractions)
+        step = (self.problem.misfit + penalty).least_step(self.setting.space, self.fit.point)
+        return _NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (step - self.lag)
 
     def _sigma(self) -> tuple[float, bool]:
         noise = self.problem.noise
@@ -113,7 +131,7 @@ class Posterior:
             if len(grid) > 2:
                 share = (grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2])
                 chord = values[:-2] + share * (values[2:] - values[:-2])
-                error[block] = np.pad(abs(values[1:-1] - chord), 1, mode="edge") / 3
+                error[block] = np.pad(abs(values[1:-1] - chord), 1, mode="edge") / 4
         return error
 
 

@@ -12,13 +12,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.fit import Fit, Tangent, rms
 from pqpso.inverse.linearised import Linearised
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.stepper import Stepper
 from pqpso.optimizers.objective import Objective
 
-_TRUSTED_SHARE = 0.03
+_TRUSTED_SHARE = 0.1
 # A phase ends when a step would gain less than this share of the objective (approach), or of
 # one reading's part in it (after that).
 _TOLERANCES = {"approach": 0.2, "choose": 1.0, "finish": 1e-3}
@@ -60,33 +61,31 @@ def refine(setting: Setting, fit: Fit, state: Refinement, objective: Objective) 
             state.steps_in_phase += 1
             return
         tangent.measure_solver_error()
-        _next_phase(setting, fit, state, tangent.linearised())
+        _next_phase(fit, state, tangent.evidence())
 
 
 def _tune(setting: Setting, fit: Fit, state: Refinement, tangent: Tangent) -> Linearised:
     regulariser = setting.regulariser
     cautious = state.phase == "approach" and not setting.linear
-    problem = tangent.linearised(_TRUSTED_SHARE * rms(tangent.residuals) if cautious else 0.0)
+    evidence = tangent.evidence(_TRUSTED_SHARE * rms(tangent.residuals) if cautious else 0.0)
     if state.steps_in_phase < _STEPS_WITH_TUNING:
         final = state.phase == "finish" or not regulariser.has_choices
-        fit.smoothings = regulariser.tuned(problem, fit.smoothings, final=final)
+        fit.smoothings = evidence.tuned(fit.smoothings, final=final)
         if fit.loss.robust:
-            fit.fitted = problem.freedom(regulariser.penalty(fit.smoothings))
-    return problem
+            fit.fitted = evidence.problem.freedom(regulariser.penalty(fit.smoothings))
+    return evidence.problem
 
 
-def _next_phase(setting: Setting, fit: Fit, state: Refinement, problem: Linearised) -> None:
-    regulariser = setting.regulariser
+def _next_phase(fit: Fit, state: Refinement, evidence: Evidence) -> None:
     if state.phase == "finish":
         state.enter("done")
     elif (
-        regulariser.has_choices
+        evidence.regulariser.has_choices
         and state.choices < _MOST_CHOICES
-        and abs(regulariser.score(problem, fit.smoothings) - state.score) > _SAME_SCORE
+        and abs(evidence.score(fit.smoothings) - state.score) > _SAME_SCORE
     ):
-        fit.smoothings = regulariser.chosen(problem, fit.smoothings)
-        fit.smoothings = regulariser.tuned(problem, fit.smoothings, final=False)
-        state.score = regulariser.score(problem, fit.smoothings)
+        fit.smoothings = evidence.chosen(fit.smoothings)
+        state.score = evidence.score(fit.smoothings)
         state.choices += 1
         state.enter("choose")
     else:

@@ -5,6 +5,7 @@ With the other unknowns eliminated, the data b and the shocks w meet in ‖K·w 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pqpso.inverse.linearised import Noise
 _DECADES = (-14.0, 3.0)
 # The classical rules can run away, so they keep within this many decades of the evidence.
 _LEASH = 2.0
+_GRIDS = np.linspace(0, 1, 41), np.linspace(0, 1, 31)
 _LCURVE_DECADES = 3.0
 _LCURVE_POINTS = 49
 
@@ -60,15 +62,11 @@ class Spectrum:
 
     def variance(self, strengths: Array | float) -> Array:
         """The most probable σ²."""
-        return np.maximum(self._objective(self.damped(strengths)) / self.spare, self.noise.least**2)
+        return self._score_and_variance(strengths)[1]
 
     def score(self, strengths: Array | float) -> Array:
         """−2 log evidence: the lower, the better this prior foretells the data."""
-        damped = self.damped(strengths)
-        objective = self._objective(damped)
-        variance = np.maximum(objective / self.spare, self.noise.least**2)
-        fit = self.spare * np.log(2 * np.pi * variance) + objective / variance
-        return fit - np.log(damped).sum(axis=-1) + self.occam
+        return self._score_and_variance(strengths)[0]
 
     def shocks(self, strengths: Array | float) -> Array:
         """The solution along each of `directions`."""
@@ -80,7 +78,7 @@ class Spectrum:
         return self.leftover + np.square(self.data * self.damped(strengths)).sum(axis=-1)
 
     def lcurve(self, strength: float) -> LCurve:
-        centre = strength or self.by_evidence()
+        centre = strength or self.probable_strength
         strengths = centre * np.logspace(-_LCURVE_DECADES, _LCURVE_DECADES, _LCURVE_POINTS)
         return LCurve(
             strengths=strengths,
@@ -88,7 +86,12 @@ class Spectrum:
             penalty_norms=np.linalg.norm(self.shocks(strengths), axis=1),
         )
 
-    def by_evidence(self) -> float:
+    @cached_property
+    def best_score(self) -> float:
+        return float(self.score(self.probable_strength))
+
+    @cached_property
+    def probable_strength(self) -> float:
         """The most probable λ, if every size σ/λ of the shocks is as likely beforehand.
 
         Without that prior, data that show no detail would send λ to infinity, and the band would
@@ -96,7 +99,8 @@ class Spectrum:
         """
 
         def cost(strengths: Array) -> Array:
-            return self.score(strengths) + np.log(strengths**2 / self.variance(strengths))
+            score, variance = self._score_and_variance(strengths)
+            return score + np.log(strengths**2 / variance)
 
         seen = max(float(self.singular[0]), self.noise.least)
         # Shocks far beyond the bounds mean nothing.
@@ -104,21 +108,27 @@ class Spectrum:
         return _least(cost, least, seen * 10 ** _DECADES[1])
 
     def by_rule(self, rule: str) -> float:
-        probable = self.by_evidence()
+        probable = self.probable_strength
         if rule == "evidence":
             return probable
         variance = float(self.variance(probable))
         costs: dict[str, Callable[[Array], Array]] = {
             "gcv": self._cross_validation,
             "lcurve": lambda strengths: -self._corner(strengths),
-            "discrepancy": lambda at: abs(self.residual_squares(at) / (self.spare * variance) - 1),
+            "discrepancy": lambda at: (
+                (self.residual_squares(at) / (self.spare * variance) - 1) ** 2
+            ),
         }
         # Residuals below the model's own error are no guide.
         below = 0.0 if variance <= self.noise.floor**2 else _LEASH
         return _least(costs[rule], probable / 10**below, probable * 10**_LEASH)
 
-    def _objective(self, damped: Array) -> Array:
-        return self.leftover + (self.data**2 * damped).sum(axis=-1)
+    def _score_and_variance(self, strengths: Array | float) -> tuple[Array, Array]:
+        damped = self.damped(strengths)
+        objective = self.leftover + damped @ self.data**2
+        variance = np.maximum(objective / self.spare, self.noise.least**2)
+        fit = self.spare * np.log(2 * np.pi * variance) + objective / variance
+        return fit - np.log(damped).sum(axis=-1) + self.occam, variance
 
     def _cross_validation(self, strengths: Array) -> Array:
         unused = self.spare - (1 - self.damped(strengths)).sum(axis=-1)
@@ -135,9 +145,13 @@ class Spectrum:
 
 
 def _least(cost: Callable[[Array], Array], low: float, high: float) -> float:
-    """The λ of least cost, to about a part in a thousand, by ever finer grids."""
-    for points in (49, 21, 21, 21):
-        strengths = low * (high / low) ** np.linspace(0, 1, points)
-        best = int(cost(strengths).argmin())
-        low, high = strengths[max(best - 1, 0)], strengths[min(best + 1, points - 1)]
-    return float(strengths[best])
+    """The λ of least cost: the best of a grid, then of a finer one, then of a parabola."""
+    for grid in _GRIDS:
+        strengths = low * (high / low) ** grid
+        costs = cost(strengths)
+        best = int(costs.argmin())
+        low, high = strengths[max(best - 1, 0)], strengths[min(best + 1, len(grid) - 1)]
+    if best in (0, len(grid) - 1):
+        return float(strengths[best])
+    before, after = costs[best - 1] - costs[best], costs[best + 1] - costs[best]
+    return float(strengths[best] * (high / low) ** ((before - after) / (before + after) / 4))

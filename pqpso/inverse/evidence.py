@@ -1,0 +1,174 @@
+"""Chooses each function's penalty and λ from the linearised problem, with no model runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.adaptive import adapt
+from pqpso.inverse.bounded import triangle
+from pqpso.inverse.linearised import Linearised
+from pqpso.inverse.penalties import KINDS, Smoothing
+from pqpso.inverse.regulariser import Regulariser
+from pqpso.inverse.spectrum import Spectrum
+
+_REACH_FACTOR = 1.5
+_LONGEST_REACH = 1.0
+# Each rung away from the first reach must gain this much in score.
+_WORTH_A_RUNG = 1.0
+_SWEEPS = 4
+_SAME_STRENGTH = 0.02
+
+
+class Scored(NamedTuple):
+    score: float
+    smoothing: Smoothing
+
+
+class Evidence:
+    """Several functions are taken in turn, each with the others' penalties as they stand."""
+
+    def __init__(self, regulariser: Regulariser, problem: Linearised) -> None:
+        self.regulariser, self.problem = regulariser, problem
+        self._spectra: dict[object, Spectrum] = {}
+
+    def tuned(self, smoothings: Sequence[Smoothing], *, final: bool) -> list[Smoothing]:
+        """The same penalties with new λ: by each function's own rule if `final`, else evidence."""
+        tuned = list(smoothings)
+        for _ in range(_SWEEPS):
+            before = [smoothing.strength or np.inf for smoothing in tuned]
+            for index, unknown in enumerate(self.regulariser.unknowns):
+                strength = unknown.strength if final else "evidence"
+                if isinstance(strength, str):
+                    strength = self.spectrum(tuned, index).by_rule(strength)
+                tuned[index] = replace(tuned[index], strength=float(strength))
+            if np.allclose([each.strength or 0 for each in tuned], before, _SAME_STRENGTH, 0):
+                break
+        return tuned
+
+    def chosen(self, smoothings: Sequence[Smoothing]) -> list[Smoothing]:
+        """The penalties with the best evidence, among those that the job allows."""
+        chosen = list(smoothings)
+        for index, unknown in enumerate(self.regulariser.unknowns):
+            contest = _Contest(self, chosen, index)
+            chosen[index] = contest.winner([unknown.penalty] if unknown.penalty else [*KINDS])
+        return self.tuned(chosen, final=False)
+
+    def score(self, smoothings: Sequence[Smoothing]) -> float:
+        """−2 log evidence of the whole problem, with each adaptive penalty's weights as given."""
+        return self.spectrum(smoothings, 0).best_score
+
+    def spectrum(self, smoothings: Sequence[Smoothing], index: int) -> Spectrum:
+        """One function's problem, with the other unknowns eliminated under their own priors."""
+        strengths = [each.strength for other, each in enumerate(smoothings) if other != index]
+        key = index, *(each.shape for each in smoothings), *strengths
+        if key not in self._spectra:
+            self._spectra[key] = self._decompose(smoothings, index, strengths)
+        return self._spectra[key]
+
+    def _decompose(
+        self, smoothings: Sequence[Smoothing], index: int, strengths: list[float | None]
+    ) -> Spectrum:
+        space, matrix = self.regulariser.space, self.problem.misfit.matrix
+        offset = self.problem.misfit.offset - matrix @ self.problem.fractions
+        free = [matrix[:, block] for _, block in space.numbers]
+        shocked = []
+        for other, smoothing in enumerate(smoothings):
+            operator = self.regulariser.operators[other](smoothing)
+            columns = matrix[:, space.functions[other][1]]
+            offset = offset + columns @ operator.anchor
+            free.append(columns @ operator.free)
+            spread = 1.0 if smoothing.variances is None else np.sqrt(smoothing.variances)
+            shocked.append(columns @ operator.response * spread)
+        own = shocked.pop(index)
+        # A free unknown is known to lie within about its bounds, and no better.
+        vague = self.problem.noise.least
+        priors = [np.full(sum(columns.shape[1] for columns in free), vague)]
+        for columns, strength in zip(shocked, strengths, strict=True):
+            priors.append(np.full(columns.shape[1], strength or vague))
+        return self._eliminate(np.hstack([*free, *shocked]), priors, own, offset)
+
+    def _eliminate(self, others: Array, priors: list[Array], own: Array, offset: Array) -> Spectrum:
+        """`priors` hold λ for each column of `others`. The first is for the free unknowns."""
+        count = others.shape[1]
+        prior = np.eye(count, count + own.shape[1]) * np.concatenate(priors)[:, None]
+        rows = triangle(np.vstack([np.hstack([others, own]), prior]), np.pad(offset, (0, count)))
+        left, singular, directions = np.linalg.svd(rows[count:-1, count:-1])
+        volume = np.log(abs(rows.diagonal()[:count])).sum()
+        return Spectrum(
+            singular=singular,
+            directions=directions,
+            data=-left.T @ rows[count:-1, -1],
+            leftover=float(rows[-1, -1] ** 2),
+            spare=max(self.problem.readings - len(priors[0]), 1),
+            occam=2 * float(volume - sum(np.log(each).sum() for each in priors[1:])),
+            noise=self.problem.noise,
+        )
+
+
+class _Contest:
+    """The penalties of one function, scored against each other."""
+
+    def __init__(self, evidence: Evidence, smoothings: Sequence[Smoothing], index: int) -> None:
+        self._evidence, self._smoothings, self._index = evidence, list(smoothings), index
+        self._shortest_reach = 0.5 / evidence.regulariser.unknowns[index].size
+
+    def winner(self, names: list[str]) -> Smoothing:
+        """The best after handicaps. It remembers the best of the rest, and that one's chance."""
+        entries: list[Scored] = []
+        for name in names:
+            to_beat = min(map(_handicapped, entries), default=np.inf)
+            entries.append(self._enter(name, to_beat - KINDS[name].handicap))
+        best = min(entries, key=_handicapped)
+        second = min((each for each in entries if each is not best), key=_score, default=None)
+        if second is None:
+            return best.smoothing
+        doubt = (1 + np.tanh((best.score - second.score) / 4)) / 2
+        return replace(best.smoothing, runner_up=second.smoothing, doubt=float(doubt))
+
+    def _enter(self, name: str, to_beat: float) -> Scored:
+        kind = KINDS[name]
+        even = self._best_reach(name) if kind.blended else self._even(Smoothing(penalty=name))
+        if not kind.adaptive:
+            return even
+        best = self._adapted(even.smoothing, to_beat)
+        if kind.blended and best.score < even.score:
+            # The even reach is a compromise between a peak and the calm around it.
+            shorter = replace(even.smoothing, reach=even.smoothing.reach / _REACH_FACTOR)
+            best = min(best, self._adapted(shorter, min(to_beat, best.score)), key=_score)
+        return best
+
+    def _best_reach(self, name: str) -> Scored:
+        best = first = self._even(Smoothing(penalty=name))
+        for factor in (1 / _REACH_FACTOR, _REACH_FACTOR):
+            while self._shortest_reach <= best.smoothing.reach * factor <= _LONGEST_REACH:
+                trial = self._even(Smoothing(penalty=name, reach=best.smoothing.reach * factor))
+                if trial.score > best.score - _WORTH_A_RUNG:
+                    break
+                best = trial
+            if best is not first:
+                break
+        return best
+
+    def _even(self, smoothing: Smoothing) -> Scored:
+        spectrum = self._spectrum(smoothing)
+        return Scored(spectrum.best_score, replace(smoothing, strength=spectrum.probable_strength))
+
+    def _adapted(self, smoothing: Smoothing, to_beat: float) -> Scored:
+        found = adapt(self._spectrum(smoothing), KINDS[smoothing.penalty], to_beat)
+        adapted = replace(smoothing, variances=found.variances, strength=found.strength)
+        return Scored(found.score, adapted)
+
+    def _spectrum(self, smoothing: Smoothing) -> Spectrum:
+        self._smoothings[self._index] = smoothing
+        return self._evidence.spectrum(self._smoothings, self._index)
+
+
+def _score(entry: Scored) -> float:
+    return entry.score
+
+
+def _handicapped(entry: Scored) -> float:
+    return entry.score + KINDS[entry.smoothing.penalty].handicap
