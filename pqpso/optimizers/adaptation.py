@@ -86,10 +86,10 @@ class Adaptation(Explorer[AdaptationState]):
 
     def share(self, landscape: Landscape) -> float:
         """Where there are residuals, a descent does for little what this does for much."""
-        return 0.3 if landscape.has_residuals else 4.0
+        return 0.3 if landscape.has_residuals else 2.0
 
     def price(self, landscape: Landscape) -> int:
-        return 500 * landscape.dimension
+        return 300 * landscape.dimension
 
     def begin(
         self, landscape: Landscape, rng: Generator, minima: Minima, turn: int

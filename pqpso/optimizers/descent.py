@@ -91,6 +91,10 @@ class Descent(Method[DescentState]):
         """How much there may still be to gain."""
         return model.greatest_gain()
 
+    def slowing(self, state: DescentState) -> bool:
+        """Whether the value is already close to the one that the descent will end at."""
+        return False
+
     def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
         """From the longest down, without repeats."""
         steps = [model.step(_LADDER[0] * state.radius)]

@@ -46,6 +46,9 @@ class LevenbergMarquardt(Descent):
         error = max(state.differences.noise or 0.0, rounding)
         return error * (2 * (state.value / len(state.answer)) ** 0.5 + error)
 
+    def slowing(self, state: DescentState) -> bool:
+        return state.last_gain < 0.03 * state.value
+
     def second_tries(self, model: LinearModel, steps: Array, answers: Answers) -> list[Array]:
         """Bend each step to follow a curved valley, as geodesic acceleration does.
 
