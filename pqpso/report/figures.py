@@ -1,6 +1,6 @@
 """The look that all figures share, and their conversion to SVG.
 
-Every figure is one column wide, so its text can be read on a phone and in a two-column paper.
+Every figure is one panel, one column wide, so its text can be read on a phone and in a paper.
 Text is never read as mathematics: write λ and 10⁻³ as they are.
 """
 
@@ -14,15 +14,14 @@ from typing import Any
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.backends.backend_svg import FigureCanvasSVG, RendererSVG
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.transforms import blended_transform_factory
 
 from pqpso.report.console import printable
-from pqpso.report.ticks import set_plain_ticks
+from pqpso.report.ticks import settle_ticks
 
 Draw = Callable[[], Axes]
 
@@ -35,6 +34,7 @@ WIDTH_INCHES = 4.8
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 28
+_PAD_POINTS = 4
 _LETTERS_IN_A_LEGEND_ROW = 60
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -45,6 +45,7 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titley": 1.0,
     "axes.xmargin": 0.02,
@@ -73,15 +74,9 @@ _STYLE: dict[Any, Any] = {
 
 def new_axes(x_label: str = "", y_label: str = "", *, height: float = 3.2) -> Axes:
     """The axes of a new figure, `height` inches tall."""
-    axes = new_figure(height).add_subplot(xlabel=x_label, ylabel=y_label)
-    axes.grid(True)
-    return axes
-
-
-def new_figure(height: float) -> Figure:
     figure = Figure(figsize=(WIDTH_INCHES, height), dpi=72)
     FigureCanvasSVG(figure)
-    return figure
+    return figure.add_subplot(xlabel=x_label, ylabel=y_label)
 
 
 def label(text: str, longest: int = _LONGEST_LABEL) -> str:
@@ -121,7 +116,9 @@ def add_legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
 
 
 def add_colour_bar(axes: Axes, colours: ScalarMappable, title: str) -> Colorbar:
-    bar = figure_of(axes).colorbar(colours, axes.inset_axes((1.03, 0, 0.04, 1)), label=title)
+    strip = axes.inset_axes((1.03, 0, 0.04, 1))
+    strip.grid(False)
+    bar = figure_of(axes).colorbar(colours, strip, label=title)
     bar.outline.set_visible(False)
     return bar
 
@@ -143,13 +140,12 @@ def styled() -> Iterator[None]:
 
 def laid_out(draw: Draw) -> Figure:
     """The finished figure. Call it, and save the figure, within `styled`."""
-    figure = figure_of(draw())
-    for axes in figure.axes:
-        for each in (axes, *axes.child_axes):
-            set_plain_ticks(each)
-    # Run once by hand: an engine set on the figure would draw everything a second time.
-    TightLayoutEngine(pad=0.4, h_pad=0.6).execute(figure)
-    return figure
+    axes = draw()
+    for each in (axes, *axes.child_axes):
+        settle_ticks(each.xaxis, across=True)
+        settle_ticks(each.yaxis, across=False)
+    _fill_figure(axes)
+    return figure_of(axes)
 
 
 def as_svg(draw: Draw) -> str:
@@ -158,10 +154,26 @@ def as_svg(draw: Draw) -> str:
         laid_out(draw).savefig(
             text,
             format="svg",
-            dpi=200,
+            dpi=150,
             metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")),
         )
     return text.getvalue()
+
+
+def _fill_figure(axes: Axes) -> None:
+    """Leave just the margins that the labels need. Matplotlib's engines take twice as long."""
+    figure, legend = figure_of(axes), axes.get_legend()
+    width, height = figure.bbox.size
+    renderer = RendererSVG(width, height, io.StringIO())
+    outer, inner = axes.get_tightbbox(renderer, bbox_extra_artists=axes.child_axes), axes.bbox
+    assert outer is not None
+    top = max(outer.y1, legend.get_window_extent(renderer).y1) if legend else outer.y1
+    figure.subplots_adjust(
+        left=(inner.x0 - outer.x0 + _PAD_POINTS) / width,
+        right=1 - (outer.x1 - inner.x1 + 2 * _PAD_POINTS) / width,
+        bottom=(inner.y0 - outer.y0 + _PAD_POINTS) / height,
+        top=1 - (top - inner.y1 + _PAD_POINTS) / height,
+    )
 
 
 def _legend_columns(lengths: list[int]) -> int:

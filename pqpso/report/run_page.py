@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.inverse.problem import Measurements
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
@@ -41,6 +42,18 @@ def write_run_page(record: RunRecord, folder: Path) -> Path:
     _ranks(page.section("Ranks"), record, estimate)
     _settings(page.section("Repeating the run"), record)
     return page.write(folder / "report.html")
+
+
+def readings_of(record: RunRecord, data: Measurements, estimate: Estimate) -> fit.Readings:
+    curves = find_curves(data)
+    return fit.Readings(
+        data=data,
+        curves=curves,
+        quantity=_QUANTITIES.get(_kind(record), "Value"),
+        variable=_variable(record, curves.variable) if curves else "Reading",
+        prediction=estimate.prediction,
+        noise=estimate.noise,
+    )
 
 
 def _subtitle(record: RunRecord) -> str:
@@ -124,32 +137,35 @@ def _field(section: Section, record: RunRecord) -> None:
 def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
     if (data := record.measurements) is None:
         return
-    curves = find_curves(data)
-    readings = fit.Readings(
-        data=data,
-        curves=curves,
-        quantity=_QUANTITIES.get(_kind(record), "Value"),
-        variable=_variable(record, curves.variable) if curves else "Reading",
-        prediction=estimate.prediction,
-        noise=estimate.noise,
-    )
-    caption = "The readings." if estimate.prediction is None else "The readings and the fit."
-    key = ""
+    readings = readings_of(record, data, estimate)
+    curves = readings.curves
     if curves is not None:
-        if len(curves.series) > fit.MOST_SERIES:
-            caption += f" Of the {len(curves.series):,} series, {fit.MOST_SERIES} are shown."
-            key = " Marks are as in the figure of the fit, and the other series are grey."
-        elif len(curves.series) > 1:
-            key = " Marks are as in the figure of the fit."
-        section.figure("fit", caption, partial(fit.curves_plot, readings))
+        section.figure("fit", _curves_caption(readings), partial(fit.curves_plot, readings))
     if estimate.prediction is None:
         return
     if curves is None:
         section.figure("fit", "The fit against each reading.", partial(fit.parity_plot, readings))
-    caption = f"The residuals. Any pattern in them is something that the fit misses.{key}"
-    section.figure("residuals", caption, partial(fit.residual_plot, readings))
+    section.figure("residuals", _residuals_caption(readings), partial(fit.residual_plot, readings))
     if curves is None:
         section.table(*words.worst_readings_table(data, estimate.prediction, _WORST_READINGS))
+
+
+def _curves_caption(readings: fit.Readings) -> str:
+    text = "The readings." if readings.prediction is None else "The readings and the fit."
+    if readings.hidden:
+        shown = len(readings.shown)
+        text += f" Of {shown + readings.hidden:,} series, {shown} are shown."
+    if readings.prediction is not None and not np.ptp(readings.data.values):
+        text += " All readings are equal, so the scale is that of the fit's error, however small."
+    return text
+
+
+def _residuals_caption(readings: fit.Readings) -> str:
+    text = "The residuals. Any pattern in them is something that the fit misses."
+    if len(readings.shown) > 1:
+        text += " Marks are as in the figure of the fit"
+        text += ", and the other series are grey." if readings.hidden else "."
+    return text
 
 
 def _search(section: Section, record: RunRecord, estimate: Estimate) -> None:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import (
     AutoLocator,
-    Formatter,
+    FixedFormatter,
+    FixedLocator,
+    Locator,
     LogFormatter,
     LogLocator,
     MaxNLocator,
@@ -17,22 +18,28 @@ from matplotlib.ticker import (
 )
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_ROUND_STEPS = [1, 2, 5, 10]
-_LETTERS_ACROSS = 48
+ROUND_STEPS = [1, 2, 5, 10]
+_LETTERS_ACROSS = 52
+# A logarithmic axis any narrower has too few round multiples, and gets even ticks.
+_WIDE_DECADES = 0.9
 
 
-def set_plain_ticks(axes: Axes) -> None:
-    """Replace Matplotlib's default ticks. Those that were set by hand stay."""
-    for axis in (axes.xaxis, axes.yaxis):
-        logarithmic = axis.get_scale() == "log"
-        if isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
-            axis.set_major_formatter(_WholeValues(logarithmic))
-        if logarithmic:
-            axis.set_minor_locator(NullLocator())
-        if isinstance(axis.get_major_locator(), AutoLocator | LogLocator):
-            _place_ticks(axis, logarithmic)
-            if axis is axes.xaxis:
-                _thin_long_labels(axis)
+def settle_ticks(axis: Axis, *, across: bool) -> None:
+    """Fix an axis's ticks, so that drawing need not work them out again. Those set by hand stay."""
+    axis.set_minor_locator(NullLocator())
+    if not isinstance(axis.get_major_formatter(), ScalarFormatter | LogFormatter):
+        return
+    low, high = sorted(axis.get_view_interval())
+    decades = math.log10(high) - math.log10(low) if axis.get_scale() == "log" else 0
+    by_hand = not isinstance(axis.get_major_locator(), AutoLocator | LogLocator)
+    for most in range(7, 1, -1):
+        locator = axis.get_major_locator() if by_hand else _locator(decades, most)
+        ticks = [tick for tick in locator.tick_values(low, high) if _within(tick, low, high, axis)]
+        labels = _uneven_labels(ticks) if decades > _WIDE_DECADES else tick_labels(ticks)
+        if by_hand or not across or sum(len(text) + 2 for text in labels) <= _LETTERS_ACROSS:
+            break
+    axis.set_major_locator(FixedLocator(ticks))
+    axis.set_major_formatter(FixedFormatter(labels))
 
 
 def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
@@ -47,12 +54,19 @@ def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
 
 
 def tick_labels(values: Sequence[float]) -> list[str]:
-    """Labels for evenly spaced ticks, all with the digits that their step needs."""
-    if len(values) < 2 or not (step := float(np.abs(np.diff(values)).min())):
-        return [number_label(value) for value in values]
-    last_digit = math.floor(math.log10(step) + 1e-6)
-    if abs(step / 10.0**last_digit - round(step / 10.0**last_digit)) > 0.01:
+    """Evenly spaced ticks all get the digits that their step needs."""
+    steps = np.abs(np.diff(values))
+    if len(values) < 2 or not steps[0] or not np.allclose(steps, steps[0], rtol=0.01, atol=0):
+        return _uneven_labels(values)
+    step = float(steps[0])
+    last_digit = math.floor(math.log10(step) + 0.01)
+    for _ in range(3):
+        shifted = np.array(values) / 10.0**last_digit
+        if np.abs(shifted - shifted.round()).max() <= 1e-12 * np.abs(shifted).max():
+            break
         last_digit -= 1
+    else:
+        return _uneven_labels(values)
     power = math.floor(math.log10(max(map(abs, values))) + 1e-9)
     if -4 <= power <= 4 or last_digit < 3 <= power:
         return [_fixed(value, -last_digit) for value in values]
@@ -64,39 +78,22 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     ]
 
 
-class _WholeValues(Formatter):
-    def __init__(self, logarithmic: bool) -> None:
-        self._logarithmic = logarithmic
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return number_label(x)
-
-    def format_ticks(self, values: list[float]) -> list[str]:
-        steps = np.diff(values)
-        if self._logarithmic and not np.allclose(steps, steps[:1], rtol=0.01, atol=0):
-            assert self.axis is not None
-            low, high = sorted(self.axis.get_view_interval())
-            return [number_label(value, raised=low <= 1e-4 or high >= 1e5) for value in values]
-        return tick_labels(values)
+def _uneven_labels(values: Sequence[float]) -> list[str]:
+    raised = any(value and not 1e-4 <= abs(value) < 1e5 for value in values)
+    return [number_label(value, raised=raised) for value in values]
 
 
-def _place_ticks(axis: Axis, logarithmic: bool) -> None:
-    low, high = sorted(axis.get_view_interval())
-    decades = math.log10(high) - math.log10(low) if logarithmic else 0
+def _locator(decades: float, most: int) -> Locator:
     if decades > 2.3:
-        axis.set_major_locator(LogLocator(numticks=7))
-    elif decades > 0.9:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
-    else:
-        axis.set_major_locator(MaxNLocator("auto", steps=_ROUND_STEPS, min_n_ticks=3))
+        return LogLocator(numticks=most + 1)
+    if decades > _WIDE_DECADES:
+        return LogLocator(subs=(1, 2, 5) if most > 5 else (1, 3), numticks=12)
+    return MaxNLocator(most, steps=ROUND_STEPS, min_n_ticks=min(most, 3))
 
 
-def _thin_long_labels(axis: Axis) -> None:
-    ticks = axis.get_major_locator()()
-    longest = max(map(len, axis.get_major_formatter().format_ticks(list(ticks))), default=0)
-    room = _LETTERS_ACROSS // (longest + 2)
-    if isinstance(axis.get_major_locator(), MaxNLocator) and len(ticks) - 2 > room:
-        axis.set_major_locator(MaxNLocator(max(room, 2), steps=_ROUND_STEPS))
+def _within(tick: float, low: float, high: float, axis: Axis) -> bool:
+    slack = 1e-9 * (min(high - low, tick) if axis.get_scale() == "log" else high - low)
+    return low - slack <= tick <= high + slack
 
 
 def _fixed(value: float, decimals: int) -> str:

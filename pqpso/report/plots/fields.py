@@ -13,7 +13,7 @@ from pqpso.models.piecewise import as_curve
 from pqpso.models.plume import Plume
 from pqpso.models.wall import Wall
 from pqpso.report.figures import BLACK, BLUE, RED, add_colour_bar, add_legend, new_axes
-from pqpso.report.ticks import number_label
+from pqpso.report.ticks import ROUND_STEPS, number_label
 from pqpso.storage.record import RunRecord
 
 _MOST_SENSOR_MARKS = 200
@@ -33,7 +33,7 @@ def wall_plot(record: RunRecord) -> Axes:
 
     axes = new_axes("Position x", "Height y")
     axes.grid(False)
-    levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(temperature.min(), temperature.max())
+    levels = MaxNLocator(12, steps=ROUND_STEPS).tick_values(temperature.min(), temperature.max())
     colours = axes.contourf(np.broadcast_to(x, y.shape), y, temperature, levels, cmap="YlOrRd")
     add_colour_bar(axes, colours, "Temperature")
     axes.plot(x, top, color=BLUE, label="Estimated top" if "top" in wall.unknown else "Top")

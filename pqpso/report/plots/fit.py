@@ -9,14 +9,15 @@ from matplotlib.lines import Line2D
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem import Measurements
-from pqpso.report.figures import BLACK, BLUE, GREY, add_legend, label, new_axes, series_style
+from pqpso.report.figures import BLACK, BLUE, add_legend, label, new_axes, series_style
 from pqpso.report.plots.series import Curves, Series
 
-MOST_SERIES = 6
+_MOST_SERIES = 6
 # More points than this become one image within the figure, to keep it small.
 _MOST_VECTOR_POINTS = 1200
 _MOST_NAMED_READINGS = 30
 _NORMAL_95 = 1.96
+_CLOUD, _BACKGROUND = "#7d8592", "#b4bac3"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,8 +35,12 @@ class Readings:
     def shown(self) -> list[Series]:
         """A few of the series, spread evenly over all."""
         series = self.curves.series if self.curves else []
-        picks = np.linspace(0, len(series) - 1, min(len(series), MOST_SERIES))
+        picks = np.linspace(0, len(series) - 1, min(len(series), _MOST_SERIES))
         return [series[round(pick)] for pick in picks]
+
+    @property
+    def hidden(self) -> int:
+        return len(self.curves.series) - len(self.shown) if self.curves else 0
 
     @property
     def places(self) -> Array:
@@ -51,13 +56,13 @@ def curves_plot(readings: Readings) -> Axes:
     handles = []
     for index, series in enumerate(shown):
         rows, style = series.rows, _series_marks(index, len(shown))
-        axes.plot(places[rows], readings.data.values[rows], **_points(count, **style))
+        # Wider than the line of the fit, which would hide them where it is good.
+        axes.plot(places[rows], readings.data.values[rows], **_points(count, 2.6, **style))
         name = "Readings" if len(shown) == 1 else label(series.name)
         handles.append(Line2D([], [], ls="", label=name, **style))
         if prediction is not None:
             # A line in the colour of a dense cloud would be lost in it.
-            colour = BLUE if len(shown) == 1 else BLACK
-            width = 1.6 if len(shown) == 1 else 0.8
+            colour, width = (BLUE, 1.4) if len(shown) == 1 and count < 300 else (BLACK, 0.7)
             (fit,) = axes.plot(places[rows], prediction[rows], color=colour, lw=width, zorder=3)
             fit.set_label("Fit")
     add_legend(axes, handles if prediction is None else [*handles, fit])
@@ -90,13 +95,13 @@ def residual_plot(readings: Readings) -> Axes:
         rest[series.rows] = False
         style = _points(len(places), **_series_marks(index, len(shown)))
         axes.plot(places[series.rows], residuals[series.rows], **style)
-    style = _points(len(places), color="#a9afb9" if shown else BLUE, marker="o")
+    style = _points(len(places), color=_BACKGROUND if shown else BLUE, marker="o")
     axes.plot(places[rest], residuals[rest], zorder=1.9, **style)
     axes.axhline(0, color=BLACK, lw=0.8)
     if noise := (readings.noise if data.sigma is None else 1.0):
         source = "estimated" if data.sigma is None else "stated"
         limit, name = _NORMAL_95 * noise, f"95 % range of the {source} noise"
-        axes.axhspan(-limit, limit, color=BLUE, alpha=0.1, lw=0, label=name)
+        axes.axhspan(-limit, limit, color=BLUE, alpha=0.12, lw=0, zorder=2.5, label=name)
     if readings.curves is None:
         _name_readings(axes, data)
     add_legend(axes)
@@ -105,16 +110,15 @@ def residual_plot(readings: Readings) -> Axes:
 
 def _series_marks(index: int, among: int) -> dict[str, Any]:
     style = series_style(index)
-    return {"marker": style["marker"], "color": GREY if among == 1 else style["color"]}
+    return {"marker": style["marker"], "color": _CLOUD if among == 1 else style["color"]}
 
 
-def _points(count: int, **style: Any) -> dict[str, Any]:
-    """Smaller and fainter, the more there are."""
+def _points(count: int, least_size: float = 1.5, **style: Any) -> dict[str, Any]:
+    """Smaller, the more there are."""
     return {
         "linestyle": "",
-        "markersize": float(np.clip(12 / count**0.25, 1.3, 5)),
+        "markersize": float(np.clip(12 / count**0.25, least_size, 5)),
         "markeredgewidth": 0,
-        "alpha": 0.85 if count < 10_000 else 0.4,
         "rasterized": count > _MOST_VECTOR_POINTS,
         **style,
     }

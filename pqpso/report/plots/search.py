@@ -6,9 +6,10 @@ from matplotlib.ticker import MaxNLocator
 
 from pqpso.parallel.timing import Timing
 from pqpso.report.figures import BLUE, ORANGE, PALE, add_legend, label, new_axes, series_style
+from pqpso.report.ticks import ROUND_STEPS
 from pqpso.storage.record import History
 
-MOST_BARS = 128
+_MOST_BARS = 128
 _MOST_MARKED_STEPS = 60
 
 
@@ -60,11 +61,11 @@ def ranks_plot(timing: Timing) -> Axes:
             edges[1:-1], 0, total.max() / seconds, color="white", lw=min(40 / len(starts), 4)
         )
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
-    whole = MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]).tick_values(0, timing.ranks - 1)
+    whole = MaxNLocator(8, integer=True, steps=ROUND_STEPS).tick_values(0, timing.ranks - 1)
     axes.set_xticks([rank for rank in whole if 0 <= rank < timing.ranks])
     add_legend(axes)
     return axes
 
 
 def ranks_a_bar(timing: Timing) -> int:
-    return -(-timing.ranks // MOST_BARS)
+    return -(-timing.ranks // _MOST_BARS)
