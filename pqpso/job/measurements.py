@@ -1,5 +1,6 @@
 """Turns a job's `[data]` table, and its tables of known inputs, into arrays."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -112,7 +113,11 @@ def _distinct_columns(table: Table, names: tuple[str, ...]) -> dict[str, int]:
         if uses > 1:
             raise InputError(f"{table.place}: the job uses column {table.title(column)} twice.")
     for name, column in found.items():
-        if table.title(column) != repr(name):
+        if name == "t" and re.match(r"'T\b", table.title(column)) and len(table.names) > len(found):
+            table.warn(
+                f"column {table.title(column)} is taken as time. If it is not, set data.time."
+            )
+        elif table.title(column) != repr(name):
             table.notes.append(f"{name!r} is column {table.title(column)}.")
     return found
 
@@ -125,7 +130,7 @@ def _locate(table: Table, columns: dict[str, int], section: DataSection, own: bo
         else:
             values = read_numbers(table, column)
         if role == "t" and section.sensors:
-            _warn_if_time_runs_back(table, values)
+            _warn_of_odd_steps(table, values, is_clock=places.origin is not None)
         places.columns[role] = values
         _drop_rows_without(places, table, column, values)
     return places
@@ -155,12 +160,16 @@ def _check_time_keys(section: DataSection, places: _Places, table: Table) -> Non
             )
 
 
-def _warn_if_time_runs_back(table: Table, times: Array) -> None:
+def _warn_of_odd_steps(table: Table, times: Array, is_clock: bool) -> None:
     rows = np.flatnonzero(~np.isnan(times))
+    lines = np.array([table.rows[row].line for row in rows[1:]])
     steps = np.diff(times[rows])
     if (steps < 0).any() and (steps > 0).any():
-        lines = lines_text([table.rows[row].line for row in rows[1:][steps < 0]])
-        table.warn(f"time runs back on {lines}. All rows are taken as one experiment.")
+        back = lines_text(lines[steps < 0].tolist())
+        table.warn(f"time runs back on {back}. All rows are taken as one experiment.")
+    if is_clock and 4 * (steps == 0).sum() > len(steps):
+        still = lines_text(lines[steps == 0].tolist())
+        table.warn(f"the clock stands still on {still}. Were its last digits lost in saving?")
 
 
 def _drop_rows_without(places: _Places, table: Table, column: int, values: Array) -> None:

@@ -13,6 +13,7 @@ from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.command import CommandModel
 from pqpso.models.command.folders import MAX_KEPT_FILE_BYTES
+from pqpso.models.command.scratch import new_scratch
 from pqpso.models.model import Parameter, Setup
 from tests.mpi_tools import ROOT, wait_until
 
@@ -173,6 +174,17 @@ def test_nothing_outlives_a_killed_rank(build, pids, scratch):
         rank.kill()
     wait_until(lambda: not list(scratch.iterdir()), 30)
     assert not any(map(is_alive, pids()))
+
+
+def test_abandoned_scratch_is_cleared_and_live_scratch_is_not(build):
+    abandoned, lock = new_scratch()
+    first, second = build(), build()
+    first.prepare()
+    assert abandoned.exists()
+    os.close(lock)
+    second.prepare()
+    assert not abandoned.exists()
+    assert first.predict(POINT)[0] == 7
 
 
 @pytest.mark.parametrize(

@@ -68,10 +68,11 @@ def _drop_units(table: Table, columns: list[int]) -> None:
 
 
 def _is_units(row: Row, columns: list[int]) -> bool:
-    cells = [row.cell(column) for column in columns]
-    return not any(map(is_value, cells)) and not (
-        all(map(is_missing, cells)) and any(map(is_value, row.cells))
-    )
+    present = [cell for cell in map(row.cell, columns) if not is_missing(cell)]
+    if not present:
+        return all(map(is_missing, row.cells))
+    witnesses = present if len(columns) > 1 else row.cells
+    return not any(map(is_value, witnesses)) and not all(map(resembles_value, present))
 
 
 def _drop_remarks(table: Table, columns: list[int], wanted: Wanted) -> None:
@@ -97,9 +98,7 @@ def _drop_remarks(table: Table, columns: list[int], wanted: Wanted) -> None:
 
 def _is_remark(row: Row, columns: list[int], wanted: Wanted) -> bool:
     cells = [row.cell(column) for column in columns]
-    if any(map(resembles_value, cells)):
-        return False
-    if all(map(is_missing, cells)):
+    if any(map(resembles_value, cells)) or all(map(is_missing, cells)):
         return False
     # Text in the only column that is read, beside other data, is a spoilt reading.
     repeats_names = all(match_columns(wanted.values, row.cells).values())
@@ -109,11 +108,11 @@ def _is_remark(row: Row, columns: list[int], wanted: Wanted) -> bool:
 
 def drop_unfinished_row(table: Table, last_line: int) -> None:
     """A logger that lost power leaves half a line, whose last number may lack digits."""
-    if len(table.rows) > 1 and table.rows[-1].line == last_line:
-        *_, before, last = table.rows
-        if len(last.cells) < len(before.cells):
-            table.rows.pop()
-            table.warn(f"skipped line {last_line}, which breaks off before its end.")
+    *before, last = table.rows[-20:]
+    is_short = len(before) > 2 and len(last.cells) < min(len(row.cells) for row in before)
+    if is_short and last.line == last_line:
+        table.rows.pop()
+        table.warn(f"skipped line {last_line}, which breaks off before its end.")
 
 
 def check_alignment(table: Table) -> None:

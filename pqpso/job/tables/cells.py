@@ -24,16 +24,16 @@ MISSING_WORDS = frozenset(
 )
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?]|#+)")
 
-_START_OF_VALUE = re.compile(r"""[-+−–('"]?\s?[.,]?\d|[A-Za-z]{3,9}[., -]+\d\d?[, -]+\d\d""")
+_START_OF_VALUE = re.compile(r"""[-+−–('"]?\s*[.,]?\d|[A-Za-z]{3,9}[., -]+\d\d?[, -]+\d\d""")
 _WHOLE_VALUE = re.compile(
-    r"[-+−–]?[.,]?\d([\d.,'’]|\s\d{3}(?!\d))*([eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
+    r"([-+−–] *)?[.,]?\d([\d.,'’]|\s\d{3}(?!\d))*([eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
     r"|.*\d:\d\d.*|\d+[-/.]\d+[-/.]\d+|\d+[- ][^\W\d]{3,9}[- ]\d+|[^\W\d]{3,9} \d+, \d+"
 )
 
 
 def is_missing(cell: str) -> bool:
     word = cell.lower()
-    return word in MISSING_WORDS or _SPREADSHEET_ERROR.fullmatch(word) is not None
+    return word in MISSING_WORDS or (word[0] == "#" and bool(_SPREADSHEET_ERROR.fullmatch(word)))
 
 
 def is_value(cell: str) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.job.tables.cells import is_missing
 from pqpso.job.tables.dates import read_days
 from pqpso.job.tables.keys import advice
 from pqpso.job.tables.numbers import read_numbers
@@ -52,17 +51,16 @@ def read_times(table: Table, column: int) -> Array | Clock:
 
 
 def holds_clock(table: Table, column: int) -> bool:
-    stamp = _first_stamp(table, column)
-    cells = [cell for cell in table.cells(column) if not is_missing(cell)]
-    if stamp and cells[0].isdigit():  # 202504170830 is a time only if its neighbours are too.
-        stamps = map(parse_stamp, cells)
+    first = _first_cell(table, column)
+    if first.isdigit():  # 202504170830 is a time only if its neighbours are too.
+        stamps = (parse_stamp(cell) for cell in table.cells(column) if not table.lacks(cell))
         return all(each and each.date and day_number(each.date, "ymd") for each in stamps)
-    return stamp is not None
+    return bool(parse_stamp(first) or re.search(r"\d:\d\d", first))
 
 
-def _first_stamp(table: Table, column: int) -> Stamp | None:
+def _first_cell(table: Table, column: int) -> str:
     cells = (row.cell(column) for row in table.rows)
-    return parse_stamp(next((cell for cell in cells if not is_missing(cell)), ""))
+    return next((cell for cell in cells if not table.lacks(cell)), "")
 
 
 def _kind_of_count(table: Table, column: int, numbers: Array) -> str:
@@ -99,8 +97,8 @@ def _read_clock(table: Table, column: int) -> Clock:
     seconds = np.array([stamp.seconds or 0.0 for stamp in stamps.values()])
     unclear_date = None
     if first.date is None:
-        if all(stamp.short for stamp in stamps.values()):
-            seconds = _short_times(table, column, rows[0], seconds)
+        if (short := np.array([stamp.short for stamp in stamps.values()])).any():
+            seconds[short] = _short_times(table, column, rows[short.argmax()], seconds[short])
         seconds = _past_midnight(table, column, rows, seconds)
     else:
         dates = {row: str(stamp.date) for row, stamp in stamps.items()}
@@ -113,12 +111,11 @@ def _read_clock(table: Table, column: int) -> Clock:
 
 
 def _stamps(table: Table, column: int) -> dict[int, Stamp]:
-    words = {str(mark).lower() for mark in table.keys.missing or ()}
     stamps = {}
     for row, cell in enumerate(table.cells(column)):
         if stamp := parse_stamp(cell):
             stamps[row] = stamp
-        elif not is_missing(cell) and cell.lower() not in words:
+        elif not table.lacks(cell):
             raise InputError(
                 f"{table.about(row, column)}, which is not a date or a time. "
                 "Write it like 2024-01-31 14:05:00."
@@ -145,7 +142,8 @@ def _joined_stamps(table: Table, column: int) -> tuple[dict[int, Stamp], int]:
 
 
 def _date_and_time_columns(table: Table, column: int) -> tuple[int, int] | None:
-    firsts = {n: stamp for n in range(len(table.names)) if (stamp := _first_stamp(table, n))}
+    cells = [_first_cell(table, n) for n in range(len(table.names))]
+    firsts = {n: stamp for n, cell in enumerate(cells) if (stamp := parse_stamp(cell))}
     times = [n for n, stamp in firsts.items() if stamp.date is None]
     dates = [n for n, stamp in firsts.items() if stamp.date and not stamp.seconds]
     dates = [n for n in dates if holds_clock(table, n)]

@@ -64,8 +64,9 @@ def _readings(table: Table, column: int, dates: dict[int, str]) -> dict[str, Arr
 def _plausible(readings: dict[str, Array], seconds: Array) -> dict[str, Array]:
     """Rule out orders that a record could not have."""
     shortest = min(np.ptp(days) for days in readings.values())
-    # A day taken for the year stretches the record several hundredfold.
-    readings = {order: days for order, days in readings.items() if np.ptp(days) <= 100 * shortest}
+    # Two-digit years seldom come first, and a day taken for one stretches the record 365-fold.
+    if "ymd" in readings and np.ptp(readings["ymd"]) > 100 * shortest:
+        readings = {order: days for order, days in readings.items() if order != "ymd"}
     unbroken = {order: days for order, days in readings.items() if _runs_on(days, seconds)}
     return unbroken or readings
 

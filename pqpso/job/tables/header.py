@@ -59,9 +59,14 @@ def find_header(rows: Iterable[Row], wanted: Wanted, line: int | None) -> Header
 
 def _first_data(rows: Iterable[Row], wanted: Wanted) -> Header | None:
     columns = [found[0] for found in match_columns(wanted.values, []).values()]
+    above: dict[int, list[str]] = {}
     for row in islice(rows, MAX_PREAMBLE):
+        width = len(row.cells)
         if _holds_data(row, columns):
-            return Header(row.line, [f"#{n + 1}" for n in range(len(row.cells))], has_names=False)
+            numbers = [f"#{n + 1}" for n in range(width)]
+            return Header(row.line, above.get(width, numbers), has_names=False)
+        if all(row.cells):
+            above.setdefault(width, _names(row))
     return None
 
 

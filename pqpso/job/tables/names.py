@@ -43,7 +43,7 @@ def match_columns(wanted: Iterable[str], header: Sequence[str]) -> dict[str, lis
     for name in wanted:
         index = position(name)
         exact = [column for column, cell in enumerate(header) if cell == name]
-        found[name] = exact if exact or index is None else [index]
+        found[name] = exact if index is None else [index]
     for forms in (lambda cell: {plain(cell)}, _short_forms):
         taken = {column for columns in found.values() for column in columns}
         offered = {column: forms(cell) for column, cell in enumerate(header) if column not in taken}

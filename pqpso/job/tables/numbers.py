@@ -9,7 +9,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.job.tables.cells import Exact, is_missing
+from pqpso.job.tables.cells import Exact
 from pqpso.job.tables.keys import advice
 from pqpso.job.tables.table import Table
 
@@ -24,7 +24,7 @@ _UNIT = re.compile(r"(?<=\d)(\s?°[CF]|\s[^\W\d]+)$")
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}([{thousands}' ]\d{{3}})+|\d+"
-    return re.compile(rf"[-+]?(({whole})([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?", re.ASCII)
+    return re.compile(rf"[-+]? *(({whole})([{decimal}]\d*)?|[{decimal}]\d+)(e[-+]?\d+)?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -33,11 +33,33 @@ _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 def read_numbers(table: Table, column: int) -> Array:
     cells = table.cells(column)
-    words = {str(mark).strip().lower() for mark in table.keys.missing or ()}
+    values, mark = _read_plain(table, cells) or _read_carefully(table, column, cells)
+    note = "Numbers have decimal commas."
+    if mark == "," and note not in table.notes:
+        table.notes.append(note)
+    codes = [code for code in table.keys.missing or () if not isinstance(code, str)]
+    values[np.isinf(values) | np.isin(values, codes) | np.isin(abs(values), _OVERLOADS)] = np.nan
+    return values
+
+
+def _read_plain(table: Table, cells: list[str]) -> tuple[Array, str] | None:
+    """The quick way, for a column of bare numbers and gaps whose decimal mark is beyond doubt."""
+    text = "|".join(cells)
+    usual = "." if table.separator == "," or not ("." in text or "," in text) else None
+    mark = table.keys.decimal or _proven_mark(cells[:100]) or usual
+    if mark is None or table.keys.missing or re.search(rf"[^-+0-9eEnNaA|{mark}]", text):
+        return None
+    try:
+        return np.array([float(cell.replace(mark, ".") or "nan") for cell in cells]), mark
+    except ValueError:
+        return None
+
+
+def _read_carefully(table: Table, column: int, cells: list[str]) -> tuple[Array, str]:
     texts = {
         cell: cell if isinstance(cell, Exact) else _tidy(cell)
         for cell in dict.fromkeys(cells)
-        if not is_missing(cell) and cell.lower() not in words
+        if not table.lacks(cell)
     }
     _strip_unit(table, column, texts)
     mark = table.keys.decimal or _decimal_mark(table, column, texts)
@@ -45,12 +67,9 @@ def read_numbers(table: Table, column: int) -> Array:
     for cell, number in numbers.items():
         if number is None:
             raise _not_a_number(table, cells.index(cell), column, mark)
-    if mark == "," and any("," in text for text in texts.values()):
-        table.notes.append(f"Column {table.title(column)} has decimal commas.")
-    values = np.array([numbers.get(cell, math.nan) for cell in cells], dtype=float)
-    codes = [code for code in table.keys.missing or () if not isinstance(code, str)]
-    values[np.isinf(values) | np.isin(values, codes) | np.isin(abs(values), _OVERLOADS)] = np.nan
-    return values
+    if table.keys.decimal is None:
+        _warn_of_thousands(table, column, texts, mark)
+    return np.array([numbers.get(cell, math.nan) for cell in cells], dtype=float), mark
 
 
 def read_readings(table: Table, column: int) -> Array:
@@ -125,8 +144,6 @@ def _decimal_mark(table: Table, column: int, texts: dict[str, str]) -> str:
     if seen == "." and table.separator == ",":
         return "."
     if mark := _proven_mark(cell for row in table.rows[:1000] for cell in row.cells):
-        if mark != seen:
-            table.notes.append(f"In column {table.title(column)}, {seen!r} separates thousands.")
         return mark
     if seen == "." and table.separator not in (";", None):
         return "."
@@ -140,6 +157,20 @@ def _decimal_mark(table: Table, column: int, texts: dict[str, str]) -> str:
         raise InputError(f"{doubt} {way_out}")
     table.warnings.append(f"{doubt} It was read as decimals. {way_out}")
     return seen
+
+
+def _warn_of_thousands(table: Table, column: int, texts: dict[str, str], mark: str) -> None:
+    """Among numbers like 0.5, a lone 1,234 may be a slip. One like 1,234.5 shows that it is not."""
+    other = "," if mark == "." else "."
+    grouped = [
+        cell for cell, text in texts.items() if other in text and not isinstance(text, Exact)
+    ]
+    if grouped and all(_EITHER_WAY.fullmatch(texts[cell]) for cell in grouped):
+        table.warnings.append(
+            f"{table.about(table.cells(column).index(grouped[0]), column)}, which was read as "
+            f"{_number(texts[grouped[0]], mark):g}, because other numbers have a decimal "
+            f"{_MARK_NAMES[mark]}. Is that right? " + advice(f'decimal = "{mark}"')
+        )
 
 
 def _not_a_number(table: Table, row: int, column: int, mark: str) -> InputError:

@@ -37,7 +37,7 @@ _DATE = (
 _TIME = (
     r"(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d|60))?"
     r"(?P<fraction>[.,]\d+|:\d{3})? ?(?:(?P<half>[ap])\.? ?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?"
+    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?(?:[a-z]{2,3}t)?"
 )
 _STAMP = re.compile(rf"(?:{_DATE}(?:$|[t_]|,? (?:- )?))?(?:{_TIME})?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:t?([01]\d|2[0-4])([0-5]\d)([0-5]\d)?)?")
@@ -57,7 +57,7 @@ def parse_stamp(cell: str) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = compact.groups()
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or 0}" if hour else "")
-    match = _STAMP.fullmatch(text) if text else None
+    match = (_STAMP.fullmatch(text) or _STAMP.fullmatch(_date_first(text))) if text else None
     if match is None:
         return None
     written, first, second, third, fraction, half, zone = match.groups()
@@ -73,6 +73,12 @@ def parse_stamp(cell: str) -> Stamp | None:
         return None if written else Stamp(None, 60 * hours + int(second) + part)
     seconds = 3600 * hours + 60 * int(second) + int(third or 0) + part
     return Stamp(written, seconds, not (third or half or written), _offset(zone) if zone else None)
+
+
+def _date_first(text: str) -> str:
+    """Reorder "14:05:00 31/01/2024" and "Wed Jan 31 14:05:00 2024"."""
+    text = re.sub(r"^(\d+:[\d:.]+(?: [ap]m)?),? (.+)", r"\2 \1", text)
+    return re.sub(r" (\d+:[\d:.]+) (\d{4})$", r" \2 \1", text)
 
 
 @lru_cache(maxsize=64)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from pqpso.errors import InputError
-from pqpso.job.tables.cells import Row, shown
+from pqpso.job.tables.cells import Row, is_missing, shown
 from pqpso.job.tables.keys import ReadingKeys
 from pqpso.job.tables.names import match_columns
 
@@ -22,6 +22,15 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+
+    def lacks(self, cell: str) -> bool:
+        """Whether a cell stands for a missing value, by custom or by the job's word."""
+        marks = self.keys.missing
+        if is_missing(cell):
+            return True
+        return marks is not None and any(
+            cell.lower() == str(mark).strip().lower() for mark in marks
+        )
 
     def title(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-SCRATCH_PREFIX = "pqpso-scratch-"
+from pqpso.models.command.scratch import SCRATCH_PREFIX
 
 MAX_KEPT_FILES = 100
 MAX_KEPT_FILE_BYTES = 10**6

@@ -6,7 +6,6 @@ import select
 import signal
 import subprocess
 import sys
-import tempfile
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,7 +14,7 @@ from typing import Any
 
 from pqpso import interrupts
 from pqpso.models.command import warden
-from pqpso.models.command.folders import SCRATCH_PREFIX
+from pqpso.models.command.scratch import new_scratch, remove_abandoned_scratch
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -29,15 +28,18 @@ _CHECK_EVERY = 0.04
 
 class Runner:
     def __init__(self) -> None:
-        self.scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX)).absolute()
+        remove_abandoned_scratch()
+        self.scratch, lock = new_scratch()
         self._warden = subprocess.Popen(
             [sys.executable, "-I", "-S", warden.__file__, self.scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             bufsize=0,
+            pass_fds=[lock],
             start_new_session=True,  # Out of reach of a launcher that kills the rank's group.
         )
+        os.close(lock)
         self.close = weakref.finalize(self, _dismiss, self._warden, self.scratch)
 
     @property

@@ -18,13 +18,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+_PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
 _PATIENCE = 5.0
 
 
 def serve(scratch: Path) -> None:
-    if sys.platform == "linux":  # Adopt orphans, so that leaving the process group is no escape.
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+    _ask_linux(_PR_SET_CHILD_SUBREAPER, 1)  # Adopt orphans: leaving the group is then no escape.
     alarm, ring = os.pipe()
     os.set_blocking(ring, False)
     signal.set_wakeup_fd(ring, warn_on_full_buffer=False)
@@ -36,6 +36,11 @@ def serve(scratch: Path) -> None:
             _answer(_run(json.loads(line), alarm))
     finally:
         remove_tree(scratch)
+
+
+def _ask_linux(option: int, value: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0)))
 
 
 def _answer(message: dict[str, Any]) -> None:
@@ -53,6 +58,7 @@ def _run(order: dict[str, Any], alarm: int) -> dict[str, Any]:
                 stdout=out,
                 stderr=err,
                 start_new_session=True,
+                preexec_fn=lambda: _ask_linux(_PR_SET_PDEATHSIG, signal.SIGKILL),
             )
     except (OSError, ValueError) as error:
         return {"error": str(error)}

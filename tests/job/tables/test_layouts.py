@@ -48,6 +48,7 @@ ORDINARY = {
     "note on two lines": 'Time,TC,Note\n0,20.5,"door\nopen, shut"\n0.5,-21.25\n1,22\n',
     "comments": "Time,TC\n0,20.5\n#0.2,99\n0.5,-21.25\n1,22\n",
     "spellings": "Time,TC\n０,+2.05D+01\n.5,−21.25\n1.,22\n",
+    "signs apart": "Time,TC\n0,+ 20.5\n0.5,- 21.25\n1,+  22\n",
     "same column twice": "Time,TC,Time\n0,20.5,0\n0.5,-21.25,0.5\n1,22,1\n",
 }
 
@@ -83,6 +84,7 @@ REFUSED = {
     "misspelt": ("Title\nTime,TC1\n" + ROWS, "no column 'TC'. Line 2 has .* Did you mean 'TC1'"),
     "all missing": ("Time,TC\n0,\n1,\n", "no usable reading"),
     "dirty cell": (CLEAN + "2,<0.1\n", r"line 5: column 'TC' holds '<0.1'.*missing = \['<0.1'\]"),
+    "dirty first row": ("Time,TC\n0s,1K\n1,2\n", "line 2: column 'Time' holds '0s'"),
     "underscore": (CLEAN + "2,1_0\n", "not a number"),
     "power": (CLEAN + "2,10²\n", "not a number"),
     "two units": ("Time,TC\n0,20 °C\n1,70 °F\n", "not a number"),
@@ -130,6 +132,10 @@ def test_a_faulty_or_unclear_file_is_refused_with_its_cause(load, content, messa
 )
 def test_the_file_or_a_key_settles_the_reading(series, content, keys, values):
     assert series(content, **keys)[1] == values
+
+
+def test_a_lone_mark_of_thousands_is_warned_of(load):
+    assert "'1,234', which was read as 1234" in load("Time;TC\n0;0.5\n1;1,234\n").warnings[0]
 
 
 def test_three_decimals_between_semicolons_are_read_with_a_warning(load):

@@ -50,6 +50,15 @@ def test_a_sigma_column_is_never_dropped_in_silence(load):
         load("x,value,sdev\n0,1,2\n", ("x",), columns={"sigma": "stdev"})
 
 
+def test_a_sigma_column_is_found_when_the_others_go_by_number(load):
+    read = load("a,b,sigma\n0,1,2\n", ("x",), columns={"x": "#1", "value": "#2"})
+    assert read.measurements.sigma.tolist() == [2]
+
+
+def test_a_capital_t_is_taken_as_time_only_with_a_warning(load):
+    assert "'T' is taken as time" in load("Zeit,x,T,value\n0,1,2,3\n", **LONG).warnings[0]
+
+
 def test_relative_sigma_has_a_floor():
     assert relative_sigma(np.array([0, -50.0, 100]), 0.1) == pytest.approx([0.2, 5, 10])
     with pytest.raises(InputError, match="every reading is zero"):
