@@ -193,6 +193,7 @@ class _Batch:
     def __init__(self, pool: Pool, request: Request, points: Array, deliver: Deliver) -> None:
         self._pool, self._request, self._points, self._deliver = pool, request, points, deliver
         self._handed_out = self._delivered = 0
+        self._given = [0] * pool.size
 
     def run(self) -> None:
         pool, crew, count = self._pool, self._pool.crew, len(self._points)
@@ -202,15 +203,24 @@ class _Batch:
             helping = self._helping_pays(len(crew.held))
             own = self._next_chunk() if helping and self._handed_out < count else None
             # While rank 0 computes it cannot answer, so each worker needs a task in hand.
-            for rank in crew.with_room(2 if helping else 1):
-                if self._handed_out == count:
-                    break
-                crew.give(rank, self._next_chunk())
+            self._fill_queues(2 if helping else 1)
             if own is None:
                 pool.wait()
             else:
                 pool.do_here(own)
                 crew.collect()
+
+    def _fill_queues(self, depth: int) -> None:
+        crew, count = self._pool.crew, len(self._points)
+        share = math.ceil(count / (len(crew.held) + 1))
+        for rank in crew.with_room(depth):
+            if self._handed_out == count:
+                break
+            # Only an idle worker gets more than its share, or even costs take a further round.
+            if self._given[rank] < share or not crew.held[rank]:
+                chunk = self._next_chunk()
+                self._given[rank] += len(chunk.points)
+                crew.give(rank, chunk)
 
     def _helping_pays(self, workers: int) -> bool:
         count = len(self._points)
