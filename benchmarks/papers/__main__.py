@@ -19,6 +19,7 @@ TABLES = {
     "4.3": (thesis_functions.table_4_3, 10),
     "4.4": (thesis_functions.table_4_4, 10),
     "4.5-4.8": (thesis_functions.tables_4_5_to_4_8, 15),
+    "4.5-update": (thesis_functions.sphere_by_update, 3),
     "4.10": (thesis_functions.table_4_10, 10),
     "5.5": (thesis_problems.table_5_5, 10),
     "5.7": (thesis_problems.table_5_7, 3),

@@ -12,6 +12,10 @@ Column = tuple[str, dict[str, Any]]
 # The function, its variables, the particles and the iterations.
 Setting = tuple[str, int, int, int]
 
+UPDATES: dict[str, Column] = {
+    f"after each {update}": ("qpso", {"update": update}) for update in ("generation", "particle")
+}
+
 TABLE_4_2 = {
     ("sphere", 10): (5.42e-23, 0, 0),
     ("sphere", 20): (3.90e-19, 2.49e-42, 1.40e-45),
@@ -88,10 +92,17 @@ def tables_4_5_to_4_8(bench: Bench) -> None:
     _table(bench, "Tables 4.5 to 4.8", columns, rows)
 
 
+def sphere_by_update(bench: Bench) -> None:
+    """Which of the two updates the linear column of Table 4.5 fits."""
+    rows = {
+        ("sphere", size, 40, 500 + 50 * size): (TABLES_4_5_TO_4_8["sphere", size][1],) * 2
+        for size in (10, 30)
+    }
+    _table(bench, "Table 4.5, linear α, under each update", UPDATES, rows)
+
+
 def table_4_10(bench: Bench) -> None:
-    updates = ("generation", "particle")
-    columns: dict[str, Column] = {f"after each {u}": ("qpso", {"update": u}) for u in updates}
-    _table(bench, "Table 4.10", columns, _at(TABLE_4_10, 30, 20, 2000))
+    _table(bench, "Table 4.10", UPDATES, _at(TABLE_4_10, 30, 20, 2000))
 
 
 def _plain(*methods: str) -> dict[str, Column]:

@@ -45,14 +45,21 @@ def table_5_7(bench: Bench) -> None:
 
 
 def table_5_23(bench: Bench) -> None:
+    # The thesis does not give its λ. This one leaves about its objective, 0.01.
+    thesis = {"unknown.top.penalty": "slope", "lambda": 0.07}
+    columns = {
+        "`hm2`, slope penalty": ("hm2", thesis),
+        "`hm2`": ("hm2", {}),
+        "`hybrid`": ("hybrid", {}),
+    }
     bench.table(
         "Table 5.23",
-        ["Elements (on the top)", "Published", "`hm2`", "`hybrid`"],
+        ["Elements (on the top)", "Published", *columns],
         (
             [f"{elements} ({top})", figure(published)]
             + [
-                _error(bench, "boundary_shape", m, {"model.elements": top})
-                for m in ("hm2", "hybrid")
+                _error(bench, "boundary_shape", method, changes | {"model.elements": top})
+                for method, changes in columns.values()
             ]
             for (elements, top), published in TABLE_5_23.items()
         ),
