@@ -4,6 +4,7 @@ An ant whose pheromone is near the colony's best takes a short step, and any oth
 """
 
 from dataclasses import dataclass
+from math import isqrt
 
 import numpy as np
 from numpy.random import Generator
@@ -12,7 +13,7 @@ from pqpso.arrays import Array
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import integer, number
-from pqpso.optimizers.population import Population, made_positive, succeeded
+from pqpso.optimizers.population import MOST_NUMBERS, Population, made_positive, succeeded
 from pqpso.optimizers.swarm import scatter
 
 
@@ -41,6 +42,11 @@ class AntColony(Population[ColonyState]):
     @classmethod
     def default_particles(cls, landscape: Landscape) -> int:
         return 100
+
+    @classmethod
+    def most_particles(cls, landscape: Landscape) -> int:
+        """Niches need the distance between every two ants."""
+        return isqrt(MOST_NUMBERS)
 
     def start(self, landscape: Landscape, rng: Generator) -> ColonyState:
         return ColonyState(

@@ -154,6 +154,10 @@ class BinaryGenetic(Genetic):
     def default_particles(cls, landscape: Landscape) -> int:
         return 100
 
+    @classmethod
+    def most_particles(cls, landscape: Landscape) -> int:
+        return super().most_particles(landscape) // cls.bits
+
     def encode(self, shares: Array) -> Array:
         levels = np.rint(shares * (2**self.bits - 1))
         return (levels[:, :, None] // self._place_values % 2).reshape(len(shares), -1)

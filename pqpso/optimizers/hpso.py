@@ -15,7 +15,7 @@ from pqpso.optimizers import simplex
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import integer, number
-from pqpso.optimizers.population import Population
+from pqpso.optimizers.population import MOST_NUMBERS, Population
 from pqpso.optimizers.pso import Pso, PsoState, Standard2006
 
 _SIMPLEX_ITERATIONS_PER_VARIABLE = 20
@@ -41,6 +41,10 @@ class Hpso(Population[HpsoState]):
 
     default_iterations: ClassVar[int] = 10
     fixed_cost: ClassVar[bool] = False
+
+    @classmethod
+    def most_particles(cls, landscape: Landscape) -> int:
+        return MOST_NUMBERS // (2 * landscape.dimension * (landscape.dimension + 1))
 
     @cached_property
     def _flight(self) -> Pso:

@@ -7,9 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.errors import InputError
 from pqpso.optimizers.method import Method, S, Settings
 from pqpso.optimizers.objective import Landscape
 from pqpso.optimizers.swarm import planned_iterations
+
+MOST_NUMBERS = 25_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +30,18 @@ class Population(Method[S]):
         return clerc_size(landscape)
 
     @classmethod
+    def most_particles(cls, landscape: Landscape) -> int:
+        """As many as keep the method's largest array to a few hundred megabytes."""
+        return MOST_NUMBERS // landscape.dimension
+
+    @classmethod
     def build(cls, landscape: Landscape, settings: Settings, **options: Any) -> Method[Any]:
         particles = settings.particles or cls.default_particles(landscape)
+        if particles > (most := cls.most_particles(landscape)):
+            raise InputError(
+                f"With {landscape.dimension:,} unknowns this method takes at most {most:,} "
+                f"particles, not {particles:,}. Use fewer, or the method 'qpso'."
+            )
         cost = particles if cls.fixed_cost else 1
         iterations = planned_iterations(settings, cost, cls.default_iterations)
         return cls(particles=particles, iterations=iterations, **options)

@@ -125,6 +125,6 @@ def around_shamans(members: Members, rng: Generator) -> Array:
     """A place in the largest cube around each shaman that holds no other member."""
     shamans = members.shamans()
     centres = members.best_places[shamans]
-    distances = abs(centres[:, None] - members.best_places).max(axis=2)
+    distances = np.array([abs(centre - members.best_places).max(axis=1) for centre in centres])
     radii = np.where(distances > 0, distances, 1.0).min(axis=1, keepdims=True)
     return (centres + radii * rng.uniform(-1, 1, centres.shape)).clip(-1, 1)

@@ -21,6 +21,8 @@ from pqpso.optimizers.tribe_members import Members
 # Where nothing improves, as on a plateau, the swarm would grow without end.
 _MOST_MEMBERS_OF_A_TRIBE = 20
 _MOST_NEW_TRIBES = 20
+# The time to place the tribes grows as the square of their number.
+_MOST_FIRST_TRIBES = 1000
 
 
 @dataclass(kw_only=True)
@@ -48,6 +50,10 @@ class TribalSwarm(Population[T], Generic[T]):
     """`particles` is the number of tribes at the start, each of one member."""
 
     fixed_cost: ClassVar[bool] = False
+
+    @classmethod
+    def most_particles(cls, landscape: Landscape) -> int:
+        return _MOST_FIRST_TRIBES
 
     def to_shares(self, places: Array) -> Array:
         """Coordinates from 0 to 1 across the box."""

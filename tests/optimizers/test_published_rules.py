@@ -184,6 +184,12 @@ def test_a_new_tribe_is_founded_in_the_widest_gap():
         assert -0.2 < x < 0.9 and -0.5 < y < 0.8
 
 
+@pytest.mark.parametrize("name", ["ga", "sga", "naca", "tribes", "hpso"])
+def test_a_population_too_large_to_hold_is_refused(name):
+    with pytest.raises(InputError, match=r"at most [\d,]+ particles, not 1,000,000"):
+        build_method(name, box(100), Settings(particles=10**6))
+
+
 def test_tribes_stop_growing_on_a_plateau():
     work = Linear()
     work.matrix *= 0
