@@ -30,7 +30,9 @@ def run(ask: Ask, task: Task[T]) -> T:
     answers: Any = None
     while True:
         try:
-            points = task.send(answers)
+            # Far from a fit a model's answers can overflow any formula. Tasks check their results.
+            with np.errstate(all="ignore"):
+                points = task.send(answers)
         except StopIteration as end:
             return end.value
         answers = ask(points)

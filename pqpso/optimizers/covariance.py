@@ -15,6 +15,8 @@ def fit_covariance(jacobian: Array, residuals: Array, relative_error: float = 0.
     A parameter that the data do not fix has infinite variance, and no covariance with the others.
     `relative_error` is that of the Jacobian's columns, where it is more than rounding.
     """
+    if not (jacobian.size and np.isfinite(jacobian).all()):
+        return None
     norms = row_norms(jacobian.T)
     norms[norms == 0] = 1.0
     _, singular, right = np.linalg.svd(jacobian / norms, full_matrices=False)

@@ -14,7 +14,7 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array
 from pqpso.optimizers.batches import Answers, Task, run, together
-from pqpso.optimizers.differences import Differences, row_norms, typical_lengths, update_noise
+from pqpso.optimizers.differences import Differences, typical_lengths, update_noise
 from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.swarm import scatter
@@ -135,14 +135,16 @@ class Descent(Method[DescentState]):
         """How far apart in value two descents to this minimum may end."""
         if not state.matrix.size:
             return 0.0
-        return max(1e3 * self.tolerance * abs(state.value), 5 * self.resolution(state))
+        with np.errstate(all="ignore"):
+            blur = 10 * self.resolution(state)
+        return max(1e3 * self.tolerance * abs(state.value), blur if blur < np.inf else 0.0)
 
     def reach(self, state: DescentState, landscape: Landscape) -> Array:
         """How far apart in each parameter two descents to this minimum may end."""
         lengths = typical_lengths(landscape, state.point)
-        with np.errstate(over="ignore"):
-            blur = np.sqrt(self.margin(state)) / np.maximum(row_norms(state.matrix.T), 1e-300)
-        return np.clip(10 * blur, 1e-3 * lengths, 0.1 * lengths)
+        with np.errstate(all="ignore"):
+            blur = np.sqrt(self.margin(state) / np.square(state.matrix).sum(axis=0))
+        return np.fmin(np.fmax(10 * blur, 1e-3 * lengths), 0.1 * lengths)
 
     def _iterate(self, state: DescentState, objective: Objective) -> Task[None]:
         if state.value == np.inf:
@@ -167,7 +169,11 @@ class Descent(Method[DescentState]):
     def _advance(self, state: DescentState, landscape: Landscape) -> Task[None]:
         scales = np.maximum(self.scales(state, landscape), 1e-300)
         room = (landscape.lower - state.point) / scales, (landscape.upper - state.point) / scales
-        model = LinearModel(state.matrix * scales, state.offset, *room)
+        matrix = state.matrix * scales
+        if not np.isfinite(state.offset @ matrix).all():
+            state.status = "budget"
+            return
+        model = LinearModel(matrix, state.offset, *room)
         worthwhile = max(
             self.tolerance * abs(state.value),
             self.resolution(state) / 4,
@@ -177,7 +183,8 @@ class Descent(Method[DescentState]):
             yield from self._stall(state, landscape, suspicious=False)
             return
         steps = np.array(self.trial_steps(state, model))
-        if (abs(steps[0]) * scales <= _SHORTEST_STEP * (landscape.upper - landscape.lower)).all():
+        moves = abs(steps[0]) * scales > _SHORTEST_STEP * (landscape.upper - landscape.lower)
+        if not (moves.any() and np.isfinite(steps).all()):
             state.status = "converged"
             return
         promised = model.gain(steps[0])
@@ -222,11 +229,11 @@ class Descent(Method[DescentState]):
         differences = state.differences
         leading = state.value < state.rival - self.margin(state)
         moved_on = state.noise_measured_at - state.value > abs(state.value)
-        misjudged = False
-        if (suspicious or differences.noise) and moved_on:
+        differenced, misjudged = differences.slopes is not None, False
+        if differenced and moved_on and (leading or suspicious or differences.noise):
             state.noise_measured_at = state.value
             misjudged = yield from update_noise(differences, landscape, state.point, state.answer)
-        sharpen = leading and not differences.central and differences.slopes is not None
+        sharpen = leading and differenced and not differences.central
         if misjudged or sharpen:
             differences.central |= sharpen
             state.current, state.radius, state.last_gain = False, FIRST_RADIUS / 10, np.inf

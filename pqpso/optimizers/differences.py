@@ -8,14 +8,16 @@ and ∛(εL²/s) central. Each Jacobian supplies s and L for the next.
     matrix = jacobian(objective, point, residuals, differences)
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.evaluation import BudgetSpent
 from pqpso.optimizers.batches import Task, run, value_rows
-from pqpso.optimizers.noise import measure_noise
+from pqpso.optimizers.noise import NOISE_POINTS, measure_noise
 from pqpso.optimizers.objective import Landscape, Objective
 
 EPSILON = float(np.finfo(float).eps)
@@ -31,10 +33,12 @@ class Differences:
     """What is known of a model's scales. Set `central` for twice the cost and more digits.
 
     `noise` is the norm of an answer's error: None until measured, 0 if it is only rounding.
+    It is measured at once if either this or the landscape is `rough`.
     `slopes` and `curvatures` are norms of the latest derivatives, one for each parameter.
     """
 
     central: bool = False
+    rough: bool = False
     noise: float | None = None
     slopes: Array | None = None
     curvatures: Array | None = None
@@ -42,7 +46,7 @@ class Differences:
     def magnitude(self, point: Array, answer: Array) -> float:
         """The size of the numbers that went into an answer, which may itself be near zero."""
         terms = 0.0 if self.slopes is None else self.slopes @ abs(point)
-        return float(np.sqrt(answer @ answer) + terms)
+        return float((abs(answer[0]) if len(answer) == 1 else np.sqrt(answer @ answer)) + terms)
 
     def error(self, point: Array, answer: Array) -> float:
         return max(self.noise or 0.0, EPSILON * self.magnitude(point, answer))
@@ -67,11 +71,29 @@ def gradient(objective: Objective, point: Array, value: float, differences: Diff
     return run(partial(value_rows, objective), task)[0]
 
 
+def careful_jacobian(objective: Objective, point: Array, residuals: Array) -> tuple[Array, float]:
+    """The best Jacobian that the budget allows, and the relative error that noise leaves in it."""
+    differences, landscape = Differences(), objective.landscape
+    matrix = jacobian(objective, point, residuals, differences)
+    if differences.slopes is None:
+        return matrix, 0.0
+    differences.central = True
+    with suppress(BudgetSpent):
+        if differences.noise is None and objective.remaining >= 2 * len(point) + NOISE_POINTS:
+            run(objective.residuals, update_noise(differences, landscape, point, residuals))
+        # With noise the steps are long, and a second pass fits them to the curvature.
+        for _ in range(2 if differences.noise else 1):
+            matrix = run(objective.residuals, derivatives(differences, landscape, point, residuals))
+    if not differences.noise:
+        return matrix, 0.0
+    return matrix, (differences.noise / differences.magnitude(point, residuals)) ** (2 / 3)
+
+
 def derivatives(
     differences: Differences, landscape: Landscape, point: Array, answer: Array
 ) -> Task[Array]:
     """A column for each parameter. It is zero if every point tried for it failed."""
-    if landscape.rough and differences.noise is None:
+    if (landscape.rough or differences.rough) and differences.noise is None:
         yield from update_noise(differences, landscape, point, answer)
     columns = yield from _columns(differences, landscape, point, answer)
     free = np.count_nonzero(landscape.upper - landscape.lower)
@@ -88,8 +110,6 @@ def update_noise(
     """Measure the noise here. Returns whether it is far from what the steps assumed."""
     lengths = typical_lengths(landscape, point)
     noise, change = yield from measure_noise(landscape, point, answer, lengths)
-    if noise < 1e3 * EPSILON * (np.linalg.norm(answer) + change):
-        noise = 0.0
     assumed, differences.noise = differences.noise or 0.0, noise
     if noise > 3 * assumed:
         # The slopes so far were mostly noise.
@@ -112,15 +132,14 @@ def _steps(differences: Differences, landscape: Landscape, point: Array, answer:
         steps = EPSILON**power * typical_lengths(landscape, point)
     else:
         slopes, lengths = np.maximum(differences.slopes, _TINY), width
-        with np.errstate(over="ignore", divide="ignore"):
-            if differences.curvatures is not None:
-                # Where a slope vanishes, as at a minimum, the curvature sets the scale.
-                slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
-                lengths = np.minimum(lengths, slopes / differences.curvatures)
-            lengths = np.minimum(lengths, magnitude / slopes)
-            unseen = np.minimum(differences.error(point, answer) / slopes, width)
+        if differences.curvatures is not None:
+            # Where a slope vanishes, as at a minimum, the curvature sets the scale.
+            slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
+            lengths = np.minimum(lengths, slopes / differences.curvatures)
+        lengths = np.minimum(lengths, magnitude / slopes)
+        unseen = np.minimum(differences.error(point, answer) / slopes, width)
         steps = unseen**power * lengths ** (1 - power)
-    return np.minimum(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * width)
+    return np.fmin(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * width)
 
 
 def _columns(
@@ -168,5 +187,7 @@ def _secants(
 
 def row_norms(rows: Array) -> Array:
     """Norms that do not overflow, however large the entries."""
+    if rows.shape[1] == 1:
+        return abs(rows[:, 0])
     largest = np.maximum(abs(rows).max(axis=1, initial=0), _TINY)
     return largest * np.sqrt(np.square(rows / largest[:, None]).sum(axis=1))

@@ -29,7 +29,10 @@ class Run:
 
 @dataclass(kw_only=True)
 class Finishing:
-    """`first_value` is the best value before any descent, and `records` counts better minima."""
+    """`first_value` is the best value before any descent, and `records` counts better minima.
+
+    `rough` says that the descent to the best minimum found noise, so the others should look for it.
+    """
 
     minima: Minima = field(default_factory=Minima)
     waiting: list[Run] = field(default_factory=list)
@@ -39,6 +42,7 @@ class Finishing:
     first_value: float = np.inf
     independent_starts: int = 0
     records: int = 0
+    rough: bool = False
 
     @property
     def busy(self) -> bool:
@@ -62,6 +66,7 @@ class Finishing:
         rival = min([self.minima.least, *(run.descent.value for run in self.paused)])
         for run in self.running:
             run.descent.rival, rival = rival, min(rival, run.descent.value)
+            run.descent.differences.rough = self.rough
         method.step_together([run.descent for run in self.running], objective)
         self.iterations_left -= 1
         stepped, self.running = sorted(self.running, key=lambda run: run.descent.value), []
@@ -83,22 +88,20 @@ class Finishing:
             ahead.visits += run.visits
         elif descent.status == "running":
             self.running.append(run)
+        elif descent.status == "converged" or descent.value < descent.rival:
+            self._file(run, method.margin(descent), reach)
         else:
-            least = min(descent.value, descent.rival, self.minima.least)
-            margin = max(
-                method.margin(descent),
-                1e-12 * (self.first_value - least),
-                1e-3 * (descent.value - least),
-            )
-            self.records += self.minima.add(
-                Minimum(
-                    point=descent.point,
-                    value=descent.value,
-                    margin=margin,
-                    reach=reach,
-                    visits=run.visits,
-                )
-            )
+            # It was given up short of its minimum, which may be one not seen before.
+            self.minima.levels += 1
+
+    def _file(self, run: Run, margin: float, reach: Array) -> None:
+        point, value = run.descent.point, run.descent.value
+        least = min(value, run.descent.rival, self.minima.least)
+        margin = max(margin, 1e-12 * (self.first_value - least), 1e-3 * (value - least))
+        if value == least:
+            self.rough = bool(run.descent.differences.noise)
+        new = Minimum(point=point, value=value, margin=margin, reach=reach, visits=run.visits)
+        self.records += self.minima.add(new)
 
     def _take_turns(self, method: Descent, objective: Objective) -> None:
         # A small budget is better spent on finishing one descent than on beginning several.

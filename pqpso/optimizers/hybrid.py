@@ -172,7 +172,7 @@ class Hybrid(Method[HybridState]):
         if state.exploring is None:
             state.evidence = self._evidence(state, landscape)
         if state.evidence >= self.evidence_wanted and not state.finishing.busy:
-            state.status = "converged"
+            state.status = "converged" if state.finishing.minima.found else "budget"
         elif self.iterations and state.iteration >= self.iterations:
             state.status = "converged" if state.evidence >= 1 else "budget"
 
@@ -182,6 +182,9 @@ class Hybrid(Method[HybridState]):
             return 0.0
         confirmed = minima.visits_to_least / min(3 + 2 * minima.levels, 12)
         patience = (landscape.dimension + 1) * min(400 + 50 * minima.levels, 2000)
+        if landscape.noise_floor is not None and minima.least > 2 * landscape.noise_floor:
+            # The fit leaves more than noise would, so a better one is likelier.
+            confirmed /= 2
         return max(confirmed, state.fruitless / patience) / self.persistence
 
 

@@ -37,8 +37,7 @@ class LevenbergMarquardt(Descent):
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
         """The box, or less for a parameter that changes the residuals wholly over less."""
         slopes = np.maximum(row_norms(state.matrix.T), 1e-300)
-        with np.errstate(over="ignore"):
-            reach = np.maximum(np.sqrt(state.value) / slopes, abs(state.point))
+        reach = np.maximum(np.sqrt(state.value) / slopes, abs(state.point))
         return np.minimum(landscape.upper - landscape.lower, reach)
 
     def resolution(self, state: DescentState) -> float:

@@ -1,5 +1,6 @@
 """The plan behind `minimize` and `least_squares`: one method, and then the error bars."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from numpy.random import Generator
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Evaluator
 from pqpso.optimizers.covariance import fit_covariance
-from pqpso.optimizers.differences import Differences, jacobian
+from pqpso.optimizers.differences import careful_jacobian
 from pqpso.optimizers.method import Settings, State
+from pqpso.optimizers.noise import NOISE_POINTS
 from pqpso.optimizers.objective import Best, Landscape, Objective
 from pqpso.optimizers.plan import PlanState
 from pqpso.optimizers.registry import build_method
@@ -80,10 +82,8 @@ class Minimisation:
     def _close(self, state: MinimisationState, evaluate: Evaluator) -> None:
         # The error bars belong to the point that the search ended on, so this has its own `Best`.
         objective = Objective(self.landscape, evaluate)
-        try:
+        with suppress(BudgetSpent):
             self._find_error_bars(state, objective)
-        except BudgetSpent:
-            state.covariance = state.std = None
         state.status = state.outcome
 
     def _find_error_bars(self, state: MinimisationState, objective: Objective) -> None:
@@ -91,20 +91,21 @@ class Minimisation:
         residuals = state.residuals = _residuals_at(point, objective)
         if residuals is None:
             return
-        differences = Differences()
-        matrix = jacobian(objective, point, residuals, differences)
-        if differences.slopes is not None:
-            differences.central = True
-            matrix = jacobian(objective, point, residuals, differences)
-        state.covariance = fit_covariance(matrix, residuals)
-        if state.covariance is not None:
+        matrix, relative_error = careful_jacobian(objective, point, residuals)
+        free = self.landscape.lower < self.landscape.upper
+        covariance = fit_covariance(matrix[:, free], residuals, relative_error)
+        if covariance is not None:
+            state.covariance = np.zeros((len(point), len(point)))
+            state.covariance[np.ix_(free, free)] = covariance
             state.std = np.sqrt(state.covariance.diagonal())
 
 
 def _reserve(landscape: Landscape, budget: int | None) -> int:
-    """Evaluations kept for the error bars, unless they would take half the budget."""
-    needed = 3 * landscape.dimension + 1
-    return needed if budget is None or 2 * needed <= budget else 0
+    """Evaluations kept for the error bars: what they can use, or else the least that will do."""
+    ample, least = 6 * landscape.dimension + 2 * NOISE_POINTS + 1, landscape.dimension + 1
+    if budget is None:
+        return ample
+    return min(ample, max(budget // 5, least)) if 2 * least <= budget else 0
 
 
 def _residuals_at(point: Array, objective: Objective) -> Array | None:

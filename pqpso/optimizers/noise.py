@@ -12,15 +12,17 @@ from pqpso.optimizers.objective import Landscape
 
 # Uneven, so that the points cannot fall in step with the rounding.
 _STATIONS = np.array([0, 0.11, 0.26, 0.35, 0.52, 0.61, 0.77, 0.86, 1.0])
+NOISE_POINTS = len(_STATIONS) - 1
 _FIRST_SPAN = 1e-2
 _WIDEST_SPAN = 0.1
 _DEGREE = 4
+_ROUNDING = 1e-12
 
 
 def measure_noise(
     landscape: Landscape, point: Array, answer: Array, lengths: Array
 ) -> Task[tuple[float, float]]:
-    """The norm of an answer's error, and of its change over `lengths`. Zeros if no line tells."""
+    """The norm of an answer's error, and of its change over `lengths`. Zeros if there is none."""
     inward = np.where(point - landscape.lower <= landscape.upper - point, 1.0, -1.0)
     # Unequal, so that the effects of two parameters do not cancel along the line.
     direction = inward * lengths * np.linspace(1, 0.4, len(point))
@@ -37,9 +39,12 @@ def measure_noise(
             span = min(10 * span, _WIDEST_SPAN)
             continue
         noise = _scatter(stations, changes, _DEGREE)
-        if noise >= _scatter(stations, changes, _DEGREE - 2) / 10:
-            return noise, float(np.linalg.norm(changes[-1])) / (span * stations[-1])
-        span *= 0.03
+        change = float(np.linalg.norm(changes[-1]) / (span * stations[-1]))
+        if not noise > _ROUNDING * (np.linalg.norm(answer) + change):
+            break
+        if noise >= _scatter(stations, changes, _DEGREE - 1) / 4:
+            return noise, change
+        span *= 0.05
     return 0.0, 0.0
 
 

@@ -41,7 +41,7 @@ class LinearModel:
             room = max(radius**2 - float(held @ held), 0.01 * radius**2) ** 0.5
             target[free] = _damped((offset + self.matrix @ held) @ left, singular, room) @ right
             step = np.minimum(np.maximum(target, self.lower), self.upper)
-            crossed = step != target
+            crossed = (target < self.lower) | (target > self.upper)
             if not crossed.any():
                 return step
             # Hold those that cross soonest, and solve for the rest again.
@@ -64,8 +64,7 @@ def _damped(projected: Array, singular: Array, radius: float) -> Array:
     # In these units nothing overflows, however flat or steep the model is.
     pull = singular / singular[0] * projected
     strength = abs(pull).max()
-    with np.errstate(over="ignore"):
-        unit = strength / singular[0]
+    unit = strength / singular[0]
     if unit > 1e30 * radius:
         return -radius * pull / strength / np.linalg.norm(pull / strength)
     pull, squares, damping = pull / strength, np.square(singular / singular[0]), 0.0
