@@ -36,6 +36,7 @@ def _linearise_at_answer(setting: Setting, fit: Fit, objective: Objective) -> No
             raise BudgetSpent
         tangent = Tangent(setting, fit, objective)
         tangent.measure_solver_error()
+        tangent.measure_sandwich()
         evidence = tangent.evidence()
         if any(smoothing.strength is None for smoothing in fit.smoothings):
             fit.smoothings = evidence.tuned(fit.smoothings, final=True)

@@ -143,7 +143,7 @@ def _poor_residuals(posterior: Posterior) -> Iterator[str]:
     noise = posterior.problem.noise
     if not posterior.converged:
         return
-    if noise.stated and posterior.sigma > _FAR_LARGER * noise.stated and posterior.sigma_estimated:
+    if noise.stated and posterior.scatter > _FAR_LARGER * max(noise.stated, noise.floor):
         yield (
             f"The residuals are {posterior.scatter / noise.stated:.3g} times as large as sigma "
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "

@@ -9,6 +9,7 @@ from pqpso.evaluation import Request
 from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.linearised import Linearised, Noise, Squares
 from pqpso.inverse.losses import Loss
+from pqpso.inverse.patterns import clustering, serial_correlation
 from pqpso.inverse.penalties import Smoothing
 from pqpso.inverse.setting import Setting
 from pqpso.optimizers.differences import Differences, jacobian
@@ -35,7 +36,10 @@ class SolverError:
 
 @dataclass(kw_only=True)
 class Fit:
-    """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used."""
+    """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used.
+
+    `sandwich` holds standard deviations, in fractions, that do not assume even noise.
+    """
 
     point: Array
     smoothings: list[Smoothing]
@@ -44,6 +48,8 @@ class Fit:
     linearised: Linearised | None = None
     solver_error: SolverError | None = None
     fitted: float = 0.0
+    clustered_noise: float = 0.0
+    sandwich: Array | None = None
     differences: Differences = field(default_factory=Differences)
 
     def move_to(self, point: Array, residuals: Array | None = None) -> None:
@@ -99,7 +105,8 @@ class Tangent:
     def evidence(self, least_floor: float = 0.0) -> Evidence:
         """Of the least-squares problem that stands in for the loss, which the fit then keeps."""
         fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
-        noise = Noise(root * self._setting.noise_known, root * max(self._floor, least_floor))
+        floor = max(self._floor, least_floor)
+        noise = Noise(root * self._setting.noise_known, root * floor, root * fit.clustered_noise)
         fit.linearised = Linearised(
             fractions=self._setting.space.fractions(fit.point),
             misfit=self._misfit,
@@ -121,6 +128,24 @@ class Tangent:
         if np.isfinite(change).all():
             pull = fit.loss.stiffness * change @ self.matrix
             fit.solver_error = SolverError(rms(change), pull, fit.point, rms(self.residuals))
+
+    def measure_clustering(self) -> None:
+        """A smooth error in the readings would otherwise be taken for detail in the answer."""
+        tamed = self._fit.loss.tamed(self.residuals)
+        correlation = serial_correlation(tamed, self._setting.problem.measurements.columns)
+        worth = clustering(correlation, len(tamed))
+        self._fit.clustered_noise = rms(tamed) * worth**0.5 if worth > 1 else 0.0
+
+    def measure_sandwich(self) -> None:
+        """Each reading's own residual stands for its noise (MacKinnon and White 1985, HC3)."""
+        if self._setting.space.functions or self._setting.noise_known:
+            return
+        root = self.evidence().problem.inverse_root(self._setting.regulariser.penalty([]))
+        whitened = self.matrix @ root * np.sqrt(self._fit.loss.stiffness)
+        leverage = np.square(whitened).sum(axis=1)
+        errors = self._fit.loss.tamed(self.residuals) / np.maximum(1 - leverage, 0.05)
+        errors *= np.sqrt(self._fit.loss.stiffness)
+        self._fit.sandwich = np.linalg.norm(whitened * errors[:, None] @ root.T, axis=0)
 
     @property
     def _floor(self) -> float:

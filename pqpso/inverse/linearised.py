@@ -53,15 +53,17 @@ class Noise:
     """What is known of the standard deviation of a residual, before it is estimated.
 
     It is no less than `stated`, which is the user's sigma or zero, nor than `floor`, the error of
-    the model's own arithmetic.
+    the model's own arithmetic. `clustered` is the independent noise that would mislead a fit as
+    much as the real noise does, if that is alike from one reading to the next.
     """
 
     stated: float
     floor: float
+    clustered: float = 0.0
 
     @property
     def least(self) -> float:
-        return max(self.stated, self.floor)
+        return max(self.stated, self.floor, self.clustered)
 
 
 @dataclass(frozen=True, kw_only=True)

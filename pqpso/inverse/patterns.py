@@ -28,6 +28,11 @@ def serial_correlation(residuals: Array, columns: Columns) -> float:
     return greatest
 
 
+def clustering(correlation: float, count: float) -> float:
+    """How many neighbouring readings, out of `count`, are worth one independent reading."""
+    return min((1 + correlation) / max(1 - correlation, 1e-9), max(count / 3, 1.0))
+
+
 def _neighbours(columns: Columns, count: int) -> Iterator[tuple[Indices, Indices]]:
     """Pairs of rows: next in the file, and next in each column where the others are equal."""
     rows = np.arange(count)

@@ -46,7 +46,7 @@ KINDS = {
     "curvature": Kind((2, 2), handicap=4),
     "steps": Kind((1, 1), handicap=10, scatter=3),
     "kinks": Kind((2, 2), handicap=10, scatter=3),
-    "peaks": Kind((0, 3), handicap=8, scatter=2, memory=0.2),
+    "peaks": Kind((1, 4), handicap=8, scatter=2, memory=0.2),
 }
 FIRST_REACH = 0.1
 
@@ -84,18 +84,12 @@ class Operator:
 
     @cached_property
     def response(self) -> Array:
-        missing = self.matrix.shape[1] - self.matrix.shape[0]
-        square = np.vstack([self.free.T[:missing], self.matrix])
-        return np.linalg.inv(square)[:, missing:]
+        square = np.vstack([self.free.T, self.matrix])
+        return np.linalg.inv(square)[:, self.free.shape[1] :]
 
     def weighted(self, variances: Array | None) -> Array:
         """The matrix whose squared output, of the function less the anchor, is the penalty."""
-        matrix = self.matrix if variances is None else self.matrix / np.sqrt(variances)[:, None]
-        if len(matrix) + self.free.shape[1] > matrix.shape[1]:
-            # A blend that includes the size measures it from the function's own level.
-            level = matrix.sum(axis=1)
-            matrix = matrix - np.outer(level, level @ matrix) / (level @ level)
-        return matrix
+        return self.matrix if variances is None else self.matrix / np.sqrt(variances)[:, None]
 
 
 class Operators:
@@ -119,15 +113,14 @@ class Operators:
 
     def _build(self, lowest: int, highest: int, reach: float) -> Operator:
         """Binomial weights make a blend the Matérn prior of the lowest derivative."""
-        matrix, freed, span = derivative(self.places, lowest), lowest, highest - lowest
-        if span:
-            terms = [
-                np.sqrt(comb(span, k)) * reach**k * derivative(self.places, lowest + k)
-                for k in range(span + 1)
-            ]
-            matrix, freed = upper_factor(np.vstack(terms))[: len(matrix)], max(lowest, 1)
-        free = np.vander(2 * self.places - 1, freed, increasing=True)
-        return Operator(matrix, free, np.zeros_like(self._rest) if freed else self._rest)
+        span = highest - lowest
+        terms = [
+            np.sqrt(comb(span, k)) * reach**k * derivative(self.places, lowest + k)
+            for k in range(span + 1)
+        ]
+        matrix = upper_factor(np.vstack(terms))[: len(terms[0])] if span else terms[0]
+        free = np.vander(2 * self.places - 1, lowest, increasing=True)
+        return Operator(matrix, free, np.zeros_like(self._rest) if lowest else self._rest)
 
 
 def derivative(places: Array, order: int) -> Array:

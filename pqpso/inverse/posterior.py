@@ -13,7 +13,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.fit import Fit
 from pqpso.inverse.linearised import Squares
-from pqpso.inverse.patterns import serial_correlation
+from pqpso.inverse.patterns import clustering, serial_correlation
 from pqpso.inverse.penalties import KINDS, Smoothing
 from pqpso.inverse.setting import Setting
 
@@ -23,6 +23,8 @@ _VAGUE_WIDTHS = 100.0
 _SIGMA_DOUBTED = 3.0
 # A finer model shows most of the error of a coarse one, but not all.
 _SOLVER_MARGIN = 2.0
+# Noise counts as uneven where allowing for that widens a limit this many times.
+_UNEVEN = 1.5
 _LEAST_DOUBT = 0.01
 _NORMAL_QUANTILE = 1.959964
 
@@ -53,12 +55,6 @@ class Posterior:
         return serial_correlation(tamed, self.setting.problem.measurements.columns)
 
     @cached_property
-    def clustering(self) -> float:
-        """How many neighbouring readings are worth one independent reading."""
-        correlation = self.serial_correlation if self.converged else 0.0
-        return min((1 + correlation) / max(1 - correlation, 1e-9), max(self.spare / 3, 1.0))
-
-    @cached_property
     def converged(self) -> bool:
         """Whether the rest of the way to the least objective is lost in the noise."""
         gain = self.objective(np.zeros_like(self.lag)) - self.objective(self.lag)
@@ -68,8 +64,8 @@ class Posterior:
     def covariance(self) -> Array:
         covariance = self.root @ self.root.T
         from_noise = covariance @ self.problem.misfit.matrix.T / self.sigma
-        # Correlation matters only for the noise that there is, which may be less than sigma.
-        inflation = (self.clustering - 1) * min(self.scatter / self.sigma, 1.0) ** 2
+        worth = clustering(self.serial_correlation, self.spare) if self.converged else 1.0
+        inflation = max(worth * (self.scatter / self.sigma) ** 2 - 1, 0.0) if worth > 1 else 0.0
         inflation += self.fit.loss.extra_variance - 1
         return covariance + inflation * from_noise @ from_noise.T
 
@@ -90,7 +86,10 @@ class Posterior:
             return _NORMAL_QUANTILE * self.std
         from scipy.special import stdtrit
 
-        return stdtrit(max(self.spare, 1.0), 0.975) * self.std
+        std, sandwich = self.std, self.fit.sandwich
+        if sandwich is not None:
+            std = np.where(sandwich > _UNEVEN * std, sandwich, std)
+        return stdtrit(max(self.spare, 1.0), 0.975) * std
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
@@ -118,20 +117,17 @@ class Posterior:
     def _sigma(self) -> tuple[float, bool]:
         noise = self.problem.noise
         allowed = noise.stated**2 * (1 + _SIGMA_DOUBTED * np.sqrt(2 / max(self.spare, 1.0)))
-        if self.scatter <= noise.floor or self.scatter**2 <= allowed:
+        if self.scatter <= noise.least or self.scatter**2 <= allowed:
             return noise.least, False
         return float(self.scatter), True
 
     def _grid_error(self) -> Array:
-        """Straight pieces that fit a bend leave their nodes off the curve."""
+        """Straight pieces miss a bend by a twelfth of its second difference, and ring at a jump."""
         error = np.zeros_like(self.lag)
-        for unknown, block in self.setting.space.functions:
-            values, grid = self.problem.fractions[block], unknown.grid
-            assert grid is not None
-            if len(grid) > 2:
-                share = (grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2])
-                chord = values[:-2] + share * (values[2:] - values[:-2])
-                error[block] = np.pad(abs(values[1:-1] - chord), 1, mode="edge") / 4
+        for _, block in self.setting.space.functions:
+            values = np.pad(self.problem.fractions[block], 3, mode="reflect", reflect_type="odd")
+            bend, ringing = np.diff(values, 2)[2:-2] / 12, np.diff(values, 6) / 32
+            error[block] = np.maximum(abs(bend), abs(ringing))
         return error
 
 

@@ -26,8 +26,10 @@ FUNCTION_METHODS = {
 }
 
 SCOUT_MODES = 6
-SCOUT_PARTICLES = 12
-SCOUT_ITERATIONS = 4
+SCOUT_PARTICLES = 16
+# Without a budget the swarm is brief. With one it may use its share, up to the larger number.
+SCOUT_ITERATIONS = 3, 50
+SCOUT_SHARE = 0.3
 SWARM_MODES = 12
 SWARM_ITERATIONS = 320
 # With the published 1.0 a swarm on these modes is still wandering when its iterations run out.
@@ -74,21 +76,24 @@ def _with_refinement(setting: Setting, name: str, settings: Settings) -> list[St
             leads=next_best,
         )
         return [search, NoteMinima(setting=setting), Refine(setting=setting, weight=0.05)]
-    scout = Search(
+    stages = _scout(setting, settings), Refine(setting=setting), FollowLeads(setting=setting)
+    return [Survey(setting=setting), *stages]
+
+
+def _scout(setting: Setting, settings: Settings) -> Search:
+    particles = settings.particles or SCOUT_PARTICLES
+    affordable = int(SCOUT_SHARE * (settings.evaluations or 0)) // particles
+    fewest, most = SCOUT_ITERATIONS
+    iterations = settings.iterations or min(max(affordable, fewest), most)
+    return Search(
         setting=setting,
         method_name="qpso",
-        settings=replace(
-            settings,
-            particles=settings.particles or SCOUT_PARTICLES,
-            iterations=settings.iterations or SCOUT_ITERATIONS,
-            options={},
-        ),
-        basis=shaped_basis(space, cosines, SCOUT_MODES),
-        share=0.3,
+        settings=replace(settings, particles=particles, iterations=iterations, options={}),
+        basis=shaped_basis(setting.space, cosines, SCOUT_MODES),
+        share=SCOUT_SHARE,
         scouts=True,
-        leads=partial(scattered_leads, space),
+        leads=partial(scattered_leads, setting.space),
     )
-    return [Survey(setting=setting), scout, Refine(setting=setting), FollowLeads(setting=setting)]
 
 
 def _preparation(setting: Setting) -> list[Stage]:

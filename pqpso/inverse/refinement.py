@@ -61,7 +61,10 @@ def refine(setting: Setting, fit: Fit, state: Refinement, objective: Objective) 
             state.steps_in_phase += 1
             return
         tangent.measure_solver_error()
+        if state.phase == "approach" and setting.space.functions:
+            tangent.measure_clustering()
         _next_phase(fit, state, tangent.evidence())
+    tangent.measure_sandwich()
 
 
 def _tune(setting: Setting, fit: Fit, state: Refinement, tangent: Tangent) -> Linearised:

@@ -14,11 +14,12 @@ from pqpso.inverse.stages import Stage
 from pqpso.inverse.state import InversionState
 from pqpso.optimizers.objective import Objective
 
-_SCATTERED_LEADS = 2
+_SCATTERED_LEADS = 8
+# If this many leads all join the answer, the problem is taken to have one basin.
+_CONVINCING = 2
 _OTHER_MINIMA = 4
 _MOST_STEPS = 30
-# A challenger is in the answer's basin if the answer's tangent foretells its misfit this well.
-_FORETOLD = 1.5
+_FORETOLD = 1.3
 _HOPELESS = 10.0
 
 
@@ -72,41 +73,42 @@ class FollowLeads(Stage):
             over = True
         state.iteration += 1
         if over:
-            state.challenger, state.leads = None, state.leads[1:]
+            state.challenger, state.followed = None, state.followed + 1
+            convinced = state.followed >= _CONVINCING and not state.rivals
+            state.leads = [] if convinced else state.leads[1:]
         return not state.leads
 
     def progress(self, state: InversionState) -> float:
-        return 1 - len(state.leads) / _SCATTERED_LEADS
+        return state.followed / (state.followed + 1)
 
     def _judge(self, state: InversionState, challenger: Fit, refinement: Refinement) -> bool:
         """Returns whether the challenger's case is closed."""
-        fit, space = state.fit, self.setting.space
+        fit = state.fit
+        if fit.linearised is None or self._joins(challenger, state.leads[0], fit):
+            return True
         assert challenger.residuals is not None
         misfit = fit.loss.total(challenger.residuals)
-        if fit.linearised is None or fit.residuals is None:
-            return True
-        step = space.fractions(challenger.point) - fit.linearised.fractions
-        foretold = fit.linearised.misfit(step) / fit.loss.stiffness
-        actual = float(
-            np.square(challenger.residuals - fit.residuals + fit.loss.tamed(fit.residuals)).sum()
-        )
-        nearer = space.distance(challenger.point, fit.point) / space.distance(
-            state.leads[0], fit.point
-        )
-        if nearer < 0.5 and actual / _FORETOLD <= foretold <= actual * _FORETOLD:
-            return True
-        if refinement.phase != "done" and refinement.steps < _MOST_STEPS:
-            return refinement.phase != "approach" and misfit > _HOPELESS * fit.misfit + self._floor(
-                fit
-            )
+        noise = fit.linearised.readings * fit.linearised.noise.least**2
+        hopeless = refinement.phase != "approach" and misfit > _HOPELESS * max(fit.misfit, noise)
+        if not hopeless and refinement.phase != "done" and refinement.steps < _MOST_STEPS:
+            return False
         state.rivals.append(challenger)
-        if refinement.phase == "done" and not fits_as_well(
-            Posterior(self.setting, challenger), misfit, fit.misfit
-        ):
-            state.fit, state.rivals[-1] = challenger, fit
-            state.objective, state.outcome = challenger.objective(self.setting), "converged"
+        if refinement.phase == "done":
+            posterior = Posterior(self.setting, challenger)
+            if not fits_as_well(posterior, misfit, fit.misfit):
+                state.fit, state.rivals[-1] = challenger, fit
+                state.objective, state.outcome = challenger.objective(self.setting), "converged"
+        # Only a rival's place and residuals are needed from here on.
+        state.rivals[-1].linearised = None
         return True
 
-    def _floor(self, fit: Fit) -> float:
-        assert fit.linearised is not None
-        return fit.linearised.readings * fit.linearised.noise.least**2
+    def _joins(self, challenger: Fit, lead: Array, fit: Fit) -> bool:
+        """Whether it has come much nearer, to where the answer's tangent still holds."""
+        assert fit.linearised and fit.residuals is not None and challenger.residuals is not None
+        space = self.setting.space
+        if space.distance(challenger.point, fit.point) > space.distance(lead, fit.point) / 2:
+            return False
+        step = space.fractions(challenger.point) - fit.linearised.fractions
+        foretold = np.linalg.norm(fit.linearised.misfit.matrix @ step) / np.sqrt(fit.loss.stiffness)
+        change = np.linalg.norm(challenger.residuals - fit.residuals)
+        return bool(change / _FORETOLD <= foretold <= change * _FORETOLD)

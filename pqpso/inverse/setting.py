@@ -60,7 +60,7 @@ class Setting:
         fields: dict[str, Any] = {
             "lower": basis.lower,
             "upper": basis.upper,
-            "start": basis.start if self.space.has_start else None,
+            "start": basis.start if self.space.has_start or self.space.functions else None,
             "start_region": basis.start_region,
             "has_residuals": True,
             "has_jacobian": self.model.has_jacobian,

@@ -49,6 +49,7 @@ class InversionState(PlanState):
     searching: Searching | None = None
     refinement: Refinement | None = None
     leads: list[Array] = field(default_factory=list)
+    followed: int = 0
     challenger: Fit | None = None
     rivals: list[Fit] = field(default_factory=list)
     outcome: str = "converged"
