@@ -25,7 +25,7 @@ _TINY = 1e-300
 _LONGEST_STEP = 0.05  # of the box
 _ATTEMPTS = 4
 # The multiples of a step to try in turn, where a point fails or lies outside the box.
-_MULTIPLES = np.outer([1, 2, 0.5, 1.5, 0.75, 1.25, 0.25, 1.75], [1, -1]).reshape(-1, 1)
+_MULTIPLES = np.outer([1, -2, 0.5, -1.5, 0.75, -1.25, 0.25, -1.75], [1, -1]).reshape(-1, 1)
 
 
 @dataclass(kw_only=True)
@@ -50,6 +50,14 @@ class Differences:
 
     def error(self, point: Array, answer: Array) -> float:
         return max(self.noise or 0.0, EPSILON * self.magnitude(point, answer))
+
+    def on_plateau(self, landscape: Landscape, point: Array, answer: Array) -> bool:
+        """Whether some parameter has next to no effect here."""
+        if self.slopes is None or self.curvatures is None:
+            return False
+        lengths = typical_lengths(landscape, point)
+        effects = ((self.slopes + self.curvatures * lengths) * lengths)[lengths > 0]
+        return bool((effects <= max(self.noise or 0.0, 1e-9 * abs(answer).max())).any())
 
 
 def jacobian(

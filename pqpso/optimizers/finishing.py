@@ -31,7 +31,8 @@ class Run:
 class Finishing:
     """`first_value` is the best value before any descent, and `records` counts better minima.
 
-    `rough` says that the descent to the best minimum found noise, so the others should look for it.
+    `rough` says that there is noise at the best minimum, so all descents should look for it, and
+    `on_plateau` that some parameter has no effect there.
     """
 
     minima: Minima = field(default_factory=Minima)
@@ -43,6 +44,7 @@ class Finishing:
     independent_starts: int = 0
     records: int = 0
     rough: bool = False
+    on_plateau: bool = False
 
     @property
     def busy(self) -> bool:
@@ -89,17 +91,19 @@ class Finishing:
         elif descent.status == "running":
             self.running.append(run)
         elif descent.status == "converged" or descent.value < descent.rival:
-            self._file(run, method.margin(descent), reach)
+            self._file(run, method.margin(descent), reach, landscape)
         else:
             # It was given up short of its minimum, which may be one not seen before.
             self.minima.levels += 1
 
-    def _file(self, run: Run, margin: float, reach: Array) -> None:
+    def _file(self, run: Run, margin: float, reach: Array, landscape: Landscape) -> None:
         point, value = run.descent.point, run.descent.value
         least = min(value, run.descent.rival, self.minima.least)
         margin = max(margin, 1e-12 * (self.first_value - least), 1e-3 * (value - least))
-        if value == least:
-            self.rough = bool(run.descent.differences.noise)
+        if value < self.minima.least - margin:
+            differences = run.descent.differences
+            self.rough = bool(differences.noise)
+            self.on_plateau = differences.on_plateau(landscape, point, run.descent.answer)
         new = Minimum(point=point, value=value, margin=margin, reach=reach, visits=run.visits)
         self.records += self.minima.add(new)
 

@@ -17,7 +17,6 @@ from pqpso.evaluation import BudgetSpent
 from pqpso.optimizers.adaptation import LARGEST_DIMENSION, Adaptation
 from pqpso.optimizers.coordinates import Coordinates
 from pqpso.optimizers.descent import Descent
-from pqpso.optimizers.differences import typical_lengths
 from pqpso.optimizers.explorers import Explorer, FreshSwarm, Hops, Scouts
 from pqpso.optimizers.finishing import Finishing
 from pqpso.optimizers.lm import LevenbergMarquardt
@@ -30,8 +29,8 @@ PARTICLES = 16
 SWARM_ITERATIONS = 2
 # A budget multiplies the evidence that the search asks for by this.
 _BUDGET_PERSISTENCE = 4
-# Starts closer than this share of each parameter's typical length lead to the same place.
-_DISTINCT_STARTS = 0.1
+# Starts are chosen among no more than this many of an explorer's best points.
+_LARGEST_POOL = 32
 # An explorer that finds a better minimum is forgiven all but this share of what it has spent.
 _REWARD = 0.3
 _SWARM = 0
@@ -153,7 +152,7 @@ class Hybrid(Method[HybridState]):
         count = self.explorers[state.explorer].most_starts or self.descents
         if first and landscape.has_residuals:
             count += 2
-        starts = _distinct(points, values, count, landscape)
+        starts = _distinct(points, values, count)
         if first and starts:
             finishing.first_value = float(values.min())
             if landscape.start is not None:
@@ -177,24 +176,35 @@ class Hybrid(Method[HybridState]):
             state.status = "converged" if state.evidence >= 1 else "budget"
 
     def _evidence(self, state: HybridState, landscape: Landscape) -> float:
-        minima = state.finishing.minima
-        if state.finishing.leads(self.descent):
+        finishing, minima = state.finishing, state.finishing.minima
+        if finishing.leads(self.descent):
             return 0.0
-        confirmed = minima.visits_to_least / min(3 + 2 * minima.levels, 12)
+        visits_wanted = min(3 + 2 * minima.levels, 12)
+        # A plateau catches many descents however poor it is, and so may a fit that leaves more
+        # than noise would.
+        if finishing.on_plateau or minima.least > 2 * (landscape.noise_floor or np.inf):
+            visits_wanted += 10
         patience = (landscape.dimension + 1) * min(400 + 50 * minima.levels, 2000)
-        if landscape.noise_floor is not None and minima.least > 2 * landscape.noise_floor:
-            # The fit leaves more than noise would, so a better one is likelier.
-            confirmed /= 2
-        return max(confirmed, state.fruitless / patience) / self.persistence
+        evidence = max(minima.visits_to_least / visits_wanted, state.fruitless / patience)
+        return evidence / self.persistence
 
 
-def _distinct(points: Array, values: Array, count: int, landscape: Landscape) -> list[Array]:
-    """The best few points that lie apart."""
-    starts: list[Array] = []
-    for index in values.argsort(kind="stable"):
-        if len(starts) == count or values[index] == np.inf:
-            break
-        near = _DISTINCT_STARTS * typical_lengths(landscape, points[index])
-        if all((abs(points[index] - start) > near).any() for start in starts):
-            starts.append(points[index])
-    return starts
+def _distinct(points: Array, values: Array, count: int) -> list[Array]:
+    """Of the better points, those farthest from any better one, best first (Preuss 2010).
+
+    A point with a better one nearby is likely to share its basin.
+    """
+    pool = min(max(len(values) // 2, 2 * count), max(_LARGEST_POOL, count))
+    order = values.argsort(kind="stable")[:pool]
+    better = points[order[np.isfinite(values[order])]]
+    if not better.size:
+        return []
+    lengths = np.maximum(np.ptp(better, axis=0), 1e-300)
+    isolation = np.array(
+        [
+            np.square((better[:rank] - point) / lengths).sum(axis=1).min(initial=np.inf)
+            for rank, point in enumerate(better)
+        ]
+    )
+    chosen = np.sort(np.argsort(-isolation, kind="stable")[:count])
+    return list(better[chosen[isolation[chosen] > 0]])

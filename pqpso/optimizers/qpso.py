@@ -122,12 +122,14 @@ class Qpso(Swarm[QpsoState]):
         return SCHEDULES[self.schedule](self.alpha_start, self.alpha_end, self.progress(state))
 
     def _leader(self, state: QpsoState, landscape: Landscape, members: Indices) -> Array:
-        ring = self.topology == "ring"
-        leader = state.best_points[ring_leaders(state, members) if ring else state.leader]
+        if self.topology == "ring":
+            leader = state.best_points[ring_leaders(state, members)]
+        else:
+            leader = state.best_points[state.leader, None]
         return self._mutated(leader, "best", state.rng, landscape)
 
     def _mean_best(self, state: QpsoState, landscape: Landscape) -> Array:
-        mean = np.add.reduce(state.best_points) / self.particles
+        mean = np.add.reduce(state.best_points, keepdims=True) * (1 / self.particles)
         return self._mutated(mean, "mean", state.rng, landscape)
 
     def _mutated(self, point: Array, role: str, rng: Generator, landscape: Landscape) -> Array:
@@ -157,10 +159,13 @@ def _draw(state: QpsoState, count: int) -> tuple[Array, Array]:
     if len(state.shares) < count:
         dimension = state.positions.shape[1]
         rows = count * max(_BLOCK // (count * dimension), 1)
-        state.shares, signed = state.rng.random((2, rows, dimension))
-        # Half a unit in the last place keeps the draws symmetric about zero, and off it.
-        signed = 2 * signed - (1 - 2.0**-53)
-        state.jumps = np.copysign(np.log(abs(signed)), signed)
+        # 32 bits a number are plenty, and take half the time. Adding 0.5 keeps them off zero.
+        bits = state.rng.bit_generator.random_raw(rows * dimension).view(np.int32)
+        uniform = bits.astype(float).reshape(2, rows, dimension)
+        uniform += 0.5
+        uniform *= 2.0**-31
+        state.shares, magnitudes = abs(uniform)
+        state.jumps = np.copysign(np.log(magnitudes), uniform[1])
     shares, jumps = state.shares, state.jumps
     state.shares, state.jumps = shares[count:], jumps[count:]
     return shares[:count], jumps[:count]

@@ -91,8 +91,8 @@ class Swarm(SwarmMethod[W]):
         if not state.all_started:
             waiting = state.waiting[members]
             points[waiting] = state.positions[members[waiting]]
-        np.maximum(points, landscape.lower, out=points)
-        return np.minimum(points, landscape.upper, out=points)
+        np.maximum(points, landscape.lower[None], out=points)
+        return np.minimum(points, landscape.upper[None], out=points)
 
     def accept(self, state: W, members: Indices, points: Array, values: Array) -> None:
         state.positions[members] = points

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pqpso.optimizers.batches import run
+from pqpso.optimizers.differences import Differences, gradient, jacobian, update_noise
+from tests.optimizers.searches import (
+    DECAY_BOX,
+    decay,
+    decay_jacobian,
+    objective_of,
+    printed,
+    unreliable,
+)
+
+POINT = np.array([3.1, 0.7, 0.9])
+
+
+def error(function, box=DECAY_BOX, point=POINT, *, units=1.0, central=False, **traits):
+    """The worst relative error of a column, once the steps have adapted."""
+    objective = objective_of(function, box, **traits)
+    differences = Differences(central=central)
+    answer = function(point) if np.isfinite(function(point)).all() else decay(point)
+    for _ in range(3):
+        found = jacobian(objective, point, answer, differences) * units
+    assert objective.evaluate.work.stayed_inside()
+    exact = decay_jacobian(point / units)
+    return (np.linalg.norm(found - exact, axis=0) / np.linalg.norm(exact, axis=0)).max()
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(st.lists(st.integers(-30, 30), min_size=3, max_size=3), st.booleans())
+def test_accuracy_does_not_depend_on_units(exponents, central):
+    units = 10.0 ** np.array(exponents)
+    box = np.array(DECAY_BOX) * units[:, None]
+    found = error(lambda x: decay(x / units), box, POINT * units, units=units, central=central)
+    assert found < (1e-9 if central else 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("box", "point"),
+    [
+        ([(3.1, 4), (0, 0.7), (0.9, 1)], POINT),
+        ([(0, 1e9), (0, 1e3), (-1e9, 1e9)], POINT),
+        (DECAY_BOX, np.array([3.1, 0.7, 0.0])),
+        (DECAY_BOX, np.array([3.1, 0.7, 1e-200])),
+    ],
+    ids=["corner", "vast box", "zero", "nearly zero"],
+)
+def test_awkward_places(box, point):
+    assert error(decay, box, point) < 1e-6
+    assert error(decay, box, point, central=True) < 1e-8
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_failed_points_are_replaced(central):
+    for shift in np.linspace(0, 0.1, 10):
+        assert error(unreliable(decay), point=POINT + shift, central=central) < 1e-5
+    assert error(lambda x: decay(x) * (np.nan if x[1] > 0.7 else 1), central=central) < 1e-5
+
+
+@pytest.mark.parametrize("rough", [True, False])
+@pytest.mark.parametrize(("digits", "allowed"), [(4, 1e-2), (6, 5e-4)])
+def test_few_printed_digits(digits, allowed, rough):
+    found = error(lambda x: printed(decay(x), digits), central=rough or digits == 4, rough=rough)
+    assert found < (allowed if rough else 20 * allowed)
+
+
+@pytest.mark.parametrize("quantum", [0, 1e-3, 1e-6, 1e-9])
+def test_measured_noise_is_that_of_rounding(quantum):
+    def rounded(x):
+        return np.round(decay(x) / quantum) * quantum if quantum else decay(x)
+
+    objective, differences = objective_of(rounded, DECAY_BOX), Differences()
+    run(objective.residuals, update_noise(differences, objective.landscape, POINT, rounded(POINT)))
+    assert differences.noise == pytest.approx(quantum * np.sqrt(30 / 12), rel=0.3)
+
+
+def test_a_gradient_is_one_batch_and_skips_a_fixed_parameter():
+    objective = objective_of(lambda x: x @ x, [(0, 5), (0.7, 0.7), (0, 5)], has_residuals=False)
+    found = gradient(objective, POINT, POINT @ POINT, Differences())
+    assert found == pytest.approx([6.2, 0, 1.8], rel=1e-6)
+    assert objective.evaluate.used == 2

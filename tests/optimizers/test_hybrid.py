@@ -1,0 +1,163 @@
+import numpy as np
+import pytest
+from scipy.optimize import curve_fit
+
+from tests.optimizers.searches import (
+    DECAY_BOX,
+    READINGS,
+    TIMES,
+    decay,
+    decay_residuals,
+    minimise,
+    printed,
+    search,
+    unreliable,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+SOLUTION, COVARIANCE = curve_fit(lambda _, *x: decay(x), TIMES, READINGS, [3, 1, 1], xtol=1e-14)
+STD = np.sqrt(COVARIANCE.diagonal())
+
+
+def minima(state):
+    return state.search.finishing.minima.arrays()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_easy_fit_stops_by_itself_after_a_few_hundred_evaluations(seed):
+    state, work = search(decay_residuals, DECAY_BOX, seed=seed)
+    assert state.status == "converged"
+    assert len(work.points) < 400
+    assert state.best.point == pytest.approx(SOLUTION, rel=1e-6)
+    assert state.covariance == pytest.approx(COVARIANCE, rel=1e-4)
+    assert state.residuals == pytest.approx(decay_residuals(state.best.point))
+    assert (minima(state)[1][1:] > 2 * state.best.value).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x: printed(decay(x), 4),
+        lambda x: decay(x).astype(np.float32),
+        unreliable(decay),
+        unreliable(lambda x: printed(decay(x), 5)),
+    ],
+    ids=["four digits", "single precision", "failures", "failures and five digits"],
+)
+def test_a_poor_simulator_gives_the_same_fit_and_error_bars(model):
+    state, work = search(lambda x: model(x) - READINGS, DECAY_BOX)
+    assert (abs(state.best.point - SOLUTION) < 0.4 * STD).all()
+    assert state.std == pytest.approx(STD, rel=0.02)
+    assert len(work.points) < 2000
+
+
+@pytest.mark.parametrize("size", [1e-60, 1e100])
+def test_units_change_nothing(size):
+    units = np.array([1e-12, 1e9, 1e3])
+    box = np.array(DECAY_BOX) * units[:, None]
+    state, _ = search(lambda x: size * decay_residuals(x / units), box)
+    assert state.best.point / units == pytest.approx(SOLUTION, rel=1e-6)
+    assert state.std / units == pytest.approx(STD, rel=1e-4)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_box_that_is_mostly_plateau(plain):
+    box = [(0, 1e6), (0, 1e3), (-1e6, 1e6)]
+    function = (lambda x: np.square(decay_residuals(x)).sum()) if plain else decay_residuals
+    state, _ = search(function, box, has_residuals=not plain, plan={"target": 0.0075})
+    assert state.best.value <= 0.0075
+
+
+def test_a_frequency_is_found_among_many_false_ones():
+    readings = np.sin(17.3 * TIMES**1.2 + 1)
+    box = [(0.1, 3), (1, 40), (-4, 4)]
+    state, _ = search(
+        lambda x: x[0] * np.sin(x[1] * TIMES**1.2 + x[2]) - readings, box, plan={"target": 1e-20}
+    )
+    assert state.best.point == pytest.approx([1, 17.3, 1])
+
+
+def test_candidates_are_the_distinct_minima():
+    state, _ = search(lambda x: [x[0] ** 2 - 1, x[1] - 2, 0.1 * (x[0] - 1)], [(-3, 3), (0, 5)])
+    points, values = minima(state)
+    assert points == pytest.approx(np.array([[1, 2], [-0.995, 2]]), abs=2e-3)
+    assert values[0] < values[1]
+
+
+def test_a_narrow_basin_is_kept_if_the_start_lies_in_it():
+    def needle(x):
+        return 1e-3 * (x @ x) - 10 * np.exp(-np.square(x - 60).sum())
+
+    state, _ = minimise(needle, [(-100, 100)] * 2, start=np.array([61.0, 59.0]))
+    assert state.best.point == pytest.approx(60, abs=0.1)
+
+
+def test_separable_ripples_are_solved_by_line_searches():
+    centre = np.array([1.3, -2.2, 0.4, 3.1, -0.9, 2.7])
+
+    def ripples(x):
+        return np.sum((x - centre) ** 2 + 20 * np.sin(np.pi * (x - centre)) ** 2)
+
+    state, work = minimise(ripples, [(-5, 5)] * 6, plan={"target": 1e-9})
+    assert state.best.value <= 1e-9
+    assert len(work.points) < 3000
+
+
+def test_a_creased_valley_is_solved_by_covariance_adaptation():
+    turn = np.linalg.qr(np.random.default_rng(1).normal(size=(4, 4)))[0] * [1, 3, 10, 30]
+    state, _ = minimise(
+        lambda x: np.sqrt(abs((x - 1) @ turn)).sum(), [(-5, 5)] * 4, plan={"target": 1e-3}
+    )
+    assert state.best.value <= 1e-3
+
+
+def test_a_budget_or_the_option_makes_it_persist():
+    plain, budgeted, asked = (
+        search(decay_residuals, DECAY_BOX, **keywords)
+        for keywords in ({}, {"evaluations": 10**5}, {"options": {"persistence": 8}})
+    )
+    assert 2 * len(plain[1].points) < len(budgeted[1].points) < len(asked[1].points) < 3000
+    assert budgeted[0].status == "converged"
+
+
+@pytest.mark.parametrize("budget", [1, 2, 7, 8, 20, 45, 90, 150])
+def test_any_budget_is_kept(budget):
+    state, work = search(decay_residuals, DECAY_BOX, evaluations=budget)
+    assert (len(work.points) <= budget, state.status) == (True, "budget")
+    assert (state.std is not None) == (budget >= 8)
+
+
+def test_iterations_count_every_stage():
+    state, _ = search(decay_residuals, DECAY_BOX, iterations=5)
+    assert (state.iteration, state.status) == (5, "budget")
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize(
+    ("function", "least"),
+    [(lambda x: 1.0, 1), (lambda x: np.exp(300 * x[0] ** 2), 1), (lambda x: np.nan, np.inf)],
+    ids=["constant", "overflowing", "always failing"],
+)
+def test_degenerate_functions_end_quietly(function, least, plain):
+    state, _ = search(function, [(-2, 3)], has_residuals=not plain)
+    assert state.best.value == pytest.approx(least)
+    assert state.status == ("converged" if least < np.inf else "budget")
+
+
+def test_parameters_that_the_data_do_not_fix_have_infinite_error_bars():
+    def redundant(x):
+        return decay_residuals([x[0] * x[3], x[1], x[2]])
+
+    state, _ = search(redundant, [*DECAY_BOX, (0.5, 2), (0, 1)], "lm")
+    assert state.std == pytest.approx([np.inf, STD[1], STD[2], np.inf, np.inf], rel=1e-3)
+
+
+def test_a_fixed_parameter_has_no_error():
+    state, _ = search(decay_residuals, [(0, 10), (0.7, 0.7), (-5, 5)])
+    assert (state.std > 0).tolist() == [True, False, True]
+
+
+def test_no_error_bars_without_spare_readings_or_when_declined():
+    assert search(lambda x: x - 1, [(0, 3)] * 2)[0].std is None
+    assert search(decay_residuals, DECAY_BOX, plan={"error_bars": False})[0].residuals is None
