@@ -27,6 +27,7 @@ from pqpso.version import __version__
 log = logging.getLogger("pqpso")
 
 _NUMBER = re.compile(r"[-−+±<>≤≥~]? ?[\d.,]*\d(e[-+]?\d+)? ?(%|×|µs|ms|s|min|h)?|[-–—]?")
+_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(µs|ms|s|min|h)\b)")
 _LONGEST_FILE_NAME = 50
 
 
@@ -60,10 +61,10 @@ class Section:
     blocks: list[Block] = field(default_factory=list)
 
     def text(self, paragraph: str) -> None:
-        self.blocks.append(Block("text", paragraph))
+        self.blocks.append(Block("text", _unbroken(paragraph)))
 
     def note(self, small_print: str) -> None:
-        self.blocks.append(Block("note", small_print))
+        self.blocks.append(Block("note", _unbroken(small_print)))
 
     def code(self, command: str) -> None:
         self.blocks.append(Block("code", command))
@@ -86,7 +87,7 @@ class Section:
 
     def figure(self, name: str, caption: str, draw: Draw) -> None:
         """Draw a figure now, to be saved as `figures/NAME.svg`. A failure costs only the figure."""
-        file = self._unused_file(name)
+        file, caption = self._unused_file(name), _unbroken(caption)
         try:
             picture = Picture(file, caption, as_svg(draw))
         except Exception as error:
@@ -144,3 +145,8 @@ class Page:
             version=__version__,
         )
         return printable(html)
+
+
+def _unbroken(text: str) -> str:
+    """No line ends between a number and its unit."""
+    return _BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", text)

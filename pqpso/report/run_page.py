@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem import Measurements
@@ -14,6 +15,7 @@ from pqpso.report.page import Page, Section
 from pqpso.report.plots import fields, fit, search, unknowns
 from pqpso.report.plots.series import find_curves
 from pqpso.report.terminal import outcome_line, parallel_line
+from pqpso.storage.folder import REPORT_FILE
 from pqpso.storage.record import RunRecord
 
 _QUANTITIES = {
@@ -41,7 +43,7 @@ def write_run_page(record: RunRecord, folder: Path) -> Path:
     _search(page.section("Search"), record, estimate)
     _ranks(page.section("Ranks"), record, estimate)
     _settings(page.section("Repeating the run"), record)
-    return page.write(folder / "report.html")
+    return page.write(folder / REPORT_FILE)
 
 
 def readings_of(record: RunRecord, data: Measurements, estimate: Estimate) -> fit.Readings:
@@ -95,7 +97,7 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
         caption = "Where each number lies between its bounds."
         if len(some) < len(numbers):
             caption += f" These are {first + 1} to {first + len(some)} of {len(numbers)}."
-        if any(_is_narrow(number, number.bounds[1] - number.bounds[0]) for number in some):
+        if any(_is_narrow(number, number.bounds) for number in some):
             caption += " Limits that do not show are narrower than the dot."
         section.figure("numbers", caption, partial(unknowns.numbers_plot, some, record.truths))
     if estimate.correlation is not None and len(numbers) > 1:
@@ -112,14 +114,17 @@ def _function_caption(function: UnknownEstimate) -> str:
     if function.lower is None:
         return text
     text += " The band gives the 95 % limits at each node"
-    narrow = _is_narrow(function, float(np.ptp(function.value)))
+    narrow = _is_narrow(function, function.value)
     return f"{text}, and is mostly narrower than the line." if narrow else f"{text}."
 
 
-def _is_narrow(unknown: UnknownEstimate, extent: float) -> bool:
+def _is_narrow(unknown: UnknownEstimate, shown: ArrayLike) -> bool:
+    """Whether the limits are lost on an axis that spans the values `shown`."""
     if unknown.lower is None or unknown.upper is None:
         return False
-    return bool(np.median(unknown.upper - unknown.lower) < 0.015 * extent)
+    scale = np.log if unknown.log else np.asarray
+    width = np.median(scale(unknown.upper) - scale(unknown.lower))
+    return bool(width < 0.015 * np.ptp(scale(shown)))
 
 
 def _field(section: Section, record: RunRecord) -> None:
@@ -171,10 +176,11 @@ def _residuals_caption(readings: fit.Readings) -> str:
 def _search(section: Section, record: RunRecord, estimate: Estimate) -> None:
     if estimate.solved_directly:
         section.text(parallel_line(record))
-    if np.isfinite(record.history.objective).sum() > 1:
+    finite = record.history.objective[np.isfinite(record.history.objective)]
+    if len(finite) > 1:
         caption = "The best objective as the search went, by stage."
-        if _functions(estimate):
-            caption += " It includes the penalty, so it can rise when λ changes."
+        if (np.diff(finite) > 0.01 * abs(finite[:-1])).any():
+            caption += " It rises where a stage starts afresh or λ changes."
         section.figure("convergence", caption, partial(search.convergence_plot, record.history))
     for function in _functions(estimate):
         curve = function.lcurve

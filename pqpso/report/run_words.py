@@ -1,5 +1,6 @@
 """What a run's page says in words."""
 
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,13 +50,13 @@ def function_sentences(unknown: UnknownEstimate, truth: Truth | None) -> str:
         f"{number_label(grid[0], 4)} to {number_label(grid[-1], 4)}."
     )
     if unknown.lower is None or unknown.upper is None:
-        text += " It has no limits."
+        text += " Its limits are not known."
     else:
         half = (unknown.upper - unknown.lower) / 2
+        typical, worst = number_label(np.median(half), 2), number_label(half.max(), 2)
         text += (
-            f" With 95 % confidence it is typically known to ±{number_label(np.median(half), 2)}, "
-            f"and least well, to ±{number_label(half.max(), 2)}, at {over} = "
-            f"{number_label(grid[half.argmax()], 4)}."
+            f" At 95 % confidence, half of its nodes are known to ±{typical} or better. The least "
+            f"certain, at {over} = {number_label(grid[half.argmax()], 4)}, is known to ±{worst}."
         )
     return text if truth is None else f"{text} {_against_truth(unknown, truth)}"
 
@@ -95,7 +96,7 @@ def fit_sentence(data: Measurements, prediction: Array, noise: float | None) -> 
 
 
 def worst_readings_table(data: Measurements, prediction: Array, most: int) -> Table:
-    residuals = data.values - prediction
+    residuals = (data.values - prediction) / data.scales
     rows = [
         (
             data.labels[row] if data.labels else f"reading {row + 1}",
@@ -103,9 +104,10 @@ def worst_readings_table(data: Measurements, prediction: Array, most: int) -> Ta
             f"{prediction[row]:.6g}",
             f"{residuals[row]:.3g}",
         )
-        for row in np.argsort(-abs(residuals / data.scales))[:most]
+        for row in np.argsort(-abs(residuals))[:most]
     ]
-    return ["Fitted worst", "Measured", "Fit", "Residual"], rows
+    last = "Residual" if data.sigma is None else "Residual / σ"
+    return ["Fitted worst", "Measured", "Fit", last], rows
 
 
 def correlation_sentence(names: list[str], correlation: Array) -> str:
@@ -178,6 +180,8 @@ def settings(table: dict[str, Any]) -> Pairs:
     for key, value in table.items():
         if isinstance(value, dict):
             pairs += [(f"{key}.{inner}", text) for inner, text in settings(value)]
+        elif key == "command" and isinstance(value, list):
+            pairs.append((key, shlex.join(map(str, value))))
         elif value is not None:
             pairs.append((key, describe_input(value)))
     return pairs

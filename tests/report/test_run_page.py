@@ -51,7 +51,7 @@ def test_named_readings_are_named_and_the_worst_is_listed_first(tmp_path):
     data, prediction = records.named_readings([f"well_{index}" for index in range(12)])
     data.values[3] *= 2
     page = drawn(records.record([records.number("k")], (data, prediction)), tmp_path)
-    assert "Fitted worst Measured Fit Residual well_3" in page.text
+    assert "Fitted worst Measured Fit Residual / σ well_3" in page.text
     assert "well_11" in figure_texts(tmp_path, "residuals")
 
 
@@ -77,7 +77,7 @@ def test_an_answer_without_limits_is_shown_without_them(tmp_path):
     unknowns = [records.function("q", 1e-9, log=True), records.number("k")]
     bare = [replace(each, lower=None, upper=None, std=None, lcurve=None) for each in unknowns]
     page = drawn(records.record(bare, status="running"), tmp_path)
-    assert "It has no limits" in page.text and "95 %" not in page.text
+    assert "limits are not known" in page.text and "95 %" not in page.text
     assert figure_names(tmp_path) == {"estimate_q", "numbers"}
 
 
@@ -107,8 +107,8 @@ def test_the_words_give_the_estimate_its_widest_limit_and_its_error():
     )
     for words in (
         "between 10 and 30",
-        "known to ±2",
-        "±5, at t = 2",
+        "known to ±2 or better",
+        "at t = 2, is known to ±5",
         "RMS error is 2.89",
         "2 of 3",
     ):

@@ -23,11 +23,12 @@ def convergence_plot(history: History) -> Axes:
         axes.set_yscale("log" if positive.max() > 10 * positive.min() else "linear")
     for index, stage in enumerate(dict.fromkeys(stages)):
         steps = np.flatnonzero(stages == stage)
-        # A step's line comes from the step before it, which may be of another stage.
-        line = np.union1d(np.maximum(steps - 1, 0), steps)
-        gaps = np.flatnonzero(~np.isin(line, steps))
+        # A line comes from the step before, of whatever stage, unless this one started afresh.
+        before = np.maximum(steps - 1, 0)
+        line = np.union1d(before[best[steps] <= best[before]], steps)
+        gaps = np.flatnonzero((np.diff(line) > 1) | (stages[line[1:]] != stage)) + 1
         x, y = (np.insert(values[line], gaps, np.nan) for values in (used, best))
-        own = np.insert(np.isin(line, steps), gaps, False)
+        own = np.insert(stages[line] == stage, gaps, False)
         marks = np.flatnonzero(own)[:: -(-len(used) // _MOST_MARKED_STEPS)]
         style = series_style(index)
         style.update(linestyle="-", markevery=list(marks))
