@@ -4,8 +4,10 @@ Between two migrations an island is a closed computation with its own random num
 answer depends on the number of islands, but not on the ranks that happen to run them.
 """
 
+import pickle
 import time
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,13 +47,21 @@ class _News(NamedTuple):
     best: Best
 
 
+@lru_cache(maxsize=1)
+def _unpack(landscape: bytes) -> Landscape:
+    return pickle.loads(landscape)
+
+
 @dataclass
 class _Stretch:
-    """The call that advances one island on whichever rank it lands."""
+    """The call that advances one island on whichever rank it lands.
+
+    The landscape is most of it and seldom changes, so it is pickled once and unpickled once a rank.
+    """
 
     swarm: SwarmMethod[Any]
     state: State
-    landscape: Landscape
+    landscape: bytes
     until_iteration: int
     allowance: int
     earlier: list[Entry]
@@ -60,7 +70,7 @@ class _Stretch:
         state, journal, failures = self.state, Journal(self.earlier), list[Failure]()
         ledger = Ledger(station, self.allowance, journal, failures.append)
         ledger.insists_on_success = False
-        objective = Objective(self.landscape, ledger)
+        objective = Objective(_unpack(self.landscape), ledger)
         reported = time.monotonic()
 
         def report(*, now: bool = False) -> None:
@@ -99,6 +109,7 @@ class Islands(Method[IslandsState]):
         share, extra = divmod(swarm.particles, count)
         self._swarms = [replace(swarm, particles=share + (index < extra)) for index in range(count)]
         self._pool, self._ledger, self._migrate_every = pool, ledger, migrate_every
+        self._packed: tuple[Landscape | None, bytes] = None, b""
 
     def start(self, landscape: Landscape, rng: Generator) -> IslandsState:
         seeds = rng.integers(2**63, size=len(self._swarms))
@@ -135,13 +146,15 @@ class Islands(Method[IslandsState]):
         running = [i for i, island in enumerate(state.islands) if island.status == "running"]
         share, extra = divmod(objective.remaining, len(running))
         journal = self._ledger.journal
+        if self._packed[0] is not objective.landscape:
+            self._packed = objective.landscape, pickle.dumps(objective.landscape)
         # The first stretch is one generation, so that a model that always fails is seen at once.
         until = state.iteration + (self._migrate_every if self._ledger.used else 1)
         stretches = [
             _Stretch(
                 self._swarms[index],
                 state.islands[index],
-                objective.landscape,
+                self._packed[1],
                 until,
                 share + (place < extra),
                 journal.earlier if journal else [],
