@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import islice
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -22,8 +22,10 @@ from pqpso.models.curve import Curve
 from pqpso.models.model import Model
 
 ROUNDS = 9
-SECONDS_A_TURN = 0.15
+SECONDS_A_TURN = 0.1
 BATCH = 30
+PEER_CELLS = (20, 30, 45, 65, 100, 150, 220, 330)
+PEER_TOLERANCES = (1e-4, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7, 3e-8, 1e-8)
 
 
 @dataclass(frozen=True)
@@ -81,11 +83,8 @@ def compare_slab(batch: int = 1, rounds: int = ROUNDS) -> Comparison:
     times = np.unique(model.setup.data["t"])
     solve = partial(method_of_lines, inputs["conductivity"], inputs["heat_capacity"], times)
     our_error = error(ours()[0])
-    cells, tolerance = next(
-        setting
-        for setting in product((20, 30, 40, 60, 80, 120, 160), (1e-3, 1e-4, 3e-5, 1e-5, 1e-6))
-        if error(solve(np.ones(1), *setting)[0]) <= our_error
-    )
+    settings = _accurate_settings(lambda *setting: error(solve(np.ones(1), *setting)[0]), our_error)
+    cells, tolerance = min(settings, key=lambda s: _seconds_a_call(partial(solve, factors, *s)))
     peer = partial(solve, factors, cells, tolerance)
     our_seconds, peer_seconds = _take_turns(ours, peer, rounds)
     return Comparison(
@@ -156,6 +155,17 @@ def method_of_lines(
     return faces.transpose(0, 2, 1).reshape(len(factors), -1)
 
 
+def _accurate_settings(
+    error: Callable[[int, float], float], allowed: float
+) -> list[tuple[int, float]]:
+    """The three coarsest grids that can keep to the error, each with its loosest tolerance."""
+    able = (cells for cells in PEER_CELLS if error(cells, PEER_TOLERANCES[-1]) <= allowed)
+    return [
+        (cells, next(rtol for rtol in PEER_TOLERANCES if error(cells, rtol) <= allowed))
+        for cells in islice(able, 3)
+    ]
+
+
 def _at_truth(problem: str) -> tuple[Model, Array]:
     """A built-in problem's model as a run would use it, and the true point."""
     model, truth = load_job(problem, {}).problem.model, find_case(problem).truth
@@ -178,10 +188,12 @@ def _take_turns(
 
 
 def _seconds_a_call(function: Callable[[], Array]) -> float:
+    """Calls go in runs that double, which keeps the clock out of the timed loop."""
     calls, start = 0, time.process_time()
     while (spent := time.process_time() - start) < SECONDS_A_TURN:
-        function()
-        calls += 1
+        for _ in range(calls + 1):
+            function()
+        calls += calls + 1
     return spent / calls
 
 

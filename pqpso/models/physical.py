@@ -40,7 +40,8 @@ class PhysicalModel(Model):
         raise NotImplementedError
 
     def predict(self, point: Array) -> Array:
-        if not self.linear:
+        # A finer model is asked for too few predictions to repay its response matrix.
+        if not (self.linear and self.unknown) or self.refinement > 1:
             return self.simulate(point)
         offset, matrix = self._response
         return offset + matrix @ point

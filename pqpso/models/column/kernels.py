@@ -18,10 +18,10 @@ from pqpso.arrays import Array
 
 ROOT_PI = np.sqrt(np.pi)
 # Below this w all the nodes crowd together, and Cauchy's integral round them replaces differences.
-CROWDED = 0.05
-CIRCLE = 0.4 * np.exp(1j * np.pi * (np.arange(10) + 0.5) / 10)
+CROWDED = 0.15
+CIRCLE = 0.6 * np.exp(1j * np.pi * (np.arange(10) + 0.5) / 10)
 # Below this gap between b and w, derivatives replace differences.
-TOUCHING = 3e-4
+TOUCHING = 2e-4
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def _end_inputs(side: str, place: str) -> dict[str, InputSpec]:
     return {
         f"{side}_flux": InputSpec(f"Heat flux into the body at {place}", over=("t",)),
         f"{side}_h": InputSpec(
-            f"Heat transfer coefficient at {place}, over time or that surface's temperature",
+            f"Heat transfer coefficient at {place}",
             over=("t", "temperature"),
         ),
         f"{side}_ambient": InputSpec(f"Temperature of the fluid at {place}", over=("t",)),

@@ -33,12 +33,16 @@ def march(
     slots[0] = start
     flat = slots.reshape(STAGES + 1, -1)
     readings = np.empty((len(sensors.order), start.shape[1]))
+    last_rate, last_transfer = 0.0, np.zeros(0)
     for step, rate in enumerate(body.rates):
         states = slice(STAGES * step + 1, STAGES * (step + 1) + 1)
         storage = rate * body.mass
         transfer = drive[states, TRANSFER:SOURCE:END_WIDTH]
-        inverses = _inverses(stiffness + np.diag(storage), transfer)
-        loads = _loads(body, transfer) @ _channels(drive, columns, states)
+        if abs(rate - last_rate) > 1e-11 * rate or (transfer != last_transfer).any():
+            last_rate, last_transfer = rate, transfer
+            inverses = _inverses(stiffness + np.diag(storage), transfer)
+            unit_loads = _loads(body, transfer)
+        loads = unit_loads @ _channels(drive, columns, states)
         for slot in range(1, STAGES + 1):
             earlier = (MIXING[slot, :slot] @ flat[:slot]).reshape(start.shape)
             slots[slot] = inverses[slot - 1] @ (storage[:, None] * earlier + loads[slot - 1])

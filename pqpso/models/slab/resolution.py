@@ -22,11 +22,13 @@ MOST_DEFAULT_STEPS = 2000
 ELEMENTS = 8
 MOST_SENSORS_ON_EDGES = 12
 # Steps and elements grow by these shares of their distance from a sudden change.
-STEP_GROWTH = 0.6
+STEP_GROWTH = 0.5
 ELEMENT_GROWTH = 0.3
+# So many readings after a sudden change end a step, where the error is far less than inside one.
+READINGS_ON_EDGES = 5
 # A table is followed closely while that is cheap, and in outline at almost any price.
-CLOSE = (1e-3, 300)
-OUTLINE = (5e-2, 20_000)
+# Each pair is a share of its scale, and the most corners that may be spent to keep within that.
+FIDELITIES = ((1e-3, 300), (7e-3, 3000), (5e-2, 20_000))
 
 
 def default_steps(setup: Setup) -> float:
@@ -56,7 +58,9 @@ def step_edges(setup: Setup, steps: int, refinement: float) -> Array:
     starts = np.unique(np.concatenate(jumps))
     times = np.unique(t)
     following = np.searchsorted(times, starts + 1e-9 * starts, side="right")
-    wait = times[np.minimum(following, len(times) - 1)] - starts
+    next_readings = times.take(following[:, None] + np.arange(READINGS_ON_EDGES), mode="clip")
+    knots.append(next_readings.ravel())
+    wait = next_readings[:, 0] - starts
     shortest = np.clip(wait, np.where(starts > 0, longest / 16, 0), longest) / 16
 
     def size(at: Array) -> Array:
@@ -77,15 +81,16 @@ def element_edges(setup: Setup, elements: int, times: Array, refinement: float) 
         spots.append(setup.known["source_position"])
     if _fits_edges_to_places(setup):
         knots += list(np.clip(np.unique(setup.data["x"]), 0, length))
-    if variable(setup, "initial") == "x":
-        bends = _knots(setup, "initial", length, refinement)
-        knots += list(bends)
-        spots += list(_jumps(setup, "initial", bends, widest))
 
     waits = np.diff(np.union1d(0, setup.data["t"]))
     briefest = min(waits[0], np.median(waits), np.median(np.diff(times)) * refinement)
     diffusivity = extent(setup, "conductivity")[0] / extent(setup, "heat_capacity")[1]
     narrowest = np.clip(math.sqrt(diffusivity * briefest) / 2, 1e-7 * widest, widest)
+    if variable(setup, "initial") == "x":
+        bends = _knots(setup, "initial", length, refinement)
+        spots += list(_jumps(setup, "initial", bends, widest))
+        # A jump needs a node on either side, however sharp it is.
+        knots += list(np.clip(bends[1:], bends[:-1] + 1e-5 * narrowest, length))
     places = np.array(spots, dtype=float)
 
     def size(at: Array) -> Array:
@@ -120,9 +125,9 @@ def _knots(setup: Setup, name: str, end: float, refinement: float) -> Array:
     scale = _scale(setup, name, curve) / refinement**2
     found = [
         corners(curve, end, tolerance * scale, round(most * refinement))
-        for tolerance, most in (CLOSE, OUTLINE)
+        for tolerance, most in FIDELITIES
     ]
-    return np.union1d(*found)
+    return np.unique(np.concatenate(found))
 
 
 def _jumps(setup: Setup, name: str, knots: Array, longest: float) -> Array:

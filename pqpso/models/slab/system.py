@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array, Indices
+from pqpso.models.curve import Curve
 from pqpso.models.model import Setup
 from pqpso.models.physical import extent, is_given
 from pqpso.models.piecewise import as_curve, best_cubics, interpolation_matrix, locate
@@ -154,9 +155,10 @@ class System:
         drive = np.zeros((len(self._state_times), SOURCE + 1))
         for name in self._driven:
             if name in self.setup.known:
-                curve = as_curve(self.setup.known[name])
-                stages = best_cubics(curve, self.times, SHARES[1:]).ravel()
-                drive[1:, CHANNELS[name]] = stages.clip(min=0) if name.endswith("_h") else stages
+                value = self.setup.known[name]
+                if isinstance(value, Curve):
+                    value = best_cubics(value, self.times, SHARES[1:]).ravel()
+                drive[1:, CHANNELS[name]] = np.maximum(value, 0) if name.endswith("_h") else value
         for side in SIDES:
             if f"{side}_h" in self._tabled:
                 drive[:, CHANNELS[f"{side}_h"]] = 1

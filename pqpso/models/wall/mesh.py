@@ -22,7 +22,10 @@ class Mesh:
         self.edges = length * places[::2]
         self.x = length * places[1::2]
         self.width = length * stretch[1::2] / elements
+        self.own_distance = self.wavenumber * self.width / np.pi
         self.gaps = np.diff(self.x)
+        neighbours = np.eye(elements, elements - 1) + np.eye(elements, elements - 1, -1)
+        self.chord_shares = self.gaps * neighbours / neighbours.sum(axis=1, keepdims=True)
         self.cos = np.cos(self.wavenumber * self.x)
         self.sin = np.sin(self.wavenumber * self.x)
         self.mode_numbers = self.wavenumber * np.arange(1, elements + 1, dtype=float)

@@ -6,12 +6,12 @@ The temperature is the sum of two fields. The first carries the bottom flux into
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pqpso.arrays import Array, Mask
+from pqpso.arrays import Array
 from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physical import (
     PhysicalModel,
@@ -21,7 +21,7 @@ from pqpso.models.physical import (
     require_sensors_inside,
 )
 from pqpso.models.piecewise import as_curve
-from pqpso.models.wall.layer import Layer
+from pqpso.models.wall.layer import Layer, bottom_places
 from pqpso.models.wall.mesh import Mesh
 
 FEWEST_DEFAULT_ELEMENTS = 48
@@ -39,7 +39,7 @@ class Operators:
     """
 
     mesh: Mesh
-    sensor_cosines: Array
+    sensors: Array
     top: Array
     top_temperature: Array
     flux_mean: Array
@@ -47,11 +47,11 @@ class Operators:
     flux_at_sensors: Array
 
 
-@dataclass(frozen=True)
-class Solution:
+class Solution(NamedTuple):
     operators: Operators
     layer: Layer
-    unclipped: Mask
+    # Of the elements, before they were kept above zero and below the ceiling.
+    heights: Array
     conductivity: float
     # The bottom flux over the conductivity, as weights of the operators' columns.
     steepness: Array
@@ -98,7 +98,7 @@ class Wall(PhysicalModel):
     def simulate(self, point: Array) -> Array:
         solution = self._solve(point)
         operators = solution.operators
-        layer = 2 * (solution.layer.bottom_field(operators.sensor_cosines) @ solution.strengths)
+        layer = 2 * (solution.layer.bottom_field(operators.sensors) @ solution.strengths)
         bottom = layer + solution.constant + operators.flux_at_sensors @ solution.steepness
         return bottom[self._sensor_of_row]
 
@@ -136,17 +136,17 @@ class Wall(PhysicalModel):
             self._operators = self._build_operators(inputs)
         operators = self._operators
         heights = operators.top @ self._weights(inputs, "top")
-        ceiling = heights.min() + FELT_LENGTHS * inputs["length"]
+        ceiling = heights[heights.argmin()] + FELT_LENGTHS * inputs["length"]
         y = np.minimum(np.maximum(heights, self._lowest / 2), ceiling)
         steepness = self._weights(inputs, "bottom_flux") / inputs["conductivity"]
         wanted = operators.top_temperature @ self._weights(inputs, "top_temperature")
-        wanted += (operators.flux_mean @ steepness) * y
+        wanted += operators.flux_mean.dot(steepness) * y
         if len(operators.flux_amplitudes):
             wanted -= _modes(operators.mesh, y) @ (operators.flux_amplitudes @ steepness)
         layer = Layer(operators.mesh, y)
         found = layer.strengths(wanted)
         return Solution(
-            operators, layer, y == heights, inputs["conductivity"], steepness, found[:-1], found[-1]
+            operators, layer, heights, inputs["conductivity"], steepness, found[:-1], found[-1]
         )
 
     def _sensitivity(self, point: Array, weights: Array | None) -> Array:
@@ -157,7 +157,7 @@ class Wall(PhysicalModel):
 
         solution = self._solve(point)
         operators, layer = solution.operators, solution.layer
-        reading = 2 * layer.bottom_field(operators.sensor_cosines)
+        reading = 2 * layer.bottom_field(operators.sensors)
         reading = combined(np.column_stack([reading, np.ones(len(reading))]))
         by_temperature = np.linalg.solve(layer.matrix, reading.T)[:-1].T
 
@@ -175,10 +175,10 @@ class Wall(PhysicalModel):
         if "top_temperature" in self.unknown:
             blocks["top_temperature"] = by_temperature @ operators.top_temperature
         if "top" in self.unknown:
-            by_height = combined(layer.bottom_slopes(operators.sensor_cosines)) * solution.strengths
+            by_height = combined(layer.bottom_slopes(operators.sensors)) * solution.strengths
             by_height -= by_temperature @ layer.top_slopes(solution.strengths)
             by_height -= by_temperature * flux_rise
-            blocks["top"] = (by_height * solution.unclipped) @ operators.top
+            blocks["top"] = (by_height * (layer.y == solution.heights)) @ operators.top
         return np.hstack([blocks[name] for name in self.unknown])
 
     def _build_operators(self, inputs: Mapping[str, Any]) -> Operators:
@@ -187,7 +187,7 @@ class Wall(PhysicalModel):
         numbers = mesh.mode_numbers if len(grid) > 1 else np.empty(0)
         return Operators(
             mesh=mesh,
-            sensor_cosines=np.cos(mesh.wavenumber * self._sensors),
+            sensors=bottom_places(mesh, self._sensors),
             top=mesh.sample(*self._columns(inputs, "top")),
             top_temperature=mesh.sample(*self._columns(inputs, "top_temperature")),
             flux_mean=mesh.mean(grid, flux),

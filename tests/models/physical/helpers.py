@@ -58,9 +58,9 @@ def assert_derivatives(model, point, tolerance=1e-6):
     """The Jacobian matches central differences, and the gradient the Jacobian."""
     lower, upper = bounds(model)
     width = upper - lower
-    moves = np.diag(1e-5 * width)
+    moves = np.diag(1e-6 * width)
     changes = [model.simulate(point + move) - model.simulate(point - move) for move in moves]
-    expected = np.transpose(changes) / 2e-5
+    expected = np.transpose(changes) / 2e-6
     found = model.jacobian(point) * width
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * abs(expected).max())
     if model.has_gradient:
