@@ -32,7 +32,7 @@ class Pool:
         self.station = Station()
         self._for_workers: Work | None = None
         self._shared = False
-        self._restart_timing()
+        self.restart_timing()
 
     @property
     def size(self) -> int:
@@ -47,7 +47,7 @@ class Pool:
         self.crew.cancel()
         self.station.load(work)
         self._for_workers, self._shared = None if everywhere else work, False
-        self._restart_timing()
+        self.restart_timing()
 
     def map(self, request: Request, points: Array, deliver: Deliver) -> None:
         """Evaluate every point behind a barrier."""
@@ -151,6 +151,12 @@ class Pool:
         finally:
             self._pool_seconds += self.station.clock() - entered
 
+    def restart_timing(self) -> None:
+        self.station.busy_seconds, self.station.evaluations = 0.0, 0
+        self.crew.busy_seconds, self.crew.evaluations = [0.0] * self.size, [0] * self.size
+        self._started, self._clock_started = time.perf_counter(), self.station.clock()
+        self._pool_seconds = 0.0
+
     def timing(self) -> Timing:
         crew, station = self.crew, self.station
         cores = crew.cores_by_host()
@@ -167,12 +173,6 @@ class Pool:
     def _serial_seconds(self, own_seconds: float) -> float:
         elapsed = self.station.clock() - self._clock_started
         return elapsed - (own_seconds if self.size == 1 else self._pool_seconds)
-
-    def _restart_timing(self) -> None:
-        self.station.busy_seconds, self.station.evaluations = 0.0, 0
-        self.crew.busy_seconds, self.crew.evaluations = [0.0] * self.size, [0] * self.size
-        self._started, self._clock_started = time.perf_counter(), self.station.clock()
-        self._pool_seconds = 0.0
 
     def _share(self) -> None:
         paused, worked = time.perf_counter(), self.station.clock() - self._clock_started

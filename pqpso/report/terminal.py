@@ -64,11 +64,11 @@ def fit_line(record: RunRecord) -> str:
 
 def parallel_line(record: RunRecord) -> str:
     timing = record.timing
-    if timing is None or (record.estimate is not None and record.estimate.solved_directly):
+    if record.estimate is not None and record.estimate.solved_directly:
         return (
             "The problem is linear and was solved directly, with no swarm (--method qpso runs one)."
         )
-    if timing.ranks == 1:
+    if timing is None or timing.ranks == 1:
         return "One rank: speedup 1, efficiency 100 %."
     line = (
         f"Estimated speedup {timing.speedup:.2f} and efficiency {100 * timing.efficiency:.0f} % "

@@ -71,6 +71,7 @@ class Driver:
             self._ledger.used, self._ledger.failed = checkpoint.used, checkpoint.failed
         self._history = HistoryKeeper(self._record.history, self._ledger.used)
         self._take_snapshot()
+        self._pool.restart_timing()
 
     def run(self) -> None:
         """Leaves the record up to date, however it ends. Only a stop is not raised again."""
