@@ -53,6 +53,7 @@ class Qpso(Swarm[QpsoState]):
     mutation: str = choice("none", "gaussian", "cauchy")
     mutate: str = choice("mean", "best")
     mutation_scale: float = number(0.1, 0, 1)
+    mutation_cooling: float = number(0.99, 0, 1)
     mutation_rate: float | None = number(None, 0, 1)
     perturbation: float = number(0.0, 0, 1)
     update: str = choice("generation", "particle")
@@ -126,19 +127,21 @@ class Qpso(Swarm[QpsoState]):
             leader = state.best_points[ring_leaders(state, members)]
         else:
             leader = state.best_points[state.leader, None]
-        return self._mutated(leader, "best", state.rng, landscape)
+        return self._mutated(leader, "best", state, landscape)
 
     def _mean_best(self, state: QpsoState, landscape: Landscape) -> Array:
         mean = np.add.reduce(state.best_points, keepdims=True) * (1 / self.particles)
-        return self._mutated(mean, "mean", state.rng, landscape)
+        return self._mutated(mean, "mean", state, landscape)
 
-    def _mutated(self, point: Array, role: str, rng: Generator, landscape: Landscape) -> Array:
-        """The point that this move sees (4.34, 4.35). The swarm's memory stays as it is."""
+    def _mutated(self, point: Array, role: str, state: QpsoState, landscape: Landscape) -> Array:
+        """The point that this move sees (4.34 to 4.37). The swarm's memory stays as it is."""
         if self.mutation == "none" or self.mutate != role:
             return point
+        rng = state.rng
         rate = 1 / landscape.dimension if self.mutation_rate is None else self.mutation_rate
         draw = rng.standard_normal if self.mutation == "gaussian" else rng.standard_cauchy
-        size = self.mutation_scale * (landscape.upper - landscape.lower)
+        scale = self.mutation_scale * self.mutation_cooling**state.iteration
+        size = scale * (landscape.upper - landscape.lower)
         return point + (rng.random(point.shape) < rate) * size * draw(point.shape)
 
     def _perturbed(self, state: QpsoState, position: Array) -> Array:

@@ -65,6 +65,11 @@ def test_mutation_moves_its_share_of_coordinates_and_spares_the_memory(mutation,
     assert (state.best_points == 1).all()
 
 
+def test_mutation_cools_so_that_the_swarm_converges():
+    state, _ = minimise(sphere, BOX, "gcqpso", particles=10, options={"mutation_cooling": 0.9})
+    assert state.best.value < 1e-15
+
+
 def test_every_second_evaluation_is_a_perturbation_and_is_counted():
     _, work = minimise(sphere, BOX, "qpso-per", particles=4, iterations=10)
     moved, perturbed = np.reshape(work.points, (10, 2, 4, 5)).swapaxes(0, 1)
