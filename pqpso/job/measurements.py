@@ -207,7 +207,8 @@ def _add_other_columns(places: _Places, table: Table, used: set[int], section: D
             table.notes.append(f"Column {name!r} is not passed to the model. {error}")
             continue
         places.columns[name] = values
-        if not inputs_are_named and np.isnan(values).mean() < 0.5:
+        is_input = not inputs_are_named or name in ("t", "time", "Time")
+        if is_input and np.isnan(values).mean() < 0.5:
             _drop_rows_without(places, table, column, values)
         elif np.isnan(values).any():
             table.notes.append(f"Column {name!r} has gaps, which the model sees as NaN.")

@@ -22,9 +22,12 @@ class OwnModel(Model):
 
 def hashes(paths: Iterable[Path], folder: Path) -> dict[str, str]:
     """By path from `folder`, so that moving a job changes nothing. Line ends do not count."""
-    return {
-        Path(os.path.relpath(path, folder)).as_posix(): hashlib.sha256(
-            path.read_bytes().replace(b"\r\n", b"\n")
-        ).hexdigest()
-        for path in paths
-    }
+    return {Path(os.path.relpath(path, folder)).as_posix(): _hash(path) for path in paths}
+
+
+def _hash(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        for line in file:
+            digest.update(line.replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
