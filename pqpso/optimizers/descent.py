@@ -56,9 +56,10 @@ class DescentState(State):
     noise_measured_at: float = np.inf
     rival: float = np.inf
     recent_values: list[float] = field(default_factory=list)
-    # The point and the gradient from which a quasi-Newton method updates its curvature.
+    # What the secant methods keep from one point to the next.
     previous_point: Array = field(default_factory=_nothing)
     previous_gradient: Array = field(default_factory=_nothing)
+    curvature: Array = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -113,7 +113,8 @@ class Hops(Explorer[HopState]):
     count: int
 
     def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> HopState:
-        bests = minima.arrays()[0][:_HOPPERS]
+        known = minima.arrays()[0]
+        bests = known[:_HOPPERS]
         shape = (self.count, landscape.dimension)
         if turn % 2:
             fresh = scatter_over_decades(_without_start(landscape), self.count, rng)
@@ -125,8 +126,11 @@ class Hops(Explorer[HopState]):
             own, other = bests[rng.integers(len(bests), size=(2, self.count))]
             attractor = bests[0] + rng.random(shape) * (own - bests[0])
             points = attractor + 0.5 * (bests.mean(axis=0) - other) * rng.laplace(size=shape)
+            # Where the minima line a funnel, its bottom is near their middle.
+            middles = [np.median(known, axis=0), np.median(bests, axis=0), known.mean(axis=0)]
+            points = np.vstack([*middles, points])
         points = np.clip(points, landscape.lower, landscape.upper)
-        return HopState(stage=self.name, points=points, values=np.full(self.count, np.inf))
+        return HopState(stage=self.name, points=points, values=np.full(len(points), np.inf))
 
     def step(self, state: HopState, objective: Objective) -> None:
         state.values = objective.values(state.points)

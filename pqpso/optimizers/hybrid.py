@@ -19,7 +19,7 @@ from pqpso.optimizers.coordinates import Coordinates
 from pqpso.optimizers.descent import Descent
 from pqpso.optimizers.explorers import Explorer, FreshSwarm, Hops, Scouts
 from pqpso.optimizers.finishing import Finishing
-from pqpso.optimizers.lm import LevenbergMarquardt
+from pqpso.optimizers.large_residual import LargeResidualLm
 from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import integer, number
@@ -79,7 +79,7 @@ class Hybrid(Method[HybridState]):
         budgeted = settings.evaluations is not None or settings.iterations is not None
         return cls(
             explorers=explorers + adaptation,
-            descent=LevenbergMarquardt() if landscape.has_residuals else QuasiNewton(),
+            descent=LargeResidualLm() if landscape.has_residuals else QuasiNewton(),
             iterations=settings.iterations,
             evidence_wanted=_BUDGET_PERSISTENCE if budgeted else 1,
             **options,

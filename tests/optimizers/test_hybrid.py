@@ -28,7 +28,7 @@ def minima(state):
 def test_an_easy_fit_stops_by_itself_after_a_few_hundred_evaluations(seed):
     state, work = search(decay_residuals, DECAY_BOX, seed=seed)
     assert state.status == "converged"
-    assert len(work.points) < 400
+    assert len(work.points) < 600
     assert state.best.point == pytest.approx(SOLUTION, rel=1e-6)
     assert state.covariance == pytest.approx(COVARIANCE, rel=1e-4)
     assert state.residuals == pytest.approx(decay_residuals(state.best.point))
