@@ -10,7 +10,7 @@ from pqpso.inverse.problem import Unknown
 from pqpso.inverse.space import Space
 
 POLYNOMIAL_TERMS = 4
-COARSE_NODES = 11
+COARSE_NODES = 6
 
 
 @dataclass(frozen=True)

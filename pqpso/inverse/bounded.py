@@ -23,8 +23,13 @@ def triangle(matrix: Array, offset: Array) -> Array:
     return np.vstack([reduced, np.zeros((size - len(reduced), size))])
 
 
+def least_squares(matrix: Array, offset: Array) -> Array:
+    """The x with the least ‖matrix·x + offset‖. The matrix has full rank."""
+    return _back_substitute(triangle(matrix, offset))
+
+
 def bounded_least_squares(matrix: Array, offset: Array, lower: Array, upper: Array) -> Array:
-    """The x between the bounds with the least ‖matrix·x + offset‖. The matrix has full rank."""
+    """The x between the bounds with the least ‖matrix·x + offset‖."""
     reduced = triangle(matrix, offset)
     unbounded = _back_substitute(reduced)
     if (unbounded >= lower).all() and (unbounded <= upper).all():
@@ -32,7 +37,7 @@ def bounded_least_squares(matrix: Array, offset: Array, lower: Array, upper: Arr
     matrix, offset = reduced[:-1, :-1], reduced[:-1, -1]
     at_lower, at_upper = _binding(matrix, unbounded, lower, upper)
     answer, free = np.where(at_lower, lower, upper * at_upper), ~(at_lower | at_upper)
-    answer[free] = _back_substitute(triangle(matrix[:, free], offset + matrix @ answer))
+    answer[free] = least_squares(matrix[:, free], offset + matrix @ answer)
     return answer.clip(lower, upper)
 
 

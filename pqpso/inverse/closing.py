@@ -1,12 +1,15 @@
 """The last stage of every method: limits and warnings for the answer that the search ended on."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.diagnosis import diagnose
 from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.fit import Fit, ModelFailed, Tangent, residuals_of
-from pqpso.inverse.posterior import Posterior
+from pqpso.inverse.identifiability import confounded
+from pqpso.inverse.posterior import NORMAL_QUANTILE, Posterior
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.state import InversionState, Limits
 from pqpso.optimizers.objective import Objective
@@ -50,13 +53,18 @@ def _assess(setting: Setting, state: InversionState) -> None:
             "estimated. Give data.sigma, or add readings."
         ]
         return
-    state.limits = _limits(setting, posterior)
-    state.warnings = diagnose(posterior, state.rivals)
+    loose = confounded(posterior)
+    state.limits = _limits(setting, posterior, loose)
+    state.warnings = diagnose(posterior, state.rivals, [*loose])
 
 
-def _limits(setting: Setting, posterior: Posterior) -> Limits:
+def _limits(setting: Setting, posterior: Posterior, loose: Mapping[str, float]) -> Limits:
+    """Unknowns that are `loose` keep the doubt that the penalty alone would have settled."""
     space, fit = setting.space, posterior.fit
-    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in posterior.limits)
+    least = np.concatenate([np.full(u.size, loose.get(u.name, 0.0)) for u, _ in space.blocks])
+    down, up = posterior.limits
+    steps = np.minimum(down, -NORMAL_QUANTILE * least), np.maximum(up, NORMAL_QUANTILE * least)
+    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in steps)
     numbers = [block.start for _, block in space.numbers]
     correlation = posterior.covariance / np.outer(posterior.std, posterior.std)
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
@@ -64,7 +72,7 @@ def _limits(setting: Setting, posterior: Posterior) -> Limits:
     return Limits(
         lower=lower,
         upper=upper,
-        std=np.minimum(posterior.std, 1.0) * space.width * space.stretch(fit.point),
+        std=np.maximum(posterior.std, least).clip(max=1) * space.width * space.stretch(fit.point),
         correlation=correlation[np.ix_(numbers, numbers)].clip(-1, 1) if numbers else None,
         noise=None if setting.noise_known else noise,
         lcurves=[

@@ -28,7 +28,11 @@ class Scored(NamedTuple):
 
 
 class Evidence:
-    """Several functions are taken in turn, each with the others' penalties as they stand."""
+    """Several functions are taken in turn, each with the others' penalties as they stand.
+
+    Numbers, and the levels of the other functions, stay where they are. One that scales the
+    function would otherwise seem to explain the readings alone, and λ would flatten it.
+    """
 
     def __init__(self, regulariser: Regulariser, problem: Linearised) -> None:
         self.regulariser, self.problem = regulariser, problem
@@ -61,7 +65,7 @@ class Evidence:
         return self.spectrum(smoothings, 0).best_score
 
     def spectrum(self, smoothings: Sequence[Smoothing], index: int) -> Spectrum:
-        """One function's problem, with the other unknowns eliminated under their own priors."""
+        """One function's problem, with the other functions eliminated under their own priors."""
         strengths = [each.strength for other, each in enumerate(smoothings) if other != index]
         key = index, *(each.shape for each in smoothings), *strengths
         if key not in self._spectra:
@@ -72,23 +76,25 @@ class Evidence:
         self, smoothings: Sequence[Smoothing], index: int, strengths: list[float | None]
     ) -> Spectrum:
         space, matrix = self.regulariser.space, self.problem.misfit.matrix
-        offset = self.problem.misfit.offset - matrix @ self.problem.fractions
-        free = [matrix[:, block] for _, block in space.numbers]
-        shocked = []
+        offset, shocked = self.problem.misfit.offset, []
         for other, smoothing in enumerate(smoothings):
-            operator = self.regulariser.operators[other](smoothing)
-            columns = matrix[:, space.functions[other][1]]
-            offset = offset + columns @ operator.anchor
-            free.append(columns @ operator.free)
-            spread = 1.0 if smoothing.variances is None else np.sqrt(smoothing.variances)
-            shocked.append(columns @ operator.response * spread)
-        own = shocked.pop(index)
+            operator, block = (
+                self.regulariser.operators[other](smoothing),
+                space.functions[other][1],
+            )
+            values, columns = self.problem.fractions[block] - operator.anchor, matrix[:, block]
+            if other == index:
+                free, own = columns @ operator.free, columns @ operator.spread(smoothing.variances)
+                offset = offset - columns @ values
+            else:
+                shocked.append(columns @ operator.spread(smoothing.variances))
+                offset = offset - columns @ (operator.response @ (operator.matrix @ values))
         # A free unknown is known to lie within about its bounds, and no better.
         vague = self.problem.noise.least
-        priors = [np.full(sum(columns.shape[1] for columns in free), vague)]
+        priors = [np.full(free.shape[1], vague)]
         for columns, strength in zip(shocked, strengths, strict=True):
             priors.append(np.full(columns.shape[1], strength or vague))
-        return self._eliminate(np.hstack([*free, *shocked]), priors, own, offset)
+        return self._eliminate(np.hstack([free, *shocked]), priors, own, offset)
 
     def _eliminate(self, others: Array, priors: list[Array], own: Array, offset: Array) -> Spectrum:
         """`priors` hold λ for each column of `others`. The first is for the free unknowns."""

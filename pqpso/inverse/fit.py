@@ -17,6 +17,7 @@ from pqpso.optimizers.objective import Objective
 
 # No model is trusted beyond this share of the size of its answers.
 _ROUNDING = 1e-10
+_PRECISION_OF_DIFFERENCES = 3e-7
 _ATTEMPTS = 3
 
 
@@ -32,6 +33,14 @@ class SolverError:
     pull: Array
     point: Array
     residual_size: float
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another minimum, and its misfit under the loss of the search."""
+
+    point: Array
+    misfit: float
 
 
 @dataclass(kw_only=True)
@@ -100,6 +109,8 @@ class Tangent:
         fit.loss = self._loss()
         root = np.sqrt(fit.loss.stiffness)
         misfit = Squares(self.matrix, fit.loss.tamed(self.residuals)).reduced()
+        if not setting.space.functions and not setting.model.has_jacobian:
+            misfit = misfit.truncated(_PRECISION_OF_DIFFERENCES)
         self._misfit = Squares(root * misfit.matrix, root * misfit.offset)
 
     def evidence(self, least_floor: float = 0.0) -> Evidence:
@@ -131,7 +142,9 @@ class Tangent:
 
     def measure_clustering(self) -> None:
         """A smooth error in the readings would otherwise be taken for detail in the answer."""
-        tamed = self._fit.loss.tamed(self.residuals)
+        penalty = self._setting.regulariser.penalty(self._fit.smoothings)
+        step = self.evidence().problem.unbounded_step(penalty)
+        tamed = self._fit.loss.tamed(self.residuals) + self.matrix @ step
         correlation = serial_correlation(tamed, self._setting.problem.measurements.columns)
         worth = clustering(correlation, len(tamed))
         self._fit.clustered_noise = rms(tamed) * worth**0.5 if worth > 1 else 0.0

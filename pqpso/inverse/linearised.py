@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.bounded import bounded_least_squares, triangle, upper_factor
+from pqpso.inverse.bounded import bounded_least_squares, least_squares, triangle, upper_factor
 from pqpso.inverse.space import Space
 
 # Keeps a matrix of full rank where the data see nothing, as a share of each column.
 _RIDGE = 1e-13
+# Before the data, an unknown is taken to lie within this many widths of its bounds.
+_VAGUE_WIDTHS = 100.0
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,21 @@ class Squares:
 
     def least_step(self, space: Space, point: Array, damping: float = 0.0) -> Array:
         """The step inside the bounds that minimises this plus `damping` times its square."""
-        ridge = np.hypot(np.sqrt(damping) * space.metric, self.ridge)
-        damped = self + Squares(np.diag(ridge), np.zeros(space.size))
+        damped = self.damped(np.sqrt(damping) * space.metric)
         return bounded_least_squares(damped.matrix, damped.offset, *space.room(point))
 
-    @property
-    def ridge(self) -> Array:
+    def damped(self, weights: Array | float) -> "Squares":
+        """This plus ‖weights·x‖², and never short of full rank."""
         lengths = np.linalg.norm(self.matrix, axis=0)
-        return _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(self.offset) or 1.0)
+        ridge = _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(self.offset) or 1.0)
+        return self + Squares(np.diag(np.hypot(weights, ridge)), np.zeros_like(ridge))
+
+    def truncated(self, precision: float) -> "Squares":
+        """Without the combinations of columns that cancel to within their precision."""
+        lengths = np.linalg.norm(self.matrix, axis=0)
+        unit = self.matrix / np.where(lengths > 0, lengths, 1.0)
+        left, singular, right = np.linalg.svd(unit, full_matrices=False)
+        return Squares(left * (singular * (singular > precision)) @ right * lengths, self.offset)
 
 
 @dataclass(frozen=True)
@@ -75,12 +84,24 @@ class Linearised:
     readings: int
     noise: Noise
 
-    def inverse_root(self, penalty: Squares, vagueness: float = 0.0) -> Array:
-        """S with S·Sᵀ = (JᵀJ + PᵀP + vagueness²)⁻¹, for the Jacobian J and the penalty P."""
-        both = self.misfit + penalty
-        ridge = np.diag(np.hypot(both.ridge, vagueness))
-        return np.asarray(np.linalg.inv(upper_factor(np.vstack([both.matrix, ridge]))))
+    @property
+    def least_noise(self) -> float:
+        """No fit has smaller residuals than the part of them that no step can explain."""
+        return max(self.noise.least, abs(self.misfit.offset[-1]) / self.readings**0.5)
+
+    def inverse_root(self, penalty: Squares) -> Array:
+        """S with S·Sᵀ = (JᵀJ + PᵀP)⁻¹, for the Jacobian J and the penalty P."""
+        return np.asarray(np.linalg.inv(upper_factor(self._with(penalty).matrix)))
+
+    def unbounded_step(self, penalty: Squares) -> Array:
+        """The step to the least objective, were there no bounds."""
+        both = self._with(penalty)
+        return least_squares(both.matrix, both.offset)
 
     def freedom(self, penalty: Squares) -> float:
         """The degrees of freedom that a fit takes from the readings."""
         return float(np.square(self.misfit.matrix @ self.inverse_root(penalty)).sum())
+
+    def _with(self, penalty: Squares) -> Squares:
+        both = self.misfit + penalty.about(self.fractions)
+        return both.damped(self.least_noise / _VAGUE_WIDTHS)

@@ -11,22 +11,22 @@ from functools import cached_property
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.fit import Fit
+from pqpso.inverse.fit import Fit, Rival
 from pqpso.inverse.linearised import Squares
 from pqpso.inverse.patterns import clustering, serial_correlation
 from pqpso.inverse.penalties import KINDS, Smoothing
 from pqpso.inverse.setting import Setting
 
-# Before the data, an unknown is taken to lie within this many widths of its bounds.
-_VAGUE_WIDTHS = 100.0
 # A stated sigma stands until the misfit exceeds its mean by this many standard deviations.
 _SIGMA_DOUBTED = 3.0
 # A finer model shows most of the error of a coarse one, but not all.
 _SOLVER_MARGIN = 2.0
 # Noise counts as uneven where allowing for that widens a limit this many times.
 _UNEVEN = 1.5
+# A minimum this many σ² worse is still a twentieth as likely.
+_AS_GOOD = 6.0
 _LEAST_DOUBT = 0.01
-_NORMAL_QUANTILE = 1.959964
+NORMAL_QUANTILE = 1.959964
 
 
 class Posterior:
@@ -38,7 +38,9 @@ class Posterior:
         self.residuals = fit.residuals
         self.penalty = setting.regulariser.penalty(fit.smoothings)
         self.objective = self.problem.misfit + self.penalty.about(self.problem.fractions)
-        self.lag = self.objective.least_step(setting.space, fit.point)
+        self.lag = self.objective.damped(self.problem.least_noise / 10).least_step(
+            setting.space, fit.point
+        )
         self.fitted = self.problem.freedom(self.penalty)
         self.spare = max(self.problem.readings - self.fitted, 0.0)
         self.scatter = np.sqrt(self.problem.misfit(self.lag) / max(self.spare, 1.0))
@@ -47,7 +49,21 @@ class Posterior:
 
     def root_with(self, penalty: Squares) -> Array:
         """S with covariance S·Sᵀ, were this the penalty and the residuals independent."""
-        return self.sigma * self.problem.inverse_root(penalty, self.sigma / _VAGUE_WIDTHS)
+        return self.sigma * self.problem.inverse_root(penalty)
+
+    def magnitude(self, block: slice) -> float:
+        """What a change in an unknown is compared with: its own size."""
+        space = self.setting.space
+        if space.log[block.start]:
+            return float(1 / space.width[block.start])
+        return float(np.clip(abs(self.fit.point[block]).max() / space.width[block.start], 1e-9, 1))
+
+    def allows(self, rival: Rival) -> bool:
+        """Whether the noise could make up the amount by which a rival fits worse."""
+        loss = replace(self.setting.search_loss, scale=self.fit.loss.scale)
+        excess = (rival.misfit - loss.total(self.residuals)) / loss.stiffness
+        freedom = self.fitted if self.setting.space.functions else 0.0
+        return excess * self.fit.loss.stiffness <= self.sigma**2 * (_AS_GOOD + freedom)
 
     @cached_property
     def serial_correlation(self) -> float:
@@ -83,7 +99,7 @@ class Posterior:
     @cached_property
     def noise_half_widths(self) -> Array:
         if not self.sigma_estimated:
-            return _NORMAL_QUANTILE * self.std
+            return NORMAL_QUANTILE * self.std
         from scipy.special import stdtrit
 
         std, sandwich = self.std, self.fit.sandwich
@@ -97,10 +113,9 @@ class Posterior:
         parts = [
             self.noise_half_widths,
             _SOLVER_MARGIN * self.solver_shift,
-            self._grid_error(),
             *map(self._doubt, range(len(self.fit.smoothings))),
         ]
-        half = np.linalg.norm(parts, axis=0)
+        half = np.maximum(np.linalg.norm(parts, axis=0), self._grid_error())
         return np.minimum(self.lag, 0) - half, np.maximum(self.lag, 0) + half
 
     def _doubt(self, index: int) -> Array:
@@ -112,7 +127,7 @@ class Posterior:
         smoothings[index] = chosen.runner_up
         penalty = self.setting.regulariser.penalty(smoothings).about(self.problem.fractions)
         step = (self.problem.misfit + penalty).least_step(self.setting.space, self.fit.point)
-        return _NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (step - self.lag)
+        return NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (step - self.lag)
 
     def _sigma(self) -> tuple[float, bool]:
         noise = self.problem.noise
@@ -122,11 +137,11 @@ class Posterior:
         return float(self.scatter), True
 
     def _grid_error(self) -> Array:
-        """Straight pieces miss a bend by a twelfth of its second difference, and ring at a jump."""
+        """Straight pieces miss a bend by a tenth of its second difference, and ring at jumps."""
         error = np.zeros_like(self.lag)
         for _, block in self.setting.space.functions:
-            values = np.pad(self.problem.fractions[block], 3, mode="reflect", reflect_type="odd")
-            bend, ringing = np.diff(values, 2)[2:-2] / 12, np.diff(values, 6) / 32
+            values = np.pad(self.problem.fractions[block], 4, mode="reflect", reflect_type="odd")
+            bend, ringing = np.diff(values, 2)[3:-3] / 10, np.diff(values, 8) / 128
             error[block] = np.maximum(abs(bend), abs(ringing))
         return error
 

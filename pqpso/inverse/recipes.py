@@ -14,7 +14,7 @@ from pqpso.inverse.bases import (
     shaped_basis,
     splines,
 )
-from pqpso.inverse.rivals import FollowLeads, NoteMinima, next_best, scattered_leads
+from pqpso.inverse.rivals import FollowLeads, note_leads, note_minima
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.stages import MOST_STEPS, Pilot, Refine, Search, Stage, Survey
 from pqpso.optimizers.method import Settings
@@ -30,11 +30,12 @@ SCOUT_PARTICLES = 16
 # Without a budget the swarm is brief. With one it may use its share, up to the larger number.
 SCOUT_ITERATIONS = 3, 50
 SCOUT_SHARE = 0.3
+ROBUST_SEARCH_SHARE = 0.8
 SWARM_MODES = 12
-SWARM_ITERATIONS = 320
-# With the published 1.0 a swarm on these modes is still wandering when its iterations run out.
-SWARM_OPTIONS = {"alpha_start": 0.85}
-_SCHEDULE_OPTIONS = {"alpha", "alpha_start", "schedule"}
+SWARM_ITERATIONS_A_MODE = 25
+# Under the published α, from 1.0 to 0.5, a swarm on these modes collapses before it arrives.
+SWARM_OPTIONS = {"alpha_start": 0.9, "alpha_end": 0.7}
+_SCHEDULE_OPTIONS = {"alpha", "alpha_start", "alpha_end", "schedule"}
 ROUGH_ITERATIONS = 40
 
 
@@ -57,7 +58,7 @@ def stages_of(setting: Setting, name: str, settings: Settings) -> list[Stage]:
         return [Search(setting=setting, method_name=name, settings=settings, basis=basis)]
     basis = shaped_basis(setting.space, cosines, SWARM_MODES)
     if basis.shapes is not None:
-        settings = _for_smooth_modes(name, settings)
+        settings = _for_smooth_modes(name, settings, len(basis.start))
     search = Search(setting=setting, method_name=name, settings=settings, basis=basis)
     return [*_preparation(setting), search]
 
@@ -68,16 +69,23 @@ def _with_refinement(setting: Setting, name: str, settings: Settings) -> list[St
         most = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
         return [Survey(setting=setting), Refine(setting=setting, most_steps=most)]
     if not space.functions:
-        search = Search(
-            setting=setting,
-            method_name=name,
-            settings=settings,
-            basis=nodal_basis(space),
-            leads=next_best,
-        )
-        return [search, NoteMinima(setting=setting), Refine(setting=setting, weight=0.05)]
+        return _for_numbers(setting, name, settings)
     stages = _scout(setting, settings), Refine(setting=setting), FollowLeads(setting=setting)
     return [Survey(setting=setting), *stages]
+
+
+def _for_numbers(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+    """A search sees a robust loss only roughly, so a refinement finishes it."""
+    robust = setting.search_loss.robust
+    search = Search(
+        setting=setting,
+        method_name=name,
+        settings=settings,
+        basis=nodal_basis(setting.space),
+        share=ROBUST_SEARCH_SHARE if robust else 1.0,
+        collect=note_minima,
+    )
+    return [search, Refine(setting=setting, weight=0.1)] if robust else [search]
 
 
 def _scout(setting: Setting, settings: Settings) -> Search:
@@ -92,7 +100,7 @@ def _scout(setting: Setting, settings: Settings) -> Search:
         basis=shaped_basis(setting.space, cosines, SCOUT_MODES),
         share=SCOUT_SHARE,
         scouts=True,
-        leads=partial(scattered_leads, setting.space),
+        collect=partial(note_leads, setting.space),
     )
 
 
@@ -102,12 +110,12 @@ def _preparation(setting: Setting) -> list[Stage]:
     return [Survey(setting=setting), Pilot(setting=setting)]
 
 
-def _for_smooth_modes(name: str, settings: Settings) -> Settings:
+def _for_smooth_modes(name: str, settings: Settings, modes: int) -> Settings:
     entry = METHODS[name]
     if entry.source == METHODS["qpso"].source and not _SCHEDULE_OPTIONS & set(settings.options):
         settings = replace(settings, options={**SWARM_OPTIONS, **settings.options})
     if entry.spreads and settings.iterations is None and settings.evaluations is None:
-        settings = replace(settings, iterations=SWARM_ITERATIONS)
+        settings = replace(settings, iterations=SWARM_ITERATIONS_A_MODE * modes)
     return settings
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.diagnosis import fits_as_well
-from pqpso.inverse.fit import Fit, ModelFailed, new_fit
+from pqpso.inverse.fit import Fit, ModelFailed, Rival, new_fit
+from pqpso.inverse.identifiability import confounded
 from pqpso.inverse.posterior import Posterior
 from pqpso.inverse.refinement import Refinement, refine
 from pqpso.inverse.space import Space
@@ -17,41 +17,24 @@ from pqpso.optimizers.objective import Objective
 _SCATTERED_LEADS = 8
 # If this many leads all join the answer, the problem is taken to have one basin.
 _CONVINCING = 2
-_OTHER_MINIMA = 4
+_OTHER_MINIMA = 16
 _MOST_STEPS = 30
 _FORETOLD = 1.3
 _HOPELESS = 10.0
 
 
-def scattered_leads(space: Space, points: Array, values: Array) -> list[Array]:
-    """Particles that are not the worst, as far as can be from the best and from each other."""
+def note_leads(space: Space, state: InversionState, points: Array, values: Array) -> None:
+    """The user's start, and particles that are not the worst, as far apart as can be."""
     good = list(points[values.argsort(kind="stable")[: len(values) - len(values) // 4]])
-    chosen = good[:1]
+    chosen = [good[0], space.start] if space.has_start else good[:1]
     for _ in range(min(_SCATTERED_LEADS, len(good) - 1)):
         chosen.append(max(good, key=lambda point: min(space.distance(point, c) for c in chosen)))
-    return chosen[1:]
+    state.leads = chosen[1:]
 
 
-def next_best(points: Array, values: Array) -> list[Array]:
-    return list(points[values.argsort(kind="stable")[1 : 1 + _OTHER_MINIMA]])
-
-
-@dataclass(kw_only=True)
-class NoteMinima(Stage):
-    """Takes leads that are minima already as rivals."""
-
-    name = "other minima"
-    weight: float = 0.01
-
-    def step(self, state: InversionState, objective: Objective) -> bool:
-        if 0 < len(state.leads) <= objective.remaining:
-            rows, values = objective.residuals(np.array(state.leads))
-            for point, row, value in zip(state.leads, rows, values, strict=True):
-                if np.isfinite(value):
-                    state.rivals.append(new_fit(self.setting, point))
-                    state.rivals[-1].move_to(point, row)
-        state.leads = []
-        return True
+def note_minima(state: InversionState, points: Array, values: Array) -> None:
+    best = values.argsort(kind="stable")[:_OTHER_MINIMA]
+    state.rivals = [Rival(points[index], float(values[index])) for index in best]
 
 
 @dataclass(kw_only=True)
@@ -61,9 +44,9 @@ class FollowLeads(Stage):
     name = "other minima"
 
     def step(self, state: InversionState, objective: Objective) -> bool:
-        if not state.leads:
-            return True
         if state.challenger is None or state.refinement is None:
+            if not (state.leads and self._worth_challenging(state.fit)):
+                return True
             state.challenger, state.refinement = new_fit(self.setting, state.leads[0]), Refinement()
             state.challenger.solver_error = state.fit.solver_error
         try:
@@ -81,26 +64,35 @@ class FollowLeads(Stage):
     def progress(self, state: InversionState) -> float:
         return state.followed / (state.followed + 1)
 
+    def _worth_challenging(self, fit: Fit) -> bool:
+        """In a flat valley every lead would end somewhere else."""
+        if fit.linearised is None:
+            return False
+        return len(self.setting.space.blocks) == 1 or not confounded(Posterior(self.setting, fit))
+
     def _judge(self, state: InversionState, challenger: Fit, refinement: Refinement) -> bool:
         """Returns whether the challenger's case is closed."""
         fit = state.fit
-        if fit.linearised is None or self._joins(challenger, state.leads[0], fit):
+        assert fit.linearised is not None
+        if self._joins(challenger, state.leads[0], fit):
             return True
-        assert challenger.residuals is not None
-        misfit = fit.loss.total(challenger.residuals)
         noise = fit.linearised.readings * fit.linearised.noise.least**2
-        hopeless = refinement.phase != "approach" and misfit > _HOPELESS * max(fit.misfit, noise)
+        worse = challenger.misfit > _HOPELESS * max(fit.misfit, noise)
+        hopeless = worse and refinement.phase != "approach"
         if not hopeless and refinement.phase != "done" and refinement.steps < _MOST_STEPS:
             return False
-        state.rivals.append(challenger)
-        if refinement.phase == "done":
-            posterior = Posterior(self.setting, challenger)
-            if not fits_as_well(posterior, misfit, fit.misfit):
-                state.fit, state.rivals[-1] = challenger, fit
-                state.objective, state.outcome = challenger.objective(self.setting), "converged"
-        # Only a rival's place and residuals are needed from here on.
-        state.rivals[-1].linearised = None
+        beaten = self._as_rival(fit)
+        if refinement.phase != "done" or Posterior(self.setting, challenger).allows(beaten):
+            state.rivals.append(self._as_rival(challenger))
+        else:
+            state.rivals.append(beaten)
+            state.fit, state.outcome = challenger, "converged"
+            state.objective = challenger.objective(self.setting)
         return True
+
+    def _as_rival(self, fit: Fit) -> Rival:
+        assert fit.residuals is not None
+        return Rival(fit.point, self.setting.search_loss.total(fit.residuals))
 
     def _joins(self, challenger: Fit, lead: Array, fit: Fit) -> bool:
         """Whether it has come much nearer, to where the answer's tangent still holds."""

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.evaluation import Request
+from pqpso.evaluation import BudgetSpent, Request
 from pqpso.inverse.bases import Basis, cosines, shaped_basis
 from pqpso.inverse.landscape import InverseLandscape
 from pqpso.inverse.refinement import Refinement, refine
@@ -20,7 +20,7 @@ from pqpso.optimizers.registry import build_method
 from pqpso.optimizers.swarm import scatter
 
 MOST_STEPS = 100
-_SURVEY_POINTS = 4
+_SURVEY_POINTS = 15
 _SURVEY_MODES = 4
 _TYPICAL_STEPS = 8
 
@@ -47,6 +47,7 @@ class Survey(Stage):
     """Evaluates the start and a few smooth shapes: the scale of the misfit, and a way in."""
 
     name = "start"
+    share: float = 0.1
     weight: float = 0.05
 
     def step(self, state: InversionState, objective: Objective) -> bool:
@@ -62,7 +63,7 @@ class Survey(Stage):
             state.fit.move_to(points[chosen], rows[chosen])
             state.objective = float(misfits[chosen])
             state.overshoot_cost = float(np.median(misfits[ran]))
-        return bool(ran.any())
+        return True
 
 
 @dataclass(kw_only=True)
@@ -105,7 +106,7 @@ class Search(Stage):
     """A method of the registry over a basis. Its best point replaces the answer so far.
 
     `scouts` says that a later stage finishes the work, and `follows` that this one starts from
-    the answer so far. `leads` picks other points worth a look from the method's candidates.
+    the answer so far. `collect` takes note of the method's candidates and their values at the end.
     """
 
     name = "swarm"
@@ -115,7 +116,7 @@ class Search(Stage):
     request: Request = Request.VALUE
     scouts: bool = False
     follows: bool = False
-    leads: Callable[[Array, Array], list[Array]] | None = None
+    collect: Callable[[InversionState, Array, Array], None] | None = None
     _built: tuple[object, InverseLandscape, Method[Any]] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -131,6 +132,8 @@ class Search(Stage):
         iteration, value = search.iteration, best.value
         try:
             method.step(search, replace(objective, landscape=landscape, best=best))
+        except BudgetSpent:
+            search.status = "budget"
         finally:
             if best.value < value:
                 state.fit.move_to(self._point(best.point))
@@ -141,8 +144,8 @@ class Search(Stage):
             return False
         state.outcome = "converged" if self.scouts else search.status
         points, values = method.candidates(search)
-        if self.leads and len(points):
-            state.leads = self.leads(self._point(points), values)
+        if self.collect and len(points):
+            self.collect(state, self._point(points), values)
         return True
 
     def progress(self, state: InversionState) -> float:

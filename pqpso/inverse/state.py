@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve
-from pqpso.inverse.fit import Fit
+from pqpso.inverse.fit import Fit, Rival
 from pqpso.inverse.refinement import Refinement
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Best
@@ -51,7 +51,7 @@ class InversionState(PlanState):
     leads: list[Array] = field(default_factory=list)
     followed: int = 0
     challenger: Fit | None = None
-    rivals: list[Fit] = field(default_factory=list)
+    rivals: list[Rival] = field(default_factory=list)
     outcome: str = "converged"
     budget_share: float = 0.0
     limits: Limits | None = None

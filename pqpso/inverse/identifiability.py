@@ -1,0 +1,58 @@
+"""Which unknowns the readings do not see, and which they cannot tell apart."""
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.linearised import Squares
+from pqpso.inverse.posterior import Posterior
+
+# An unknown is seen if crossing its bounds changes the residuals by this many sigmas.
+_SEEN = 2.0
+# A penalty can settle what the readings leave open, so this share of it is all that is kept.
+_WEAK = 1e-3
+# Unknowns are confounded if knowing the others would narrow a wide limit this many times.
+_CONFOUNDED = 30.0
+_WIDE = 0.25
+_HOPELESSLY_CONFOUNDED = 1e6
+_RELATED = 0.5
+
+
+def unseen(posterior: Posterior) -> list[str]:
+    blocks = posterior.setting.space.blocks
+    return [unknown.name for unknown, block in blocks if _effect(posterior, block) < _SEEN]
+
+
+def confounded(posterior: Posterior) -> dict[str, float]:
+    """By name, the standard deviation that the readings alone leave to each one's level."""
+    hidden = unseen(posterior)
+    blocks = {u.name: block for u, block in posterior.setting.space.blocks if u.name not in hidden}
+    if len(blocks) < 2:
+        return {}
+    root = posterior.root_with(Squares(_WEAK * posterior.penalty.matrix, posterior.penalty.offset))
+    levels = np.array([_level(posterior, block) @ root[block] for block in blocks.values()])
+    std = np.linalg.norm(levels, axis=1)
+    loose = np.array(
+        [_is_loose(posterior, *pair) for pair in zip(blocks.values(), std, strict=True)]
+    )
+    related = abs(levels @ levels.T) > _RELATED * np.outer(std, std)
+    np.fill_diagonal(related, False)
+    caught = (related & (loose | loose[:, None])).any(axis=1)
+    return {name: float(std[index]) for index, name in enumerate(blocks) if caught[index]}
+
+
+def _effect(posterior: Posterior, block: slice) -> float:
+    """The most that the residuals change, in sigmas, as an unknown crosses its bounds."""
+    columns = posterior.problem.misfit.matrix[:, block]
+    return float(np.linalg.norm(columns) * np.sqrt(columns.shape[1]) / posterior.sigma)
+
+
+def _level(posterior: Posterior, block: slice) -> Array:
+    """Weights for a number, or for the mean of a function where the readings see it best."""
+    weights = np.square(posterior.problem.misfit.matrix[:, block]).sum(axis=0)
+    return weights / weights.sum()
+
+
+def _is_loose(posterior: Posterior, block: slice, std: float) -> bool:
+    ratio = std * _effect(posterior, block)
+    wide = std > _WIDE * min(posterior.magnitude(block), 1.0)
+    return ratio > _HOPELESSLY_CONFOUNDED or (wide and ratio > _CONFOUNDED)

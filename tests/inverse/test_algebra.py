@@ -1,0 +1,133 @@
+"""The linear algebra, against slow and plain formulas."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear
+from scipy.stats import multivariate_normal
+
+from pqpso.evaluation import DirectEvaluator
+from pqpso.inverse.bases import cosines, shaped_basis
+from pqpso.inverse.bounded import bounded_least_squares, triangle
+from pqpso.inverse.evidence import Evidence
+from pqpso.inverse.forward import Forward
+from pqpso.inverse.linearised import Linearised, Noise, Squares
+from pqpso.inverse.penalties import KINDS, Smoothing, derivative
+from pqpso.inverse.problem import LOSSES, PENALTIES
+from pqpso.inverse.regulariser import Regulariser
+from pqpso.inverse.setting import Setting
+from pqpso.inverse.space import Space
+from pqpso.optimizers.objective import Objective
+from tests.inverse.toys import BLUR, GRID, function, noise, pulse, saturated
+
+quick = settings(derandomize=True, deadline=None, max_examples=30)
+
+
+@quick
+@given(st.integers(0, 10**6), st.integers(1, 15), st.integers(0, 8))
+def test_bounded_least_squares_is_as_good_as_scipy(seed, size, decades):
+    rng = np.random.default_rng(seed)
+    left, _, right = np.linalg.svd(rng.standard_normal((size + 4, size)), full_matrices=False)
+    matrix, offset = left * np.logspace(0, -decades, size) @ right, rng.standard_normal(size + 4)
+    lower, upper = -rng.random(size), rng.random(size)
+    ours = bounded_least_squares(matrix, offset, lower, upper)
+    theirs = lsq_linear(matrix, -offset, (lower, upper), method="bvls", tol=1e-14).x
+    assert ((lower <= ours) & (ours <= upper)).all()
+    assert Squares(matrix, offset)(ours) <= Squares(matrix, offset)(theirs) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("rows", [2, 9000])
+def test_a_triangle_keeps_the_sum_of_squares(rows):
+    rng = np.random.default_rng(0)
+    matrix, offset, x = rng.random((rows, 5)), rng.random(rows), rng.random(5)
+    reduced = triangle(matrix, offset) @ np.append(x, 1)
+    assert np.linalg.norm(reduced) == pytest.approx(np.linalg.norm(matrix @ x + offset))
+
+
+@pytest.mark.parametrize("order", range(4))
+def test_a_penalty_is_the_integral_of_a_squared_derivative_on_an_uneven_grid(order):
+    places = np.linspace(0, 1, 400) ** 1.2
+    found = np.square(derivative(places, order) @ np.sin(2 * np.pi * places)).sum()
+    assert found == pytest.approx((2 * np.pi) ** (2 * order) / 2, rel=0.03)
+
+
+def test_every_penalty_of_a_job_exists():
+    assert set(PENALTIES) == set(KINDS)
+
+
+def linear_evidence(sigma):
+    """The data are in units of their noise if `sigma` is stated."""
+    space = Space([function(upper=1.0)])
+    matrix, data = 100 * BLUR, 100 * BLUR @ (pulse(GRID) / 2) + noise(0.9, len(BLUR))
+    problem = Linearised(
+        fractions=np.zeros(space.size),
+        misfit=Squares(matrix, -data).reduced(),
+        readings=len(data),
+        noise=Noise(sigma, 1e-9),
+    )
+    return Evidence(Regulariser(space), problem), matrix, data
+
+
+@pytest.mark.parametrize("penalty", ["size", "slope", "curvature", "smooth"])
+def test_the_score_is_the_normal_density_of_the_data(penalty):
+    evidence, matrix, data = linear_evidence(sigma=1.0)
+    smoothing = Smoothing(penalty=penalty)
+    spectrum = evidence.spectrum([smoothing], 0)
+    operator = evidence.regulariser.operators[0](smoothing)
+    strength = spectrum.probable_strength / 2
+    root = matrix @ np.hstack([operator.free, operator.response / strength])
+    density = multivariate_normal(cov=root @ root.T + np.eye(len(data))).logpdf(data)
+    # The score gives each free unknown a density of one, where a unit normal has 1/√(2π).
+    expected = -2 * density - operator.free.shape[1] * np.log(2 * np.pi)
+    assert spectrum.score(strength) == pytest.approx(expected)
+
+
+def test_the_lcurve_and_its_rules_match_direct_solutions():
+    evidence, matrix, data = linear_evidence(sigma=0.0)
+    spectrum = evidence.spectrum([Smoothing(penalty="curvature")], 0)
+    curve, bend = spectrum.lcurve(spectrum.probable_strength), derivative(GRID, 2)
+
+    def direct(strength):
+        inverse = np.linalg.pinv(np.vstack([matrix, strength * bend]))[:, : len(data)]
+        residual = np.linalg.norm(matrix @ inverse @ data - data)
+        unused = len(data) - np.trace(matrix @ inverse)
+        return residual, np.linalg.norm(bend @ inverse @ data), (residual / unused) ** 2
+
+    expected = np.array([direct(strength) for strength in curve.strengths])
+    assert curve.residual_norms == pytest.approx(expected[:, 0], rel=1e-6)
+    assert curve.penalty_norms == pytest.approx(expected[:, 1], rel=1e-6)
+    assert direct(spectrum.by_rule("gcv"))[2] <= expected[:, 2].min() * (1 + 1e-6)
+    x, y = (np.gradient(np.log(expected[:, column])) for column in (0, 1))
+    turning = (x * np.gradient(y) - y * np.gradient(x)) / np.hypot(x, y) ** 3
+    corner = curve.strengths[8:-8][turning[8:-8].argmax()]
+    assert spectrum.by_rule("lcurve") == pytest.approx(corner, rel=0.35)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_a_landscape_agrees_with_itself_where_a_curve_overshoots(loss):
+    case = saturated(unknown=function(lower=0.1, log=True), sigma=0.1, loss=loss)
+    setting = Setting(case)
+    landscape = setting.landscape(
+        shaped_basis(setting.space, cosines, 5),
+        penalty=setting.regulariser.penalty([Smoothing(penalty="slope", strength=3.0)]),
+        overshoot_cost=500.0,
+    )
+    objective = Objective(landscape, DirectEvaluator(Forward(case)))
+    point = np.array([0.3, 0.4, -0.1, 0.05, 0.02])
+    assert (landscape.basis.points(point) > setting.space.upper).any()
+    rows, values = objective.residuals(point[None])
+    assert objective.values(point[None]) == pytest.approx(values)
+    ahead, behind = (objective.residuals(point + step * np.eye(5)) for step in (1e-7, -1e-7))
+    slopes = (ahead[0] - behind[0]).T / 2e-7
+    assert objective.jacobian(point, rows[0]) == pytest.approx(slopes, rel=1e-4, abs=1e-5)
+    assert objective.gradient(point) == pytest.approx((ahead[1] - behind[1]) / 2e-7, rel=1e-5)
+
+
+@quick
+@given(st.floats(1e-30, 1e30), st.floats(1.001, 1e12), st.floats(-0.5, 1.5))
+def test_logarithms_never_leave_the_bounds(lower, ratio, fraction):
+    space = Space([function(lower=lower, upper=lower * ratio, log=True)])
+    values = space.to_model(space.lower + fraction * space.width)
+    assert ((lower <= values) & (values <= lower * ratio)).all()
+    assert (space.to_model(space.lower) == lower).all()
