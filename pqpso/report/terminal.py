@@ -25,7 +25,7 @@ def print_heading(job: Job, ranks: int, place: Place) -> None:
     search = f"{job.search.method}, {job.search.strategy}, {counted(ranks, 'rank')}"
     print(printable(f"{name}: {readings}; {search}"))
     if place.earlier is not None:
-        print(f"Resuming after {counted(place.earlier.record.evaluations, 'evaluation')}.")
+        print(f"Found a checkpoint at {counted(place.earlier.record.evaluations, 'evaluation')}.")
 
 
 def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
