@@ -99,7 +99,7 @@ def compare_slab(batch: int = 1, rounds: int = ROUNDS) -> Comparison:
 
 
 def constant_elements(top: Curve, sensors: Array) -> Array:
-    """The `sine` wall by the direct method, with exact integrals over elements on all four sides."""
+    """The `sine` wall by the direct method, with exactly integrated elements on four sides."""
     along, up = np.linspace(0, 10, 101), np.linspace(0, 1, 11)
     corners = np.concatenate(
         [

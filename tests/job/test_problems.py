@@ -8,6 +8,7 @@ import pytest
 from pqpso.errors import InputError
 from pqpso.job.assemble import load_job
 from pqpso.job.problems.registry import PROBLEMS, find_case
+from pqpso.models.registry import model_class
 
 JOBS = Path(__file__).parents[2] / "jobs"
 CASES = [(name, case) for name, problem in PROBLEMS.items() for case in problem.cases]
@@ -68,3 +69,11 @@ def test_a_wrong_name_gets_a_suggestion():
         find_case("heatflux", None)
     with pytest.raises(InputError, match="Did you mean 'bump'"):
         find_case("boundary_shape", "bumps")
+
+
+def test_the_manual_names_every_input_problem_and_case():
+    manual = (JOBS.parent / "docs" / "models.md").read_text()
+    kinds = {find_case(name).job["model"]["kind"] for name in PROBLEMS}
+    words = [key for kind in kinds for key in model_class(kind).inputs]
+    words += [word for pair in CASES for word in pair]
+    assert [word for word in words if f"`{word}`" not in manual] == []

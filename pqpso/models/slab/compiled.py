@@ -1,4 +1,8 @@
-"""Compiled pieces that the march and its derivatives share: table look-ups and banded solves."""
+"""Compiled pieces that the march and its derivatives share: table look-ups and banded solves.
+
+Numba renews a kernel's cache only when the kernel's own file changes. After editing this file, or
+a constant that a kernel imports, delete this package's `__pycache__`.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -56,13 +56,11 @@ class Slab(PhysicalModel):
         from pqpso.models.slab import derivatives, march
 
         # One step of the real arrays has the types for which each kernel must be compiled.
-        sizes = [parameter.size for parameter in self.setup.parameters]
-        inputs = self.setup.inputs(np.repeat([p.upper for p in self.setup.parameters], sizes))
+        upper = [p.upper for p in self.setup.parameters for _ in range(p.size)]
+        inputs = self.setup.inputs(np.array(upper, dtype=float))
         elements, body, sensors = self.system.place(inputs)
-        body, sensors = (
-            body._replace(rates=body.rates[:1]),
-            sensors._replace(starts=sensors.starts[:2]),
-        )
+        body = body._replace(rates=body.rates[:1])
+        sensors = sensors._replace(starts=sensors.starts[:2])
         tables, drive = self.system.tables(inputs), self.system.drive(inputs)[: STAGES + 1]
         states, _ = march.march(body, tables, drive, np.zeros_like(elements.x), True)
         march.read(sensors, states)
