@@ -79,10 +79,13 @@ def test_the_tangent_stands_in_only_for_a_model_too_dear_for_the_cores(design):
     job = design.load()
     assert tangent_if_needed(job, Cost(100.0), 32, Pool()) is None
     tangent = tangent_if_needed(job, Cost(1e-6), 32, Pool())
-    (a, b), t = tangent.point, np.arange(5)
+    best = np.linalg.lstsq(tangent.slopes, -tangent.offset)[0]
+    (a, b), t = best, np.arange(5)
     exact = np.column_stack([np.exp(-b * t), -a * t * np.exp(-b * t)])
     assert tangent.slopes == pytest.approx(exact, rel=1e-3)
-    assert tangent.residuals @ exact == pytest.approx([0, 0], abs=1e-5)
+    assert tangent(best) == pytest.approx(
+        Forward(job.problem).compute(Request.RESIDUALS, best), 1e-3
+    )
 
 
 def simulated_barriers(ranks, generations=30, cost=0.02, message=4e-5):

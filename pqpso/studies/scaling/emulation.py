@@ -43,7 +43,7 @@ def tangent_if_needed(job: Job, cost: Cost, ranks_a_core: float, pool: Pool) -> 
             "the model failed near its best fit, so nothing can stand in for it. Raise --cost, "
             "or emulate on a built-in problem."
         )
-    return Tangent(point, residuals, slopes)
+    return Tangent(residuals - slopes @ point, slopes)
 
 
 def _processor_seconds() -> float:

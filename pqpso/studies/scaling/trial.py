@@ -99,7 +99,7 @@ class _Timer:
         settings, truths = self._job.search, self._job.truths
         return Measurement(
             **self._search._asdict(),
-            whole_seconds=self._read(0).seconds - self._began,
+            whole_seconds=self._read(0).seconds,
             dispatch_seconds=self._dispatch_seconds,
             busy_seconds=self._busy.tolist(),
             cores=record.timing.cores,
@@ -116,7 +116,9 @@ class _Timer:
 
     def _make_plan(self, settings: Settings) -> Inversion:
         self._plan = Inversion(self._job.problem, self._job.search.method, settings)
-        self._began = self._read(0).seconds
+        # The driver is about to restart the timing, so the first reading must be taken from zero.
+        self._pool.crew.cores_by_host()
+        self._pool.restart_timing()
         self._start_if_prepared(0, 0)
         return self._plan
 

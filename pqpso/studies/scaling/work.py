@@ -35,12 +35,11 @@ class Cost:
 class Tangent:
     """The residuals to first order about a point. It answers in microseconds."""
 
-    point: Array
-    residuals: Array
+    offset: Array
     slopes: Array
 
     def __call__(self, point: Array) -> Array:
-        return self.residuals + self.slopes @ (point - self.point)
+        return self.offset + self.slopes.dot(point)
 
 
 class TrialWork(Forward):
@@ -81,7 +80,11 @@ class EmulatedWork(TrialWork):
         started, worked = time.perf_counter(), time.thread_time()
         try:
             if self._tangent is not None and request == Request.VALUE:
-                return np.array([self._loss.total(self._tangent(point))])
+                # A rank wakes with cold caches, where each NumPy call takes some 20 µs.
+                residuals, loss = self._tangent(point), self._loss
+                return np.array(
+                    [loss.total(residuals) if loss.robust else residuals.dot(residuals)]
+                )
             return super().compute(request, point)
         finally:
             cost = max(self._cost.of(point), time.thread_time() - worked)
