@@ -1,6 +1,6 @@
 """A trust-region descent to the nearest minimum: all that LM and quasi-Newton have in common.
 
-Each iteration models the value as ‖As + b‖² plus a constant, and tries steps for a few radii as
+Each iteration models the value as ‖As + b‖² plus a constant, and tries steps for two radii as
 one batch. When progress stalls it looks for noise in the answers, then turns to central
 differences, and only then stops.
 """
@@ -21,7 +21,6 @@ from pqpso.optimizers.swarm import scatter
 from pqpso.optimizers.trust_region import LinearModel
 
 FIRST_RADIUS = 0.3
-_LADDER = (3.0, 1.0, 1 / 3)
 _RANDOM_STARTS = 8
 _PACE_ITERATIONS = 8
 # Gains below this share of the gap to a better minimum elsewhere are not worth having.
@@ -97,12 +96,11 @@ class Descent(Method[DescentState]):
         return False
 
     def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
-        """From the longest down, without repeats."""
-        steps = [model.step(_LADDER[0] * state.radius)]
-        for rung in _LADDER[1:]:
-            if np.sqrt(steps[-1] @ steps[-1]) > 1.5 * rung * state.radius:
-                steps.append(model.step(rung * state.radius))
-        return steps
+        """A bold step, and a careful one unless the bold one is short already."""
+        bold = model.step(2 * state.radius)
+        if np.sqrt(bold @ bold) < 0.75 * state.radius:
+            return [bold]
+        return [bold, model.step(state.radius / 2)]
 
     def second_tries(self, model: LinearModel, steps: Array, answers: Answers) -> list[Array]:
         """Better steps, learnt from these that fell short of the model."""
@@ -222,7 +220,7 @@ class Descent(Method[DescentState]):
             state.last_gain = gain
         else:
             # A failed run says less about the model than a bad value does.
-            state.radius = float(lengths[-1]) / (9 if np.isfinite(answers[1][-1]) else 4)
+            state.radius = float(lengths.min()) / (8 if np.isfinite(answers[1]).all() else 4)
         return gain
 
     def _stall(self, state: DescentState, landscape: Landscape, suspicious: bool) -> Task[None]:

@@ -51,12 +51,9 @@ class QuasiNewton(Descent):
         return max(model.greatest_gain(), state.last_gain)
 
     def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
-        """BFGS is slow to unlearn too much curvature, so a full step is also tried longer."""
-        steps = super().trial_steps(state, model)
-        if len(steps) < 3:
-            steps.insert(0, np.clip(2.5 * steps[0], model.lower, model.upper))
-            steps[:2] = steps[1::-1]
-        return steps
+        """BFGS is slow to unlearn too much curvature, so the bold step is also tried longer."""
+        bold, *careful = super().trial_steps(state, model)
+        return [bold, np.clip(2.5 * bold, model.lower, model.upper), *careful]
 
 
 def _gradient(state: DescentState, objective: Objective) -> Task[Array]:
