@@ -15,6 +15,8 @@ _MATERIAL = 0.02
 _NEGLIGIBLE_RESIDUAL = 1e-3
 _FAR_LARGER = 2.0
 _PATTERNED = 0.5
+_RINGING = 0.1
+_FEWEST_TO_RING = 10
 _STRETCH = 3
 _CLEAR_GAIN = 10.0
 
@@ -29,6 +31,7 @@ def diagnose(posterior: Posterior, rivals: Sequence[Rival], confounded: Sequence
         # Points along one flat valley look like separate minima.
         *([] if confounded else _other_minimum(posterior, rivals)),
         *_too_coarse(posterior),
+        *_ringing(posterior),
     ]
 
 
@@ -133,6 +136,25 @@ def _too_coarse(posterior: Posterior) -> Iterator[str]:
                 f"On a model of twice the resolution, {unknown.name} moves by more than the noise "
                 f"explains: about {100 * shift / size:.2g} % of its size. The limits allow for "
                 "this. Raise the model's resolution for a closer answer."
+            )
+
+
+def _ringing(posterior: Posterior) -> Iterator[str]:
+    """Straight pieces can fit a jump between two nodes only by going up, down and up again."""
+    for unknown, block in posterior.setting.space.functions:
+        values = posterior.problem.fractions[block]
+        if len(values) < _FEWEST_TO_RING or not posterior.converged:
+            continue
+        rises = np.diff(values)
+        least = np.maximum(_RINGING * np.ptp(values), 2 * posterior.noise_half_widths[block][1:])
+        clear = np.sign(rises) * (abs(rises) > least)
+        turns = clear[:-1] * clear[1:] < 0
+        zigzags = np.flatnonzero(turns[:-1] & turns[1:])
+        if len(zigzags):
+            yield (
+                f"{unknown.name} zigzags from node to node{_place(unknown, zigzags[0] + 1)}: it "
+                f"may change faster than its grid can follow. Set its `points` to "
+                f"{3 * unknown.size - 2} or so."
             )
 
 

@@ -13,8 +13,9 @@ _WEAK = 1e-3
 # Unknowns are confounded if knowing the others would narrow a wide limit this many times.
 _CONFOUNDED = 30.0
 _WIDE = 0.25
-_HOPELESSLY_CONFOUNDED = 1e6
+# Another unknown shares the trouble if it is this correlated, and not pinned down all the same.
 _RELATED = 0.5
+_PINNED = 1e-3
 
 
 def unseen(posterior: Posterior) -> list[str]:
@@ -31,10 +32,10 @@ def confounded(posterior: Posterior) -> dict[str, float]:
     root = posterior.root_with(Squares(_WEAK * posterior.penalty.matrix, posterior.penalty.offset))
     levels = np.array([_level(posterior, block) @ root[block] for block in blocks.values()])
     std = np.linalg.norm(levels, axis=1)
-    loose = np.array(
-        [_is_loose(posterior, *pair) for pair in zip(blocks.values(), std, strict=True)]
-    )
-    related = abs(levels @ levels.T) > _RELATED * np.outer(std, std)
+    doubt = std / [min(posterior.magnitude(block), 1.0) for block in blocks.values()]
+    narrowing = std * [_effect(posterior, block) for block in blocks.values()]
+    loose, pinned = (doubt > _WIDE) & (narrowing > _CONFOUNDED), doubt < _PINNED
+    related = (abs(levels @ levels.T) > _RELATED * np.outer(std, std)) & ~pinned & ~pinned[:, None]
     np.fill_diagonal(related, False)
     caught = (related & (loose | loose[:, None])).any(axis=1)
     return {name: float(std[index]) for index, name in enumerate(blocks) if caught[index]}
@@ -50,9 +51,3 @@ def _level(posterior: Posterior, block: slice) -> Array:
     """Weights for a number, or for the mean of a function where the readings see it best."""
     weights = np.square(posterior.problem.misfit.matrix[:, block]).sum(axis=0)
     return weights / weights.sum()
-
-
-def _is_loose(posterior: Posterior, block: slice, std: float) -> bool:
-    ratio = std * _effect(posterior, block)
-    wide = std > _WIDE * min(posterior.magnitude(block), 1.0)
-    return ratio > _HOPELESSLY_CONFOUNDED or (wide and ratio > _CONFOUNDED)

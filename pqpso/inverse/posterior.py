@@ -26,6 +26,8 @@ _UNEVEN = 1.5
 # A minimum this many σ² worse is still a twentieth as likely.
 _AS_GOOD = 6.0
 _LEAST_DOUBT = 0.01
+_NEARBY = (0.05, 0.2, 1, 0.2, 0.05)
+_ANYWHERE = 0.1
 NORMAL_QUANTILE = 1.959964
 
 
@@ -147,8 +149,8 @@ class Posterior:
 
 
 def _hedged(smoothing: Smoothing) -> Smoothing:
-    """An adaptive penalty that allows for each jump or kink lying a little to one side."""
+    """Jumps and kinks may lie a little to one side, and small ones may hide anywhere."""
     if smoothing.variances is None or KINDS[smoothing.penalty].memory:
         return smoothing
-    spread = np.convolve(smoothing.variances, [0.05, 0.2, 1, 0.2, 0.05])[2:-2]
-    return replace(smoothing, variances=spread)
+    spread = np.convolve(smoothing.variances, _NEARBY)[2:-2]
+    return replace(smoothing, variances=spread + _ANYWHERE)
