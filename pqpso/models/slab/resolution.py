@@ -16,6 +16,8 @@ from pqpso.models.piecewise import corners
 from pqpso.models.slab.inputs import INPUTS, SIDES, end_keys, typical, variable
 
 STEPS = 32
+READINGS_A_STEP = 4
+MOST_STEPS_FOR_READINGS = 200
 # A surface can cross a peak of h(temperature) at any time, so every step must resolve that.
 STEPS_A_SURFACE_RESPONSE = 25
 MOST_DEFAULT_STEPS = 2000
@@ -26,13 +28,15 @@ STEP_GROWTH = 0.5
 ELEMENT_GROWTH = 0.3
 # So many readings after a sudden change end a step, where the error is far less than inside one.
 READINGS_ON_EDGES = 5
+MOST_KINKS = 50
 # A table is followed closely while that is cheap, and in outline at almost any price.
 # Each pair is a share of its scale, and the most corners that may be spent to keep within that.
 FIDELITIES = ((1e-3, 300), (7e-3, 3000), (5e-2, 20_000))
 
 
 def default_steps(setup: Setup) -> float:
-    steps = STEPS * _front_sharpness(setup) ** 2
+    for_readings = len(np.unique(setup.data["t"])) / READINGS_A_STEP
+    steps = max(STEPS * _front_sharpness(setup) ** 2, min(for_readings, MOST_STEPS_FOR_READINGS))
     conductivity, capacity = typical(setup, "conductivity"), typical(setup, "heat_capacity")
     for side in SIDES:
         if variable(setup, f"{side}_h") == "temperature":
@@ -54,7 +58,7 @@ def step_edges(setup: Setup, steps: int, refinement: float) -> Array:
     for name in INPUTS:
         if variable(setup, name) == "t":
             knots.append(_knots(setup, name, end, refinement))
-            jumps.append(_jumps(setup, name, knots[-1], longest))
+            jumps += [find(setup, name, knots[-1], longest) for find in (_jumps, _kinks)]
     starts = np.unique(np.concatenate(jumps))
     times = np.unique(t)
     following = np.searchsorted(times, starts + 1e-9 * starts, side="right")
@@ -139,6 +143,16 @@ def _jumps(setup: Setup, name: str, knots: Array, longest: float) -> Array:
     gaps = np.diff(knots)
     sudden = gaps[:-1] < np.minimum(gaps[1:], longest) / 4
     return knots[1:-1][large[:-1] & sudden]
+
+
+def _kinks(setup: Setup, name: str, knots: Array, longest: float) -> Array:
+    """Where a known table turns enough to matter within one step, unless it does so everywhere."""
+    if name not in setup.known:
+        return np.empty(0)
+    curve, gaps = setup.known[name], np.diff(knots)
+    turn = abs(np.diff(np.diff(curve(knots)) / gaps)) * np.minimum(gaps[1:], longest)
+    kinks = knots[1:-1][turn > 0.05 * _scale(setup, name, curve)]
+    return kinks if len(kinks) <= MOST_KINKS else np.empty(0)
 
 
 def _scale(setup: Setup, name: str, curve: Curve) -> float:

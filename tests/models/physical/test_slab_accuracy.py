@@ -78,6 +78,14 @@ def test_a_jump_of_the_surface_temperature_does_not_ring():
     assert np.diff(found, axis=0).min() > -1e-5
 
 
+def test_the_surface_follows_a_pulse_with_short_ramps():
+    t, bends = np.linspace(0, 1, 1001), np.array([0.2, 0.21, 0.3, 0.31])
+    inputs = UNIT | {"length": 10.0, "left_flux": curve(bends, [0, 1, 1, 0])}
+    ramps = 4 / (3 * np.sqrt(np.pi)) * np.maximum(t[:, None] - bends, 0) ** 1.5
+    found = predict("slab", {"t": t, "x": 0}, **inputs)
+    np.testing.assert_allclose(found, ramps @ [100, -100, -100, 100], atol=2e-5)
+
+
 def test_a_jump_in_the_initial_state_spreads_as_erf():
     t, x = np.array([[0], [1e-4], [2e-3]]), np.linspace(0.3, 0.55, 18)
     inputs = UNIT | {"initial": curve([0.42, 0.42 + 1e-9], [-1, 1])}
