@@ -44,7 +44,7 @@ def test_a_job_requeued_twice_ends_like_an_undisturbed_run(job, tmp_path, launch
     assert result["ranks"] == 3
     assert calls_made(job) == result["evaluations"]
     assert outcome(result) == outcome(solved(tmp_path / "undisturbed", job, *SEARCH))
-    assert batch.log.count("Resuming after") == 2
+    assert batch.log.count("Found a checkpoint") == 2
     assert not (tmp_path / "ran").exists()
 
 
