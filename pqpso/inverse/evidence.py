@@ -19,7 +19,7 @@ _LONGEST_REACH = 1.0
 # Each rung away from the first reach must gain this much in score.
 _WORTH_A_RUNG = 1.0
 _SWEEPS = 4
-_SAME_STRENGTH = 0.02
+_SAME_STRENGTH = 0.1
 
 
 class Scored(NamedTuple):
@@ -75,8 +75,10 @@ class Evidence:
     def _decompose(
         self, smoothings: Sequence[Smoothing], index: int, strengths: list[float | None]
     ) -> Spectrum:
-        space, matrix = self.regulariser.space, self.problem.misfit.matrix
-        offset, shocked = self.problem.misfit.offset, []
+        # With fewer readings than unknowns, the rest of the rows are zeros.
+        misfit, used = self.problem.misfit, slice(self.problem.readings)
+        matrix, offset = misfit.matrix[used], misfit.offset[used]
+        space, shocked = self.regulariser.space, []
         for other, smoothing in enumerate(smoothings):
             operator, block = (
                 self.regulariser.operators[other](smoothing),
@@ -101,12 +103,13 @@ class Evidence:
         count = others.shape[1]
         prior = np.eye(count, count + own.shape[1]) * np.concatenate(priors)[:, None]
         rows = triangle(np.vstack([np.hstack([others, own]), prior]), np.pad(offset, (0, count)))
-        left, singular, directions = np.linalg.svd(rows[count:-1, count:-1])
+        reduced = rows[count:-1][: len(own)]
+        left, singular, directions = np.linalg.svd(reduced[:, count:-1], full_matrices=False)
         volume = np.log(abs(rows.diagonal()[:count])).sum()
         return Spectrum(
             singular=singular,
             directions=directions,
-            data=-left.T @ rows[count:-1, -1],
+            data=-left.T @ reduced[:, -1],
             leftover=float(rows[-1, -1] ** 2),
             spare=max(self.problem.readings - len(priors[0]), 1),
             occam=2 * float(volume - sum(np.log(each).sum() for each in priors[1:])),

@@ -64,12 +64,13 @@ def stages_of(setting: Setting, name: str, settings: Settings) -> list[Stage]:
 
 
 def _with_refinement(setting: Setting, name: str, settings: Settings) -> list[Stage]:
-    space = setting.space
-    if setting.linear or (name == "lm" and space.functions):
-        most = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
-        return [Survey(setting=setting), Refine(setting=setting, most_steps=most)]
-    if not space.functions:
+    most_steps = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
+    if setting.linear:
+        return [Survey(setting=setting, shapes=0), Refine(setting=setting, most_steps=most_steps)]
+    if not setting.space.functions:
         return _for_numbers(setting, name, settings)
+    if name == "lm":
+        return [Survey(setting=setting), Refine(setting=setting, most_steps=most_steps)]
     stages = _scout(setting, settings), Refine(setting=setting), FollowLeads(setting=setting)
     return [Survey(setting=setting), *stages]
 

@@ -16,7 +16,7 @@ from pqpso.inverse.space import Space
 
 # The linear algebra takes time as the cube of the first, and memory as the second.
 MOST_VALUES = 2000
-MOST_JACOBIAN_ENTRIES = 100_000_000
+MOST_JACOBIAN_ENTRIES = 50_000_000
 # What measuring a rough model's noise may add to a Jacobian by differences.
 _NOISE_PROBES = 16
 

@@ -20,7 +20,6 @@ from pqpso.optimizers.registry import build_method
 from pqpso.optimizers.swarm import scatter
 
 MOST_STEPS = 100
-_SURVEY_POINTS = 15
 _SURVEY_MODES = 4
 _TYPICAL_STEPS = 8
 
@@ -47,13 +46,14 @@ class Survey(Stage):
     """Evaluates the start and a few smooth shapes: the scale of the misfit, and a way in."""
 
     name = "start"
+    shapes: int = 15
     share: float = 0.1
     weight: float = 0.05
 
     def step(self, state: InversionState, objective: Objective) -> bool:
         space = self.setting.space
-        shapes = self.setting.landscape(shaped_basis(space, cosines, _SURVEY_MODES), start=None)
-        drawn = shapes.basis.points(scatter(shapes, _SURVEY_POINTS, state.rng))
+        smooth = self.setting.landscape(shaped_basis(space, cosines, _SURVEY_MODES), start=None)
+        drawn = smooth.basis.points(scatter(smooth, self.shapes, state.rng))
         points = np.vstack([space.start, space.clip(drawn)])[: max(objective.remaining, 1)]
         rows, _ = objective.residuals(points)
         misfits = np.fmin([state.fit.loss.total(row) for row in rows], np.inf)
