@@ -57,9 +57,7 @@ def _report(method: str, dimension: int, instances: int) -> None:
             solved[problem.id_instance - 1] += 1
     print(f"{method}: {solved.mean():.1f} of 24 solved; by instance {solved.tolist()}")
     for function, each in costs.items():
-        print(
-            f"  f{function:<3}{len(each):2} of {instances}, median {np.median(each):6.0f} evaluations"
-        )
+        print(f"  f{function:<3}{len(each):2} of {instances}, evaluations {np.median(each):6.0f}")
 
 
 def main() -> None:

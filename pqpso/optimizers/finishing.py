@@ -13,8 +13,6 @@ from pqpso.optimizers.descent import Descent, DescentState
 from pqpso.optimizers.minima import Minima, Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 
-# Descents that have not ended after this many iterations no longer hold up the next round.
-_ROUND_ITERATIONS = 40
 # Values this close suggest that two slowed descents are bound for the same minimum.
 _ALIKE = 0.02
 
@@ -29,17 +27,17 @@ class Run:
 
 @dataclass(kw_only=True)
 class Finishing:
-    """`first_value` is the best value before any descent, and `records` counts better minima.
+    """`iterations` are those since the last launch, and `records` counts better minima.
 
-    `rough` says that there is noise at the best minimum, so all descents should look for it, and
-    `on_plateau` that some parameter has no effect there.
+    `first_value` is the best value before any descent. `rough` says that there is noise at the best
+    minimum, so all descents should look for it, and `on_plateau` that a parameter is idle there.
     """
 
     minima: Minima = field(default_factory=Minima)
     waiting: list[Run] = field(default_factory=list)
     running: list[Run] = field(default_factory=list)
     paused: list[Run] = field(default_factory=list)
-    iterations_left: int = 0
+    iterations: int = 0
     first_value: float = np.inf
     independent_starts: int = 0
     records: int = 0
@@ -48,7 +46,8 @@ class Finishing:
 
     @property
     def busy(self) -> bool:
-        return bool(self.running) and self.iterations_left > 0
+        """Slow descents do not hold up the next round for ever. They go on beside its own."""
+        return any(self.iterations < max(40, 4 * len(run.descent.point)) for run in self.running)
 
     def leads(self, method: Descent) -> bool:
         """Whether a descent under way has already beaten every minimum."""
@@ -61,7 +60,7 @@ class Finishing:
             runs, self.waiting = runs[:1], runs[1:]
         self.running += runs
         self.independent_starts += independent * len(starts)
-        self.iterations_left = _ROUND_ITERATIONS
+        self.iterations = 0
 
     def step(self, method: Descent, objective: Objective) -> None:
         self.running.sort(key=lambda run: run.descent.value)
@@ -70,7 +69,7 @@ class Finishing:
             run.descent.rival, rival = rival, min(rival, run.descent.value)
             run.descent.differences.rough = self.rough
         method.step_together([run.descent for run in self.running], objective)
-        self.iterations_left -= 1
+        self.iterations += 1
         stepped, self.running = sorted(self.running, key=lambda run: run.descent.value), []
         for run in stepped:
             self._place(run, method, objective.landscape)
@@ -121,4 +120,4 @@ class Finishing:
             self.running = [self.waiting.pop(0)]
         else:
             self.running, self.paused, self.waiting = self.paused + self.waiting, [], []
-        self.iterations_left = _ROUND_ITERATIONS
+        self.iterations = 0

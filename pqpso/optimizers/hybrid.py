@@ -77,9 +77,10 @@ class Hybrid(Method[HybridState]):
         explorers = (FreshSwarm(settings.spread(scouts)), Coordinates(), Hops(scouts.particles))
         adaptation = (Adaptation(),) if landscape.dimension <= LARGEST_DIMENSION else ()
         budgeted = settings.evaluations is not None or settings.iterations is not None
+        descent = LargeResidualLm if landscape.has_residuals else QuasiNewton
         return cls(
             explorers=explorers + adaptation,
-            descent=LargeResidualLm() if landscape.has_residuals else QuasiNewton(),
+            descent=descent(iterations=1000 + 20 * landscape.dimension),
             iterations=settings.iterations,
             evidence_wanted=_BUDGET_PERSISTENCE if budgeted else 1,
             **options,
