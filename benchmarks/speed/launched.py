@@ -1,0 +1,87 @@
+"""The programs that `benchmarks.speed.ranks` starts under mpirun. Each prints its seconds."""
+
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+
+import pqpso
+from pqpso.arrays import Array
+
+DIMENSIONS = 30
+PARTICLES = 64
+BOUNDS = [(-5.0, 5.0)] * DIMENSIONS
+
+
+def first(point: Array) -> float:
+    return point[0]
+
+
+def laborious(loops: int, point: Array) -> float:
+    """The sphere, after arithmetic that keeps a core busy."""
+    for count in range(loops):
+        count * count
+    return point @ point
+
+
+def swarm(function: Callable[[Array], float], evaluations: int, strategy: str) -> float:
+    search = partial(pqpso.minimize, function, BOUNDS, method="qpso", strategy=strategy)
+    options = {"islands": 2} if strategy == "islands" else None
+    search(particles=PARTICLES, iterations=1, options=options)  # Imports are not timed.
+    started = time.perf_counter()
+    result = search(particles=PARTICLES, iterations=evaluations // PARTICLES, options=options)
+    return (time.perf_counter() - started) / result.nfev
+
+
+def futures(tasks: int, chunk: int) -> float:
+    from mpi4py.futures import MPICommExecutor
+
+    points = list(np.random.default_rng(0).uniform(-5, 5, (tasks, DIMENSIONS)))
+    with MPICommExecutor() as executor:
+        if executor is None:
+            return np.nan
+        executor.submit(first, points[0]).result()
+        started = time.perf_counter()
+        list(executor.map(first, points, chunksize=chunk, unordered=True))
+        return (time.perf_counter() - started) / tasks
+
+
+def libensemble(tasks: int) -> float:
+    """One sample, drawn beforehand, with its files and logs turned off."""
+    from libensemble.alloc_funcs.give_pregenerated_work import give_pregenerated_sim_work
+    from libensemble.libE import libE
+
+    def simulate(rows: np.ndarray) -> np.ndarray:
+        return np.array([(first(rows["x"][0]),)], [("f", float)])
+
+    sample = np.zeros(tasks, [("x", float, DIMENSIONS), ("sim_id", int), ("sim_started", bool)])
+    sample["x"] = np.random.default_rng(0).uniform(-5, 5, (tasks, DIMENSIONS))
+    sample["sim_id"] = np.arange(tasks)
+    history, *_ = libE(
+        {"sim_f": simulate, "in": ["x"], "out": [("f", float)]},
+        {},
+        {"sim_max": tasks},
+        alloc_specs={"alloc_f": give_pregenerated_sim_work},
+        libE_specs={"comms": "mpi", "disable_log_files": True},
+        H0=sample,
+    )
+    if MPI.COMM_WORLD.rank > 0:
+        return np.nan
+    return np.ptp(history["sim_ended_time"]) / (tasks - 1)
+
+
+PROGRAMS: dict[str, Callable[..., float]] = {
+    "idle": partial(swarm, first),
+    "busy": lambda loops, *more: swarm(partial(laborious, loops), *more),
+    "futures": futures,
+    "libensemble": libensemble,
+}
+
+if __name__ == "__main__":
+    name, *words = sys.argv[1:]
+    seconds = PROGRAMS[name](*(int(word) if word.isdigit() else word for word in words))
+    if MPI.COMM_WORLD.rank == 0:
+        print(seconds)
