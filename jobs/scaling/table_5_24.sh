@@ -9,6 +9,7 @@
 #      16       3.73e-4        4.32e-4             80.0 %               218 %
 #
 # Its figures above 100 % compare unequal work. Here every trial makes the same evaluations.
-# Further options go to `pqpso scale`. With fewer than 16 cores, add --cost 0.02.
+# Further options go to `pqpso scale`. With fewer than 16 cores the errors still hold. For the
+# efficiencies then add --cost 0.02 --repeats 1, which takes some minutes.
 exec python -m pqpso scale boundary_shape --case bump --set unknown.top.points=51 \
   --ranks 1,4,8,16 --strategies sync,async --particles 64 --iterations 320 "$@"

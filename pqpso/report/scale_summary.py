@@ -174,7 +174,7 @@ def notes(summary: Summary) -> list[str]:
     """What a reader must know to trust the times."""
     found = ["Time is the search alone. Whole run adds λ and the error bars; neither has start-up."]
     if crowded := [row for row in summary.rows if row.above_cores]:
-        effect = "they mostly wait, so it matters little" if summary.cost else "no gain is possible"
+        effect = "their messages share them" if summary.cost else "they wait for each other"
         cores = counted(max(row.cores for row in crowded), "core")
         found.append(f"* More ranks than the {cores} available: {effect}.")
     if summary.cost:

@@ -76,7 +76,7 @@ def test_a_cancelled_job_stays_cancelled_and_can_be_resumed(job, tmp_path, out):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_a_warning_during_start_up_loses_nothing(job, tmp_path, ranks):
     env = wrapped_python(tmp_path, '[ -n "$SLURM_RESTART_COUNT" ] || { touch up; exec sleep 99; }')
-    env["PQPSO_LAUNCHER"] = f"{sys.prefix}/bin/mpirun"
+    env["PQPSO_LAUNCHER"] = f"{sys.prefix}/bin/mpirun --bind-to none"
     batch = submit("run.sbatch", job, *SEARCH, cwd=tmp_path, env=env, ranks=ranks)
     batch.wait_for((tmp_path / "up").exists)
     batch.warn()

@@ -32,7 +32,8 @@ class MasterWatch:
         A queue with time to spare takes one result a step. A saturated one takes many, and so
         spreads the step's fixed cost thin.
         """
-        points, seconds = np.array(self._steps).T
+        # The first step also builds the swarm.
+        points, seconds = np.array(self._steps[1:] or self._steps).T
         if np.ptp(points) == 0:
             return float(seconds.sum() / max(points.sum(), 1))
         return float(np.polyfit(points, seconds, 1)[0])
