@@ -21,7 +21,6 @@ from benchmarks.accuracy_cases import COVERAGE_PROBLEMS, QUENCHES, ROWS, Quench,
 from pqpso.arrays import Array
 from pqpso.job.problems.registry import find_case
 
-SEEDS = 10
 COVERAGE_SEEDS = 50
 QUENCH_SEEDS = 3
 QUENCH_NOISE = 0.3
@@ -51,7 +50,7 @@ def solve_row(row: Row, seed: int) -> Outcome:
 def error_rows(rows: Iterable[Row]) -> Iterator[Cells]:
     yield "Problem", "Setting", "Unknown", "Error", "Published", "Ours", "Target", "Warned", ""
     for row in rows:
-        outcomes = [solve_row(row, seed) for seed in range(SEEDS if row.random else 1)]
+        outcomes = [solve_row(row, seed) for seed in range(row.seeds)]
         warned = f"{sum(each.warned for each in outcomes)}/{len(outcomes)}"
         for figure in row.figures:
             ours = float(np.median([each.errors[figure.unknown] for each in outcomes]))

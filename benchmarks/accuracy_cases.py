@@ -12,6 +12,9 @@ from pqpso.models.curve import Curve
 from pqpso.models.model import Parameter, Setup
 from pqpso.models.registry import model_class
 
+NOISE_SEEDS = 10
+SWARM_SEEDS = 5
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -31,9 +34,10 @@ class Row:
     options: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def random(self) -> bool:
-        """Whether the error depends on the seed."""
-        return any(self.options.get(key) for key in ("noise", "noise_sigma", "method"))
+    def seeds(self) -> int:
+        if self.options.get("noise") or self.options.get("noise_sigma"):
+            return NOISE_SEEDS
+        return SWARM_SEEDS if "method" in self.options else 1
 
     @property
     def setting(self) -> str:

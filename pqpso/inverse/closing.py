@@ -37,12 +37,12 @@ def _linearise_at_answer(setting: Setting, fit: Fit, objective: Objective) -> No
     if fit.linearised is None or not np.array_equal(fit.linearised.fractions, fractions):
         if objective.remaining < setting.error_bar_cost - 1 - setting.has_finer:
             raise BudgetSpent
-        tangent = Tangent(setting, fit, objective)
-        tangent.measure_solver_error()
-        tangent.measure_sandwich()
-        evidence = tangent.evidence()
-        if any(smoothing.strength is None for smoothing in fit.smoothings):
-            fit.smoothings = evidence.tuned(fit.smoothings, final=True)
+        Tangent(setting, fit, objective).conclude()
+    assert fit.linearised is not None
+    if not fit.settled:
+        # A refinement that was cut short leaves λ too high, and the limits would be too narrow.
+        evidence = Evidence(setting.regulariser, fit.linearised)
+        fit.smoothings = evidence.tuned(fit.smoothings, final=True)
 
 
 def _assess(setting: Setting, state: InversionState) -> None:

@@ -47,7 +47,8 @@ class Rival:
 class Fit:
     """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used.
 
-    `sandwich` holds standard deviations, in fractions, that do not assume even noise.
+    `settled` says that a refinement has seen the penalties and λ through. `sandwich` holds standard
+    deviations, in fractions, that do not assume even noise.
     """
 
     point: Array
@@ -56,8 +57,9 @@ class Fit:
     residuals: Array | None = None
     linearised: Linearised | None = None
     solver_error: SolverError | None = None
+    settled: bool = False
     fitted: float = 0.0
-    clustered_noise: float = 0.0
+    clustered_noise: float | None = None
     sandwich: Array | None = None
     differences: Differences = field(default_factory=Differences)
 
@@ -116,8 +118,8 @@ class Tangent:
     def evidence(self, least_floor: float = 0.0) -> Evidence:
         """Of the least-squares problem that stands in for the loss, which the fit then keeps."""
         fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
-        floor = max(self._floor, least_floor)
-        noise = Noise(root * self._setting.noise_known, root * floor, root * fit.clustered_noise)
+        floor, clustered = max(self._floor, least_floor), fit.clustered_noise or 0.0
+        noise = Noise(root * self._setting.noise_known, root * floor, root * clustered)
         fit.linearised = Linearised(
             fractions=self._setting.space.fractions(fit.point),
             misfit=self._misfit,
@@ -141,19 +143,29 @@ class Tangent:
             fit.solver_error = SolverError(rms(change), pull, fit.point, rms(self.residuals))
 
     def measure_clustering(self) -> None:
-        """A smooth error in the readings would otherwise be taken for detail in the answer."""
+        """A smooth error in the readings would otherwise be taken for detail in the answer.
+
+        More noise means more smoothing, and so more pattern. Hence the figure may only fall.
+        """
         penalty = self._setting.regulariser.penalty(self._fit.smoothings)
         step = self.evidence().problem.unbounded_step(penalty)
         tamed = self._fit.loss.tamed(self.residuals) + self.matrix @ step
         correlation = serial_correlation(tamed, self._setting.problem.measurements.columns)
         worth = clustering(correlation, len(tamed))
-        self._fit.clustered_noise = rms(tamed) * worth**0.5 if worth > 1 else 0.0
+        found, before = rms(tamed) * worth**0.5 if worth > 1 else 0.0, self._fit.clustered_noise
+        if before is None or found < before / 2:
+            self._fit.clustered_noise = found
 
-    def measure_sandwich(self) -> None:
+    def conclude(self) -> None:
+        """Leave the fit with all that its limits need."""
+        self.measure_solver_error()
+        problem = self.evidence().problem
+        if not (self._setting.space.functions or self._setting.noise_known):
+            self._measure_sandwich(problem)
+
+    def _measure_sandwich(self, problem: Linearised) -> None:
         """Each reading's own residual stands for its noise (MacKinnon and White 1985, HC3)."""
-        if self._setting.space.functions or self._setting.noise_known:
-            return
-        root = self.evidence().problem.inverse_root(self._setting.regulariser.penalty([]))
+        root = problem.inverse_root(self._setting.regulariser.penalty([]))
         whitened = self.matrix @ root * np.sqrt(self._fit.loss.stiffness)
         leverage = np.square(whitened).sum(axis=1)
         errors = self._fit.loss.tamed(self.residuals) / np.maximum(1 - leverage, 0.05)

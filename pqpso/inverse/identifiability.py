@@ -32,7 +32,7 @@ def confounded(posterior: Posterior) -> dict[str, float]:
     root = posterior.root_with(Squares(_WEAK * posterior.penalty.matrix, posterior.penalty.offset))
     levels = np.array([_level(posterior, block) @ root[block] for block in blocks.values()])
     std = np.linalg.norm(levels, axis=1)
-    doubt = std / [min(posterior.magnitude(block), 1.0) for block in blocks.values()]
+    doubt = std / [posterior.magnitude(block) for block in blocks.values()]
     narrowing = std * [_effect(posterior, block) for block in blocks.values()]
     loose, pinned = (doubt > _WIDE) & (narrowing > _CONFOUNDED), doubt < _PINNED
     related = (abs(levels @ levels.T) > _RELATED * np.outer(std, std)) & ~pinned & ~pinned[:, None]

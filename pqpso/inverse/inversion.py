@@ -77,6 +77,7 @@ class Inversion:
 
     def _enter(self, state: InversionState, position: int) -> None:
         state.position, state.searching, state.refinement = position, None, None
+        state.fit.smoothings = self.setting.regulariser.as_given(state.fit.smoothings)
         if position == len(self.stages):
             state.closing, state.stage = True, "error bars"
 

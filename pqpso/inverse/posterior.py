@@ -54,11 +54,7 @@ class Posterior:
         return self.sigma * self.problem.inverse_root(penalty)
 
     def magnitude(self, block: slice) -> float:
-        """What a change in an unknown is compared with: its own size."""
-        space = self.setting.space
-        if space.log[block.start]:
-            return float(1 / space.width[block.start])
-        return float(np.clip(abs(self.fit.point[block]).max() / space.width[block.start], 1e-9, 1))
+        return self.setting.space.magnitude(self.fit.point, block)
 
     def allows(self, rival: Rival) -> bool:
         """Whether the noise could make up the amount by which a rival fits worse."""

@@ -2,27 +2,34 @@
 
 Each iteration takes λ from the problem linearised at its point. There are three phases.
 
-- approach: far from the answer the linearised problem cannot be trusted in detail, so the noise
-  is taken to be a share of the present residuals. That keeps the first steps smooth.
+- approach: far from the answer the tangent promises to explain anything with large wiggles, which
+  lead into false minima. So λ is kept high, and is let down only as smoother curves stop gaining.
 - choose: the penalties are chosen by evidence, and again if the steps change the picture.
 - finish: each function's own rule or number sets λ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pqpso.arrays import Array
 from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.fit import Fit, Tangent, rms
-from pqpso.inverse.linearised import Linearised
+from pqpso.inverse.penalties import Smoothing
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.stepper import Stepper
 from pqpso.optimizers.objective import Objective
 
+# In the approach the noise is taken to be at least this share of the residuals.
 _TRUSTED_SHARE = 0.1
-# A phase ends when a step would gain less than this share of the objective (approach), or of
-# one reading's part in it (after that).
-_TOLERANCES = {"approach": 0.2, "choose": 1.0, "finish": 1e-3}
+_FIRST_RESTRAINT = 0.3
+_LEAST_RESTRAINT = 1e-7
+_RELAXATION = 3.0
+_LEAST_MAGNITUDE = 1e-3
+# The least gain worth a step. In the approach it is a share of the objective, from the first
+# number down to the second as λ is let down in vain. Later it is a share of one reading's part.
+_APPROACH_TOLERANCES = 0.1, 1e-3
+_TOLERANCES = {"choose": 1.0, "finish": 1e-3}
 _MOST_CHOICES = 3
 _SAME_SCORE = 4.0
 # λ and the steps can chase each other, so λ is left alone after this many steps of a phase.
@@ -31,12 +38,17 @@ _STEPS_WITH_TUNING = 15
 
 @dataclass(kw_only=True)
 class Refinement:
-    """`damping` is a multiple of the objective. `score` is the evidence at the last choice."""
+    """`damping` is a multiple of the objective. `score` is the evidence at the last choice.
+
+    In the approach, λ is at least `restraint` times the norm of the residuals, over the function's
+    magnitude.
+    """
 
     phase: str = "approach"
     steps: int = 0
     steps_in_phase: int = 0
     damping: float = 0.0
+    restraint: float = field(default_factory=lambda: _FIRST_RESTRAINT)
     choices: int = 0
     score: float = np.inf
 
@@ -50,39 +62,81 @@ def refine(setting: Setting, fit: Fit, state: Refinement, objective: Objective) 
     error = fit.solver_error
     if setting.space.functions and (not error or rms(tangent.residuals) < error.residual_size / 10):
         tangent.measure_solver_error()
-    while state.phase != "done":
-        problem = _tune(setting, fit, state, tangent)
-        stepper = Stepper(setting, fit, tangent, problem)
-        readings = 1 if state.phase == "approach" else problem.readings
-        damping = stepper.advance(state.damping, _TOLERANCES[state.phase] / readings, objective)
-        if damping is not None:
-            state.damping = damping
-            state.steps += 1
-            state.steps_in_phase += 1
+    if state.phase == "approach":
+        if _approach(setting, fit, state, tangent, objective):
             return
-        tangent.measure_solver_error()
-        if state.phase == "approach" and setting.space.functions:
-            tangent.measure_clustering()
-        _next_phase(fit, state, tangent.evidence())
-    tangent.measure_sandwich()
+        _next_phase(fit, state, tangent)
+    while state.phase != "done":
+        if state.steps_in_phase < _STEPS_WITH_TUNING:
+            _tune(fit, state, tangent.evidence())
+        stepper = Stepper(setting, fit, tangent, tangent.evidence().problem)
+        if _step(stepper, state, _TOLERANCES[state.phase] / len(tangent.residuals), objective):
+            return
+        _next_phase(fit, state, tangent)
+    tangent.conclude()
+    fit.settled = True
 
 
-def _tune(setting: Setting, fit: Fit, state: Refinement, tangent: Tangent) -> Linearised:
-    regulariser = setting.regulariser
-    cautious = state.phase == "approach" and not setting.linear
-    evidence = tangent.evidence(_TRUSTED_SHARE * rms(tangent.residuals) if cautious else 0.0)
-    if state.steps_in_phase < _STEPS_WITH_TUNING:
-        final = state.phase == "finish" or not regulariser.has_choices
-        fit.smoothings = evidence.tuned(fit.smoothings, final=final)
-        if fit.loss.robust:
-            fit.fitted = evidence.problem.freedom(regulariser.penalty(fit.smoothings))
-    return evidence.problem
+def _approach(
+    setting: Setting, fit: Fit, state: Refinement, tangent: Tangent, objective: Objective
+) -> bool:
+    """Take a step with as much restraint as still lets it gain. Returns whether there was one."""
+    caution = 0.0 if setting.linear else 1.0
+    evidence = tangent.evidence(caution * _TRUSTED_SHARE * rms(tangent.residuals))
+    _tune(fit, state, evidence)
+    tuned, residual_norm = fit.smoothings, float(np.linalg.norm(evidence.problem.misfit.offset))
+    tolerance, least_tolerance = _APPROACH_TOLERANCES
+    while True:
+        fit.smoothings = _restrained(
+            setting, fit.point, tuned, caution * state.restraint * residual_norm
+        )
+        restrained = any(held is not free for held, free in zip(fit.smoothings, tuned, strict=True))
+        stepper = Stepper(setting, fit, tangent, evidence.problem)
+        if _step(stepper, state, tolerance, objective):
+            return True
+        if not restrained or state.restraint < _LEAST_RESTRAINT:
+            return False
+        state.restraint /= _RELAXATION
+        tolerance = max(tolerance / _RELAXATION, least_tolerance)
 
 
-def _next_phase(fit: Fit, state: Refinement, evidence: Evidence) -> None:
+def _tune(fit: Fit, state: Refinement, evidence: Evidence) -> None:
+    final = state.phase == "finish" or not evidence.regulariser.has_choices
+    fit.smoothings = evidence.tuned(fit.smoothings, final=final)
+    if fit.loss.robust:
+        fit.fitted = evidence.problem.freedom(evidence.regulariser.penalty(fit.smoothings))
+
+
+def _restrained(
+    setting: Setting, point: Array, smoothings: list[Smoothing], strength: float
+) -> list[Smoothing]:
+    """No λ below this one, relative to its function's magnitude."""
+    held = list(smoothings)
+    for index, (_, block) in enumerate(setting.space.functions):
+        floor = strength / max(setting.space.magnitude(point, block), _LEAST_MAGNITUDE)
+        if (held[index].strength or 0.0) < floor:
+            held[index] = replace(held[index], strength=floor)
+    return held
+
+
+def _step(stepper: Stepper, state: Refinement, tolerance: float, objective: Objective) -> bool:
+    damping = stepper.advance(state.damping, tolerance, objective)
+    if damping is not None:
+        state.damping = damping
+        state.steps += 1
+        state.steps_in_phase += 1
+    return damping is not None
+
+
+def _next_phase(fit: Fit, state: Refinement, tangent: Tangent) -> None:
+    tangent.measure_solver_error()
     if state.phase == "finish":
         state.enter("done")
-    elif (
+        return
+    if fit.smoothings:
+        tangent.measure_clustering()
+    evidence = tangent.evidence()
+    if (
         evidence.regulariser.has_choices
         and state.choices < _MOST_CHOICES
         and abs(evidence.score(fit.smoothings) - state.score) > _SAME_SCORE

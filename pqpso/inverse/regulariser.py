@@ -1,6 +1,7 @@
 """The penalties of all the unknown functions together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,12 +30,14 @@ class Regulariser:
         self.is_given = not (ruled or self.has_choices)
 
     def first_smoothings(self) -> list[Smoothing]:
+        names = (unknown.penalty or FIRST_PENALTY for unknown in self.unknowns)
+        return [Smoothing(penalty=name) for name in names]
+
+    def as_given(self, smoothings: Sequence[Smoothing]) -> list[Smoothing]:
+        """With every λ that the job gives as a number."""
         return [
-            Smoothing(
-                penalty=unknown.penalty or FIRST_PENALTY,
-                strength=float(unknown.strength) if self.is_given else None,
-            )
-            for unknown in self.unknowns
+            each if isinstance(unknown.strength, str) else replace(each, strength=unknown.strength)
+            for each, unknown in zip(smoothings, self.unknowns, strict=True)
         ]
 
     def penalty(self, smoothings: Sequence[Smoothing]) -> Squares:

@@ -69,5 +69,11 @@ class Space:
         inside = self.clip(point + step * self.width)
         return np.where(step <= down, self.lower, np.where(step >= up, self.upper, inside))
 
+    def magnitude(self, point: Array, block: slice) -> float:
+        """What a change in an unknown is compared with: its own size, in fractions."""
+        width = self.width[block.start]
+        size = 1.0 if self.log[block.start] else abs(point[block]).max()
+        return float(np.clip(size / width, 1e-9, 1))
+
     def distance(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm((point - other) / self.width * self.metric))

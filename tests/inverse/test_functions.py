@@ -184,3 +184,29 @@ def test_a_simulator_that_prints_five_digits():
     case = replace(exact, model=toys.Formula(exact.model.setup, None))
     case.model.formula, case.model.rough = lambda f: exact.model.formula(f).round(5), True
     assert error(solve(case), pulse) < 1.5 * error(solve(exact), pulse)
+
+
+@pytest.mark.parametrize(("centre", "upper"), [(450, 4e3), (450, 5e4), (600, 2e4)])
+def test_a_strongly_nonlinear_problem_is_not_trapped_by_early_wiggles(centre, upper):
+    """A small body is quenched, and h is a peak over its own temperature."""
+    times, temperatures = np.linspace(3, 300, 100), 30 + 820 * np.exp(-np.linspace(0, 12, 600))
+
+    def cooling(h):
+        return np.interp(times, np.cumsum(1600 / np.maximum(h, 1e-3)), temperatures)
+
+    def truth(u):
+        return 300 + 3000 * np.exp(-(((u - centre) / 100) ** 2))
+
+    values = cooling(truth(temperatures))
+    unknown = function(upper=upper, grid=np.linspace(values.min(), 850, 41))
+    case = problem(
+        lambda h: cooling(np.interp(temperatures, unknown.grid, h)),
+        [unknown],
+        values + noise(0.2, len(values)),
+    )
+    assert error(solve(case, "lm"), truth) < 30
+
+
+def test_a_given_lambda_stands_when_the_budget_cuts_the_search_short():
+    case = saturated(unknown=function(strength=1e-4))
+    assert solve(case, "lm", evaluations=9).unknowns[0].strength == 1e-4

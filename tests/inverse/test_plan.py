@@ -70,6 +70,12 @@ def test_any_budget_gives_an_answer(make, method, limit):
         assert limit < 2 * run.plan.setting.error_bar_cost
 
 
+@pytest.mark.parametrize("limit", [6, 8, 10, 12])
+def test_limits_stay_honest_when_the_budget_cuts_a_refinement_short(limit):
+    estimate = solve(saturated(), "lm", evaluations=limit)
+    assert held(estimate.unknowns[0], pulse(GRID)) > 0.85
+
+
 def test_a_swarm_spends_its_whole_budget():
     run = begin(saturated(), "qpso", evaluations=500)
     run.finish()

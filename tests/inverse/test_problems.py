@@ -9,7 +9,7 @@ from benchmarks.accuracy_cases import QUENCHES, ROWS
 from pqpso.job.assemble import load_job
 from pqpso.job.problems.walls import sine_top
 
-NOISE_FREE = [row for row in ROWS if not row.random and row.figures[0].target]
+NOISE_FREE = [row for row in ROWS if row.seeds == 1 and row.figures[0].target]
 SWARM = next(row for row in ROWS if row.options.get("strategy") == "islands")
 
 
