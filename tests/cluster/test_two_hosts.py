@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pqpso.storage.folder import read_run
-from tests.mpi_tools import ROOT, is_open_mpi, mpirun_path, solved
+from tests.mpi_tools import ROOT, is_open_mpi, mpirun_path, solved, wait_until
 from tests.parallel.jobs import outcome, read_result
 
 ENTER = Path(__file__).with_name("enter_host.sh")
@@ -18,7 +18,7 @@ ADDRESSES = {"first": "10.0.0.1", "second": "10.0.0.2"}
 
 
 def ip(command):
-    subprocess.run(["ip", *command.split()], check=True)
+    return subprocess.check_output(["ip", *command.split()], text=True)
 
 
 @pytest.fixture
@@ -37,6 +37,8 @@ def site(tmp_path):
         ip(f"-n {host} address add {address}/24 dev cable")
         ip(f"-n {host} link set cable up")
         ip(f"-n {host} link set lo up")
+    # The kernel takes up to a second to report the link, and until then MPI passes it over.
+    wait_until(lambda: all("state UP" in ip(f"-n {host} link show cable") for host in ADDRESSES))
     yield tmp_path
     for host in ADDRESSES:
         ip(f"netns delete {host}")
