@@ -7,11 +7,12 @@ import numpy as np
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.diagnosis import diagnose
 from pqpso.inverse.evidence import Evidence
-from pqpso.inverse.fit import Fit, ModelFailed, Tangent, residuals_of
+from pqpso.inverse.fit import Fit, ModelFailed, residuals_of
 from pqpso.inverse.identifiability import confounded
 from pqpso.inverse.posterior import NORMAL_QUANTILE, Posterior
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.state import InversionState, Limits
+from pqpso.inverse.tangent import Tangent
 from pqpso.optimizers.objective import Objective
 
 

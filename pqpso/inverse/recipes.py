@@ -99,6 +99,7 @@ def _scout(setting: Setting, settings: Settings) -> Search:
         method_name="qpso",
         settings=replace(settings, particles=particles, iterations=iterations, options={}),
         basis=shaped_basis(setting.space, cosines, SCOUT_MODES),
+        request=Request.COARSE_VALUE,
         share=SCOUT_SHARE,
         scouts=True,
         collect=partial(note_leads, setting.space),

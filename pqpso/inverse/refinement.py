@@ -8,16 +8,17 @@ Each iteration takes λ from the problem linearised at its point. There are thre
 - finish: each function's own rule or number sets λ.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.evidence import Evidence
-from pqpso.inverse.fit import Fit, Tangent, rms
+from pqpso.inverse.fit import Fit, rms
 from pqpso.inverse.penalties import Smoothing
 from pqpso.inverse.setting import Setting
 from pqpso.inverse.stepper import Stepper
+from pqpso.inverse.tangent import Tangent
 from pqpso.optimizers.objective import Objective
 
 # In the approach the noise is taken to be at least this share of the residuals.
@@ -48,7 +49,7 @@ class Refinement:
     steps: int = 0
     steps_in_phase: int = 0
     damping: float = 0.0
-    restraint: float = field(default_factory=lambda: _FIRST_RESTRAINT)
+    restraint: float = _FIRST_RESTRAINT
     choices: int = 0
     score: float = np.inf
 

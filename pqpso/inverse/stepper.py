@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.fit import Fit, Tangent
+from pqpso.inverse.fit import Fit
 from pqpso.inverse.linearised import Linearised, Squares
 from pqpso.inverse.setting import Setting
+from pqpso.inverse.tangent import Tangent
 from pqpso.optimizers.objective import Objective
 
 _BENDS = 4
