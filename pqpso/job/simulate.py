@@ -15,6 +15,8 @@ from pqpso.storage.record import Truth
 TrueValue = float | Callable[[Array], Array]
 
 _FINER_GRID = 8
+# A model's matrices grow as the square of the nodes, so a grid that is fine already is only doubled.
+_MOST_FINE_NODES = 1024
 _FINER_MODEL = 4
 
 
@@ -82,7 +84,8 @@ def _finer(parameter: Parameter) -> Parameter:
     if parameter.grid is None:
         return parameter
     nodes = np.arange(len(parameter.grid))
-    between = np.arange(_FINER_GRID * nodes[-1] + 1) / _FINER_GRID
+    factor = min(max(_MOST_FINE_NODES // len(nodes), 2), _FINER_GRID)
+    between = np.arange(factor * nodes[-1] + 1) / factor
     return replace(parameter, grid=np.interp(between, nodes, parameter.grid))
 
 
