@@ -4,6 +4,7 @@ A search calls an `Evaluator` with a batch of points. The evaluator counts them 
 the `Work` on some rank. Any row that fails comes back as NaN.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from enum import IntEnum
@@ -106,7 +107,10 @@ def attempt_batch(
         else:
             return _blank_non_finite(answers)
     outcomes = [_attempt(work, request, point) for point in points]
-    width = max((len(row) for row in outcomes if not isinstance(row, Exception)), default=1)
+    widths = [len(row) for row in outcomes if not isinstance(row, Exception)]
+    width = max(widths, default=1)
+    if 0 < widths.count(width) == len(points):
+        return np.array(outcomes, dtype=float), {}
     answers = np.full((len(points), width), np.nan)
     errors: dict[int, Exception] = {}
     for index, outcome in enumerate(outcomes):
@@ -135,7 +139,7 @@ def _attempt(work: Work, request: Request, point: Array) -> Array | Exception:
         except SystemExit as raised:
             error = EvaluationFailed(f"the model called exit({raised.code!r})")
         else:
-            if np.isfinite(answer).all():
+            if math.isfinite(answer[0]) if len(answer) == 1 else np.isfinite(answer).all():
                 return answer
             error = EvaluationFailed(_NOT_FINITE)
     return error

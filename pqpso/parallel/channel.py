@@ -47,11 +47,16 @@ class Message(NamedTuple):
 
 
 class Backoff:
-    """Naps that grow with the time already waited, so a wait runs over by a tenth at most."""
+    """Naps that grow with the time already waited, so a wait runs over by a tenth at most.
 
-    def __init__(self, spin: bool) -> None:
+    Workers that share a core, `crowding` to each, begin with longer naps. Otherwise their looks
+    would starve rank 0, which they are waiting for.
+    """
+
+    def __init__(self, spin: bool, crowding: float = 1.0) -> None:
         self._started = time.perf_counter()
         self._spin_seconds = 2e-3 if spin else 0.0
+        self._least_nap = 5e-5 * max(crowding, 1.0)
 
     @property
     def waited(self) -> float:
@@ -60,7 +65,7 @@ class Backoff:
     def nap(self) -> None:
         waited = self.waited
         if waited >= self._spin_seconds:
-            time.sleep(min(max(waited / 10, 5e-5), 1e-3 + waited / 50, 0.02))
+            time.sleep(max(min(waited / 10, 1e-3 + waited / 50, 0.02), self._least_nap))
 
 
 class Channel:

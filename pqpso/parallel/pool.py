@@ -21,8 +21,10 @@ from pqpso.parallel.timing import Timing, WorkClock
 
 T = TypeVar("T")
 
-# A chunk much shorter than this costs more to send than to compute.
-_LEAST_CHUNK_SECONDS = 5e-4
+# A chunk lasts at least this long for each worker, so that serving them all takes rank 0 a small
+# share of the time. But a stop must wait for the chunks, so there is a limit to that.
+_CHUNK_SECONDS_A_WORKER = 1.8e-3
+_LONGEST_CHUNK_SECONDS = 0.1
 
 
 class Pool:
@@ -201,7 +203,7 @@ class _Batch:
             pool.check()
             pool.adopt_orphans()
             helping = self._helping_pays(len(crew.held))
-            own = self._next_chunk() if helping and self._handed_out < count else None
+            own = self._next_chunk(0) if helping and self._handed_out < count else None
             # While rank 0 computes it cannot answer, so each worker needs a task in hand.
             self._fill_queues(2 if helping else 1)
             if own is None:
@@ -212,15 +214,16 @@ class _Batch:
 
     def _fill_queues(self, depth: int) -> None:
         crew, count = self._pool.crew, len(self._points)
-        share = math.ceil(count / (len(crew.held) + 1))
         for rank in crew.with_room(depth):
             if self._handed_out == count:
                 break
             # Only an idle worker gets more than its share, or even costs take a further round.
-            if self._given[rank] < share or not crew.held[rank]:
-                chunk = self._next_chunk()
-                self._given[rank] += len(chunk.points)
-                crew.give(rank, chunk)
+            if self._given[rank] < self._share or not crew.held[rank]:
+                crew.give(rank, self._next_chunk(rank))
+
+    @property
+    def _share(self) -> int:
+        return math.ceil(len(self._points) / (len(self._pool.crew.held) + 1))
 
     def _helping_pays(self, workers: int) -> bool:
         count = len(self._points)
@@ -228,20 +231,22 @@ class _Batch:
             return True
         return math.ceil(count / (workers + 1)) < math.ceil(count / workers)
 
-    def _next_chunk(self) -> PointsTask:
-        station, ranks = self._pool.station, len(self._pool.crew.held) + 1
-        start, count = self._handed_out, len(self._points)
-        size = math.ceil(count / ranks)
-        if not station.work.batched:
-            guided = min(
-                (count - start) // (3 * ranks),
-                station.costs.points_in(self._request, CHUNK_SECONDS),
-            )
-            least = station.costs.points_in(self._request, _LEAST_CHUNK_SECONDS)
-            size = min(size, max(guided, least))
-        self._handed_out = min(start + size, count)
-        chunk = self._points[start : self._handed_out]
+    def _next_chunk(self, rank: int) -> PointsTask:
+        start, owed = self._handed_out, self._share - self._given[rank]
+        size = owed if owed > 0 else self._share
+        if not self._pool.station.work.batched:
+            size = min(size, self._timely_size())
+        chunk = self._points[start : start + size]
+        self._handed_out += len(chunk)
+        self._given[rank] += len(chunk)
         return PointsTask(self._request, chunk, partial(self._take, start))
+
+    def _timely_size(self) -> int:
+        points_in = partial(self._pool.station.costs.points_in, self._request)
+        workers, left = len(self._pool.crew.held), len(self._points) - self._handed_out
+        guided = min(left // (3 * (workers + 1)), points_in(CHUNK_SECONDS))
+        least = points_in(min(workers * _CHUNK_SECONDS_A_WORKER, _LONGEST_CHUNK_SECONDS))
+        return max(guided, least)
 
     def _take(self, start: int, outcome: Outcome) -> None:
         self._delivered += len(outcome.answers)

@@ -37,6 +37,7 @@ class Worker:
         self._inbox: deque[Message] = deque()
         # After a stop or an error, tasks are left undone until rank 0 cancels them.
         self._halted = False
+        self._crowding = 1.0
 
     def serve(self) -> Any:
         """Work until dismissed, and return what rank 0 says in parting."""
@@ -80,7 +81,7 @@ class Worker:
 
     def _load(self, work: Work | None, crowding: float, seconds_left: float) -> None:
         self._stop.allow(seconds_left)
-        self._channel.may_spin = crowding <= 1
+        self._crowding, self._channel.may_spin = crowding, crowding <= 1
         self._station.clock = WorkClock(crowding)
         self._station.load(work or self._own_work)
         self._channel.send(0, Tag.READY)
@@ -107,7 +108,7 @@ class Worker:
     def _next_message(self) -> Message:
         self._read_mail()
         if not self._inbox:
-            backoff = Backoff(self._channel.may_spin)
+            backoff = Backoff(self._channel.may_spin, self._crowding)
             while not self._inbox:
                 self._nap(backoff)
                 self._read_mail()
@@ -129,7 +130,7 @@ class Worker:
         self._stop.check()
 
     def _finish_sending(self) -> None:
-        backoff = Backoff(self._channel.may_spin)
+        backoff = Backoff(self._channel.may_spin, self._crowding)
         while not self._channel.all_sent():
             self._nap(backoff)
 
