@@ -43,6 +43,8 @@ NEAR = 1.1
 CAP = 40
 PLUME_CAP_SECONDS = 20.0
 TERMS = (12, 24)
+# Left to itself, `least_squares` can crawl from a bad start for thousands of steps.
+STEPS_A_START = 50
 _ENDLESS = 10**6
 
 
@@ -236,4 +238,4 @@ def _descend(watch: Stopwatch, seed: int, with_jacobian: bool = False) -> None:
             for _, block in space.functions:
                 start[block] = start[block.start]
         box, scales = (task.lower, task.upper), np.ptp(task.start_region, axis=0)
-        least_squares(watch.residuals, start, slopes, box, x_scale=scales)
+        least_squares(watch.residuals, start, slopes, box, x_scale=scales, max_nfev=STEPS_A_START)

@@ -36,6 +36,17 @@ def swarm(function: Callable[[Array], float], evaluations: int, strategy: str) -
     return (time.perf_counter() - started) / result.nfev
 
 
+def apart(loops: int, evaluations: int) -> float:
+    """The ranks share the evaluations out beforehand, and never talk: the most a machine gives."""
+    world, point = MPI.COMM_WORLD, np.zeros(DIMENSIONS)
+    world.Barrier()
+    started = time.perf_counter()
+    for _ in range(evaluations // world.size):
+        laborious(loops, point)
+    world.Barrier()
+    return (time.perf_counter() - started) / evaluations
+
+
 def futures(tasks: int, chunk: int) -> float:
     from mpi4py.futures import MPICommExecutor
 
@@ -76,6 +87,7 @@ def libensemble(tasks: int) -> float:
 PROGRAMS: dict[str, Callable[..., float]] = {
     "idle": partial(swarm, first),
     "busy": lambda loops, *more: swarm(partial(laborious, loops), *more),
+    "apart": apart,
     "futures": futures,
     "libensemble": libensemble,
 }

@@ -14,7 +14,7 @@ from benchmarks.speed.figures import Row, Times, digits, race, race_all, take_tu
 from pqpso.studies.scaling.launching import find_launcher
 
 REPEATS = 5
-MODEL_SECONDS = 2e-3
+MODEL_SECONDS = 2.2e-3
 EVALUATIONS = 1280
 MAIN_JOB_RANKS = 16
 MOST_MAIN_JOB_RATIO = 1.5
@@ -39,11 +39,15 @@ def task_rows() -> Iterator[Row]:
 
 def two_rank_rows() -> Iterator[Row]:
     trial_loops = 30_000
-    loops = round(trial_loops * MODEL_SECONDS / _reported(1, ("busy", trial_loops, 256, "sync"), 0))
-    for strategy in ("sync", "async", "islands"):
-        words = "busy", loops, EVALUATIONS, strategy
+    loops = round(trial_loops * MODEL_SECONDS / _reported(1, ("apart", trial_loops, 500), 0))
+
+    def speedup(what: str, words: tuple[object, ...], target: float | None = None) -> Row:
         times = take_turns({ranks: partial(_reported, ranks, words) for ranks in (1, 2)}, REPEATS)
-        yield race(f"An evaluation on 2 ranks, `{strategy}`", times[2], "1 rank", times[1], 1.8)
+        return race(what, times[2], "1 rank", times[1], target)
+
+    for strategy in ("sync", "async", "islands"):
+        yield speedup(f"An evaluation, `{strategy}`", ("busy", loops, EVALUATIONS, strategy), 1.8)
+    yield speedup("The model alone, with no messages", ("apart", loops, EVALUATIONS))
 
 
 def main_job_rows() -> Iterator[Row]:
