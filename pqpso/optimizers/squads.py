@@ -18,14 +18,17 @@ from pqpso.optimizers.tribes import TribalSwarm, TribesState
 _PAYOFF = 1 / 3
 # After a round in which none did, descents wait for the swarm to reach this share of the best.
 _RESTART = 0.1
+# The paper sets no end to that wait, and so a swarm in the second-best basin may stay there.
+_LONGEST_WAIT = 20
 
 
 @dataclass(kw_only=True)
 class SquadsState(TribesState):
-    """The shamans descend only while the best value is below `descend_below`."""
+    """The shamans descend once the best value is below `descend_below`, or at `descend_at`."""
 
     descents: Descents | None = None
     descend_below: float = np.inf
+    descend_at: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +53,10 @@ class Squads(TribalSwarm[SquadsState]):
         if descents is None:
             super().step(state, objective)
             members = state.members
-            if state.status == "running" and members.best_values.min() < state.descend_below:
+            due = state.iteration >= state.descend_at
+            if state.status == "running" and (
+                due or members.best_values.min() < state.descend_below
+            ):
                 places = members.best_places[members.shamans()]
                 state.descents, state.stage = squad_descents.begin(places, objective), "lm"
         elif descents.active.any() and descents.iteration < self.lm_iterations:
@@ -65,7 +71,8 @@ class Squads(TribalSwarm[SquadsState]):
         spent = ~(descents.values <= _PAYOFF * members.best_values[shamans])
         members.visit(shamans, self.to_places(self.to_shares(descents.places)), descents.values)
         state.stalled = bool(spent.all())
-        state.descend_below = _RESTART * members.best_values.min() if state.stalled else np.inf
+        state.descend_below = _RESTART * members.best_values.min()
+        state.descend_at = state.iteration + _LONGEST_WAIT * state.stalled
         reborn = shamans[spent & (shamans != members.best_values.argmin())]
         places = in_largest_gap(members.places, len(reborn), state.rng)
         members.best_values[reborn] = np.inf
