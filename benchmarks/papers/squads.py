@@ -19,13 +19,13 @@ PUBLISHED_PERCENT = {
 def squads_rates(bench: Bench) -> None:
     def row(name: str, variables: int, published: float | None) -> list[str]:
         cells = [_rate(_trials(bench, name, variables, "squads"), published, timed=True)]
-        for method in ("squads", "hybrid") if name != "plume_source" else ():
-            cells.append(_rate(_trials(bench, name, variables, method, shift=True), timed=True))
         if name == "plume_source":
-            cells += ["", _rate(_trials(bench, name, variables, "hybrid"), timed=True)]
+            cells.append("")
+        else:
+            cells.append(_rate(_trials(bench, name, variables, "squads", shift=True), timed=True))
         return [f"{name} {variables}", *cells]
 
-    headings = ["Problem", "`squads`", "`squads`, shifted", "`hybrid`, shifted"]
+    headings = ["Problem", "As published", "Shifted"]
     rows = (row(*problem, published[0]) for problem, published in PUBLISHED_PERCENT.items())
     bench.table("Success of squads, and median evaluations to it", headings, rows)
 

@@ -1,8 +1,10 @@
 """Chapter 5 of Tian's thesis (2011): average errors ‖e‖₂ / N on three inverse problems.
 
-As there, the data come from the model that is fitted. Published figures are single runs.
+As there, the data come from the model that is fitted. Published figures are single runs. Where
+the thesis states no effort, the budget is the default of a comparison.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -30,14 +32,14 @@ def table_5_5(bench: Bench) -> None:
 
 def table_5_7(bench: Bench) -> None:
     def row(method: str, published: float) -> list[str]:
-        effort: dict[str, Any] = {"particles": 20, "iterations": 2000}
+        effort: dict[str, Any] = {"particles": 20, "iterations": 2000, "evaluations": NO_BUDGET}
         if method == "cgm":
             effort = {"unknown.source.start": 0.0}
         bases = ({"unknown.source.basis": basis} for basis in ("nodal", "smooth"))
         errors = [_error(bench, "heat_source", method, effort | basis) for basis in bases]
         return [f"`{method}`", figure(published, 3), *errors]
 
-    def rows() -> Any:
+    def rows() -> Iterator[list[str]]:
         yield from (row(*entry) for entry in TABLE_5_7.items())
         yield ["`hybrid`", "", _error(bench, "heat_source", "hybrid", {}), ""]
 
@@ -75,7 +77,7 @@ def _error(
         once.measure(
             problem,
             method,
-            changes | {"seed": seed, "evaluations": NO_BUDGET},
+            changes | {"seed": seed},
             simulation=simulation,
         ).outcomes[0]
         for seed in range(bench.seeds)
