@@ -61,11 +61,22 @@ class Coordinates(Explorer[CoordinateState]):
             state.status = "budget"
 
     def candidates(self, state: CoordinateState) -> tuple[Array, Array]:
-        """The best of every line at once where their effects add up, or else of each alone."""
-        places, values = np.array([line[line[:, 1].argmin()] for line in state.lines]).T
+        """The best of every line at once if their effects add up, or else each line's other dip."""
         if state.separable:
+            places, values = np.array([line[line[:, 1].argmin()] for line in state.lines]).T
             return places[None], state.base_value + (values - state.base_value).sum(keepdims=True)
+        places, values = np.array(list(map(_other_dip, state.lines, state.base))).T
         return np.where(np.eye(len(places), dtype=bool), places, state.base), values
+
+
+def _other_dip(line: Array, base: float) -> tuple[float, float]:
+    """The lowest sample that lies below its neighbours, but for the base. Infinite if none does."""
+    places, values = line.T
+    padded = np.pad(values, 1, constant_values=np.inf)
+    dips = np.where(
+        (values < padded[:-2]) & (values <= padded[2:]) & (places != base), values, np.inf
+    )
+    return places[dips.argmin()], dips.min()
 
 
 def _first_places(state: CoordinateState, landscape: Landscape) -> list[Array]:

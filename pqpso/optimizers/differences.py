@@ -87,7 +87,7 @@ def careful_jacobian(objective: Objective, point: Array, residuals: Array) -> tu
         return matrix, 0.0
     differences.central = True
     with suppress(BudgetSpent):
-        if differences.noise is None and objective.remaining >= 2 * len(point) + NOISE_POINTS:
+        if differences.noise is None and objective.remaining >= 2 * (len(point) + NOISE_POINTS):
             run(objective.residuals, update_noise(differences, landscape, point, residuals))
         # With noise the steps are long, and a second pass fits them to the curvature.
         for _ in range(2 if differences.noise else 1):

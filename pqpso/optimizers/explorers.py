@@ -1,4 +1,4 @@
-"""The stages of the hybrid that look for basins, and the two of them that are swarms."""
+"""The stages of the hybrid that look for basins, and the first of them: a swarm."""
 
 from abc import ABC, abstractmethod
 from copy import copy
@@ -19,7 +19,6 @@ from pqpso.optimizers.swarm import scatter
 _WIDE_RATIO = 30
 # Where a range ends at zero, that sampling goes down to this share of the other end.
 _DEEPEST = 1e-6
-_HOPPERS = 6
 
 
 class Explorer(ABC, Generic[S]):
@@ -60,7 +59,7 @@ def scatter_over_decades(landscape: Landscape, count: int, rng: Generator) -> Ar
     return np.clip(points, landscape.lower, landscape.upper)
 
 
-def _without_start(landscape: Landscape) -> Landscape:
+def without_start(landscape: Landscape) -> Landscape:
     plain = copy(landscape)
     plain.start = None
     return plain
@@ -85,7 +84,7 @@ class FreshSwarm(Explorer[State]):
 
     def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> State:
         if turn > 0:
-            landscape = _without_start(landscape)
+            landscape = without_start(landscape)
         return self.swarm.start(landscape, rng)
 
     def step(self, state: State, objective: Objective) -> None:
@@ -93,48 +92,3 @@ class FreshSwarm(Explorer[State]):
 
     def candidates(self, state: State) -> tuple[Array, Array]:
         return self.swarm.candidates(state)
-
-
-@dataclass(kw_only=True)
-class HopState(State):
-    points: Array
-    values: Array
-
-
-@dataclass(frozen=True)
-class Hops(Explorer[HopState]):
-    """One move of a swarm whose personal bests are the best minima found.
-
-    On every other turn the best minimum instead keeps most of its coordinates and draws the rest
-    afresh, which mends a fit that has all its terms right but one.
-    """
-
-    name: ClassVar[str] = "hops"
-    count: int
-
-    def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> HopState:
-        known = minima.arrays()[0]
-        bests = known[:_HOPPERS]
-        shape = (self.count, landscape.dimension)
-        if turn % 2:
-            fresh = scatter_over_decades(_without_start(landscape), self.count, rng)
-            # All rows redraw the same coordinates, or the best would be those that matter least.
-            order = rng.random(landscape.dimension)
-            redrawn = order <= max(order.min(), 1 / 3)
-            points = np.where(redrawn, fresh, bests[0])
-        else:
-            own, other = bests[rng.integers(len(bests), size=(2, self.count))]
-            attractor = bests[0] + rng.random(shape) * (own - bests[0])
-            points = attractor + 0.5 * (bests.mean(axis=0) - other) * rng.laplace(size=shape)
-            # Where the minima line a funnel, its bottom is near their middle.
-            middles = [np.median(known, axis=0), np.median(bests, axis=0), known.mean(axis=0)]
-            points = np.vstack([*middles, points])
-        points = np.clip(points, landscape.lower, landscape.upper)
-        return HopState(stage=self.name, points=points, values=np.full(len(points), np.inf))
-
-    def step(self, state: HopState, objective: Objective) -> None:
-        state.values = objective.values(state.points)
-        state.iteration, state.status = 1, "budget"
-
-    def candidates(self, state: HopState) -> tuple[Array, Array]:
-        return state.points, state.values

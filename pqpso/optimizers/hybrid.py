@@ -17,8 +17,9 @@ from pqpso.evaluation import BudgetSpent
 from pqpso.optimizers.adaptation import LARGEST_DIMENSION, Adaptation
 from pqpso.optimizers.coordinates import Coordinates
 from pqpso.optimizers.descent import Descent
-from pqpso.optimizers.explorers import Explorer, FreshSwarm, Hops, Scouts
+from pqpso.optimizers.explorers import Explorer, FreshSwarm, Scouts
 from pqpso.optimizers.finishing import Finishing
+from pqpso.optimizers.hops import Hops
 from pqpso.optimizers.large_residual import LargeResidualLm
 from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Landscape, Objective

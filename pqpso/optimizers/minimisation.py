@@ -102,7 +102,7 @@ class Minimisation:
 
 def _reserve(landscape: Landscape, budget: int | None) -> int:
     """Evaluations kept for the error bars: what they can use, or else the least that will do."""
-    ample, least = 6 * landscape.dimension + 2 * NOISE_POINTS + 1, landscape.dimension + 1
+    ample, least = 6 * landscape.dimension + 3 * NOISE_POINTS + 1, landscape.dimension + 1
     if budget is None:
         return ample
     return min(ample, max(budget // 5, least)) if 2 * least <= budget else 0

@@ -1,7 +1,8 @@
 """Measures the noise in a model's answers, such as the rounding of a simulator's printed output.
 
 Answers along a short line are fitted by polynomials of rising degree. What the smooth part leaves
-falls quickly with the degree, and what the noise leaves does not (Moré and Wild 2011).
+falls quickly with the degree, and what the noise leaves does not (Moré and Wild 2011). A kink or a
+fine ripple can pass that test, so the noise must show on a much shorter line as well.
 """
 
 import numpy as np
@@ -10,11 +11,12 @@ from pqpso.arrays import Array
 from pqpso.optimizers.batches import Task
 from pqpso.optimizers.objective import Landscape
 
-# Uneven, so that the points cannot fall in step with the rounding.
-_STATIONS = np.array([0, 0.11, 0.26, 0.35, 0.52, 0.61, 0.77, 0.86, 1.0])
-NOISE_POINTS = len(_STATIONS) - 1
+# Uneven, so as not to fall in step with the rounding, and clear of a kink at the point itself.
+_STATIONS = np.array([0.15, 0.24, 0.37, 0.45, 0.59, 0.67, 0.8, 0.88, 1.0])
+NOISE_POINTS = len(_STATIONS)
 _FIRST_SPAN = 1e-2
 _WIDEST_SPAN = 0.1
+_MOST_LINES = 4
 _DEGREE = 4
 _ROUNDING = 1e-12
 
@@ -26,25 +28,26 @@ def measure_noise(
     inward = np.where(point - landscape.lower <= landscape.upper - point, 1.0, -1.0)
     # Unequal, so that the effects of two parameters do not cancel along the line.
     direction = inward * lengths * np.linspace(1, 0.4, len(point))
-    span = _FIRST_SPAN
-    for _ in range(3):
-        rows, values = yield point + span * _STATIONS[1:, None] * direction
+    span, suspected = _FIRST_SPAN, None
+    for _ in range(_MOST_LINES):
+        rows, values = yield point + span * _STATIONS[:, None] * direction
         good = np.isfinite(values)
-        if good.sum() <= _DEGREE:
+        if good.sum() < _DEGREE + 2:
             span *= 0.3
             continue
-        stations = np.append(0, _STATIONS[1:][good])
-        changes = np.vstack([answer, rows[good]]) - answer
-        if span < _WIDEST_SPAN and _mostly_frozen(changes):
+        stations, changes = _STATIONS[good], rows[good] - answer
+        noise, frozen = _scatter(stations, changes, _DEGREE), _mostly_frozen(changes)
+        if suspected and (frozen or noise >= suspected[0] / 5):
+            return suspected
+        if frozen and span < _WIDEST_SPAN:
             span = min(10 * span, _WIDEST_SPAN)
             continue
-        noise = _scatter(stations, changes, _DEGREE)
         change = float(np.linalg.norm(changes[-1]) / (span * stations[-1]))
         if not noise > _ROUNDING * (np.linalg.norm(answer) + change):
             break
-        if noise >= _scatter(stations, changes, _DEGREE - 1) / 4:
-            return noise, change
-        span *= 0.05
+        levelled = noise >= _scatter(stations, changes, _DEGREE - 1) / 4
+        suspected = (noise, change) if levelled else None
+        span *= 0.03
     return 0.0, 0.0
 
 

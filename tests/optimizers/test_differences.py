@@ -77,6 +77,16 @@ def test_measured_noise_is_that_of_rounding(quantum):
     assert differences.noise == pytest.approx(quantum * np.sqrt(30 / 12), rel=0.3)
 
 
+@pytest.mark.parametrize("distance", [1e-2, 3e-3, 3e-4, 1e-5])
+def test_a_kink_nearby_is_not_noise(distance):
+    def cone(x):
+        return np.array([abs(x[0] - POINT[0] - distance), x[1]])
+
+    objective, differences = objective_of(cone, DECAY_BOX), Differences()
+    run(objective.residuals, update_noise(differences, objective.landscape, POINT, cone(POINT)))
+    assert differences.noise == 0
+
+
 def test_a_gradient_is_one_batch_and_skips_a_fixed_parameter():
     objective = objective_of(lambda x: x @ x, [(0, 5), (0.7, 0.7), (0, 5)], has_residuals=False)
     found = gradient(objective, POINT, POINT @ POINT, Differences())
