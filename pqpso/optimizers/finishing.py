@@ -98,7 +98,8 @@ class Finishing:
     def _file(self, run: Run, margin: float, reach: Array, landscape: Landscape) -> None:
         point, value = run.descent.point, run.descent.value
         least = min(value, run.descent.rival, self.minima.least)
-        margin = max(margin, 1e-12 * (self.first_value - least), 1e-3 * (value - least))
+        # Values near zero differ by rounding alone, and a poor minimum is found only roughly.
+        margin = max(margin, 1e-15 * (self.first_value - least), 1e-3 * (value - least))
         if value < self.minima.least - margin:
             differences = run.descent.differences
             self.rough = bool(differences.noise)

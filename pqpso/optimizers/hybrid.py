@@ -100,12 +100,12 @@ class Hybrid(Method[HybridState]):
             else:
                 self._explore(state, objective)
         except BudgetSpent:
-            if state.evidence < 1:
+            if not _settled(state, objective):
                 raise
             state.status = "converged"
             return
         self._charge(state, objective.evaluate.used - used, state.finishing.records > records)
-        self._judge(state, objective.landscape)
+        self._judge(state, objective)
 
     def progress(self, state: HybridState) -> float:
         share = state.iteration / self.iterations if self.iterations else 0.0
@@ -169,13 +169,13 @@ class Hybrid(Method[HybridState]):
         if improved and state.explorer != _SWARM:
             account.spent *= _REWARD
 
-    def _judge(self, state: HybridState, landscape: Landscape) -> None:
+    def _judge(self, state: HybridState, objective: Objective) -> None:
         if state.exploring is None:
-            state.evidence = self._evidence(state, landscape)
+            state.evidence = self._evidence(state, objective.landscape)
         if state.evidence >= self.evidence_wanted and not state.finishing.busy:
             state.status = "converged" if state.finishing.minima.found else "budget"
         elif self.iterations and state.iteration >= self.iterations:
-            state.status = "converged" if state.evidence >= 1 else "budget"
+            state.status = "converged" if _settled(state, objective) else "budget"
 
     def _evidence(self, state: HybridState, landscape: Landscape) -> float:
         finishing, minima = state.finishing, state.finishing.minima
@@ -189,6 +189,14 @@ class Hybrid(Method[HybridState]):
         patience = (landscape.dimension + 1) * min(400 + 50 * minima.levels, 2000)
         evidence = max(minima.visits_to_least / visits_wanted, state.fruitless / patience)
         return evidence / self.persistence
+
+
+def _settled(state: HybridState, objective: Objective) -> bool:
+    """Whether a search that its budget cuts short would have been content without one."""
+    found = state.finishing.minima.found
+    if state.evidence < 1 or not found:
+        return False
+    return objective.best.value >= found[0].value - found[0].margin
 
 
 def _distinct(points: Array, values: Array, count: int) -> list[Array]:
