@@ -40,7 +40,7 @@ SEEDS = 5
 PLUME_SEEDS = 60
 NEAR = 1.1
 # A peer is stopped at this many times pqpso's median.
-CAP = 40
+CAP = 32
 PLUME_CAP_SECONDS = 20.0
 TERMS = (12, 24)
 # Left to itself, `least_squares` can crawl from a bad start for thousands of steps.

@@ -74,7 +74,7 @@ def _solve_wall(folder: Path | None, seed: int) -> None:
 
 
 def _solve_sphere(folder: Path | None, seed: int) -> None:
-    qpso(sphere_task(generations=60_000), seed, checkpoint=folder and folder / "run.h5")
+    qpso(sphere_task(generations=30_000), seed, checkpoint=folder and folder / "run.h5")
 
 
 def _checkpoint_row(what: str, solve: Callable[[Path | None, int], None]) -> Row:

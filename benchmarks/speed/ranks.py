@@ -15,7 +15,7 @@ from pqpso.studies.scaling.launching import find_launcher
 
 REPEATS = 5
 MODEL_SECONDS = 2.2e-3
-EVALUATIONS = 1280
+EVALUATIONS = 768
 MAIN_JOB_RANKS = 16
 MOST_MAIN_JOB_RATIO = 1.5
 _ROOT = Path(__file__).absolute().parents[2]
