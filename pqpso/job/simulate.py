@@ -15,7 +15,7 @@ from pqpso.storage.record import Truth
 TrueValue = float | Callable[[Array], Array]
 
 _FINER_GRID = 8
-# A model's matrices grow as the square of the nodes, so a grid that is fine already is only doubled.
+# A model's matrices grow as the square of the nodes, so a long grid is only doubled.
 _MOST_FINE_NODES = 1024
 _FINER_MODEL = 4
 
