@@ -195,6 +195,6 @@ def test_function_methods_repeat_and_resume_bit_for_bit(method, tmp_path, monkey
 
 
 def test_three_ranks_give_the_results_of_one():
-    done = mpi_tools.python("-m", contract.__name__, ranks=3)
+    done = mpi_tools.python(contract.__file__, ranks=3)
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout) == contract.all_fingerprints()
