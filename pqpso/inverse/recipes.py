@@ -31,10 +31,11 @@ SCOUT_PARTICLES = 16
 SCOUT_ITERATIONS = 3, 50
 SCOUT_SHARE = 0.3
 ROBUST_SEARCH_SHARE = 0.8
-SWARM_MODES = 12
-SWARM_ITERATIONS_A_MODE = 25
-# Under the published α, from 1.0 to 0.5, a swarm on these modes collapses before it arrives.
-SWARM_OPTIONS = {"alpha_start": 0.9, "alpha_end": 0.7}
+# With more modes than this a swarm now and then stalls.
+SWARM_MODES = 10
+SWARM_ITERATIONS_A_MODE = 30
+# On these modes the published α, from 1.0 to 0.5, first wanders and then collapses too soon.
+SWARM_OPTIONS = {"alpha": 0.78}
 _SCHEDULE_OPTIONS = {"alpha", "alpha_start", "alpha_end", "schedule"}
 ROUGH_ITERATIONS = 40
 
