@@ -7,7 +7,9 @@ import pqpso
 from benchmarks.accuracy import coverage, quench_error, solve_row
 from benchmarks.accuracy_cases import QUENCHES, ROWS
 from pqpso.job.assemble import load_job
+from pqpso.job.problems.registry import find_case
 from pqpso.job.problems.walls import sine_top
+from tests.models.physical.test_independent_cases import CASES
 
 NOISE_FREE = [row for row in ROWS if row.seeds == 1 and row.figures[0].target]
 SWARM = next(row for row in ROWS if row.options.get("strategy") == "islands")
@@ -19,6 +21,23 @@ def test_a_problem_meets_its_target(row):
     for figure in row.figures:
         assert outcome.errors[figure.unknown] <= figure.target
     assert not outcome.warned or row is SWARM
+
+
+@pytest.mark.parametrize(
+    ("folder", "problem", "tolerance"),
+    [
+        ("wall_sine", "boundary_shape", 4e-3),
+        ("slab_flux", "heat_flux", 1e-3),
+        ("slab_properties", "thermal_properties", 5e-3),
+        ("column_snapshot", "contaminant_source", 1e-2),
+    ],
+)
+def test_readings_from_other_solvers_give_back_their_truth(folder, problem, tolerance):
+    solution = pqpso.solve(CASES / folder / "job.toml")
+    for name, truth in find_case(problem).truth.items():
+        found = solution.unknowns[name]
+        assert np.sqrt(np.mean((found.value - truth(np.array(found.grid))) ** 2)) < tolerance
+    assert solution.warnings == []
 
 
 def test_the_plume_reaches_its_least_misfit():
