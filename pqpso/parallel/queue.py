@@ -21,7 +21,7 @@ from pqpso.parallel.pool import Pool
 from pqpso.parallel.station import Outcome
 
 # With more workers than this, rank 0 does more good by answering them at once.
-_MOST_WORKERS_HELPED = 7
+MOST_WORKERS_HELPED = 7
 # Points cheaper than this travel several to a message.
 _MESSAGE_SECONDS = 3e-4
 
@@ -150,7 +150,7 @@ class Queue(Method[QueueState]):
     def _free_places(self, flight: _Flight) -> list[int]:
         """Idle workers first, then rank 0 if it helps, then the workers' queues."""
         crew = self._pool.crew
-        if len(crew.held) > _MOST_WORKERS_HELPED:
+        if len(crew.held) > MOST_WORKERS_HELPED:
             return crew.with_room(2)
         places = crew.with_room(3)
         if not flight.own:

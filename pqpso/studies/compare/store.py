@@ -1,20 +1,18 @@
 """A study's folder: what was asked in `compare.json`, and a line a trial in `trials.jsonl`."""
 
-import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, is_dataclass
+from dataclasses import asdict, dataclass
 from math import inf
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pqpso.errors import InputError
 from pqpso.job.assemble import Job
 from pqpso.job.overrides import plain
+from pqpso.run.identity import changes, digest
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.folder import RUN_FILE, claimed
 from pqpso.storage.results import json_text
@@ -80,32 +78,19 @@ def _resumed(folder: Path, settings: dict[str, Any]) -> list[Outcome]:
         study = json.loads(path.read_bytes())
         if study["format"] > FORMAT:
             raise InputError(f"{path} was written by a newer pqpso. Upgrade to resume it.")
-        changed = list(_differences(study["settings"], settings))
+        changed = changes(study["settings"], settings)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is damaged. Start again with --overwrite.") from None
     if changed:
         raise InputError(
-            f"{folder} holds a different comparison: {'; '.join(changed[:3])}. Only --seeds, "
+            f"{folder} holds a different comparison: {changed}. Only --seeds, "
             "--time-limit and the ranks may change on resuming. Repeat the first settings, or "
             "choose another --out."
         )
     lines = (folder / TRIALS_FILE).read_bytes() if (folder / TRIALS_FILE).exists() else b""
     return [outcome for line in lines.splitlines() if (outcome := _parsed(line))]
-
-
-def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
-    """Of two tables, and of the tables that both hold."""
-    for key in {**old, **new}:
-        before, now = old.get(key), new.get(key)
-        if isinstance(before, dict) and isinstance(now, dict):
-            yield from (f"{key}: {change}" for change in _differences(before, now))
-        elif before != now and not isinstance(before or now, dict):
-            told = "changed" if key == "model and data" else f"was {before!r} and is now {now!r}"
-            yield f"{key} {told}".replace("None", "not set")
-        elif before != now:
-            yield f"{key} was {'added' if before is None else 'removed'}"
 
 
 def _settings(design: Design, contenders: Sequence[Contender]) -> dict[str, Any]:
@@ -123,21 +108,7 @@ def _settings(design: Design, contenders: Sequence[Contender]) -> dict[str, Any]
 def _identity(subject: Subject) -> dict[str, Any]:
     if not isinstance(subject, Job):
         return asdict(subject) | {"dimension": subject.variables}
-    content = {key: part for key, part in subject.resolved().items() if key != "search"}
-    # Simulated readings follow from the settings, and their last digits from the processor.
-    content["data"] = None if subject.truths else subject.problem.measurements
-    digest = hashlib.sha256(repr(_rounded(content)).encode()).hexdigest()
-    return {"name": subject.name, "case": subject.case, "model and data": digest}
-
-
-def _rounded(value: Any) -> Any:
-    if is_dataclass(value):
-        value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
-    if isinstance(value, Mapping):
-        return [(key, _rounded(item)) for key, item in sorted(value.items())]
-    if isinstance(value, list | tuple | np.ndarray):
-        return [_rounded(item) for item in plain(value)]
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return {"name": subject.name, "case": subject.case, "model and data": digest(subject)}
 
 
 def _line(outcome: Outcome) -> str:

@@ -1,11 +1,8 @@
 """What a scaling study measures: its trials, and the search that each one runs."""
 
 import hashlib
-import json
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.inverse.inversion import Inversion
@@ -15,6 +12,7 @@ from pqpso.job.simulate import Simulation
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.ledger import Ledger
 from pqpso.parallel.pool import Pool
+from pqpso.run.identity import digest
 from pqpso.run.strategy import DEFAULT_ISLAND_PARTICLES, Strategy
 from pqpso.studies.scaling.work import Cost
 
@@ -124,12 +122,4 @@ def _takes_strategies(method: str) -> bool:
 
 def fingerprint(job: Job) -> str:
     """A hash of the job and its data, to notice that its files have changed."""
-
-    def plain(value: Any) -> Any:
-        if not isinstance(value, np.ndarray):
-            return getattr(value, "__dict__", None) or str(value)
-        # Simulated data differ in their last digits from one processor to another.
-        return [f"{item:.6g}" if isinstance(item, float) else item for item in value.flat]
-
-    text = json.dumps([job.resolved(), job.problem.measurements], default=plain)
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(f"{digest(job)} {job.search.model_dump_json()}".encode()).hexdigest()

@@ -14,6 +14,7 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.job.simulate import Simulation
+from pqpso.run.identity import changes
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.results import json_text
 from pqpso.studies.scaling.design import Design, Trial
@@ -133,16 +134,11 @@ class StudyFolder:
             (self.path / name).unlink(missing_ok=True)
 
     def require_same_study(self, stored: Study, design: Design, job: str) -> None:
-        old, new = _defining(stored.design), _defining(design)
-        changed = [
-            f"{key} was {old.get(key)} and is now {new.get(key)}"
-            for key in old | new
-            if old.get(key) != new.get(key)
-        ]
+        changed = changes(_defining(stored.design), _defining(design))
         if changed or stored.job != job:
             raise InputError(
                 f"{self.path} holds a different study: "
-                f"{'; '.join(changed) or 'the job or its data changed'}. Only ranks, strategies "
+                f"{changed or 'the job or its data changed'}. Only ranks, strategies "
                 "and repeats may change on resuming. Repeat the first settings, or start anew."
             )
 

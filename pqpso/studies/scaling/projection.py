@@ -15,10 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from pqpso.parallel.queue import MOST_WORKERS_HELPED
 from pqpso.studies.scaling.folder import Measurement
-
-# Beyond this many ranks, rank 0 of a queue only hands out work.
-_MOST_RANKS_WITH_HELP = 8
 
 
 class Shape(NamedTuple):
@@ -99,7 +97,7 @@ class TimeModel:
         if self.strategy == "islands":
             largest = math.ceil(shape.particles / shape.islands)
             return shape.generations * largest * math.ceil(shape.islands / shape.ranks)
-        workers = shape.ranks - (shape.ranks > _MOST_RANKS_WITH_HELP)
+        workers = shape.ranks - (shape.ranks - 1 > MOST_WORKERS_HELPED)
         return shape.evaluations / min(workers, shape.particles)
 
     def _barriers(self, shape: Shape) -> float:
