@@ -56,7 +56,7 @@ class Backoff:
     def __init__(self, spin: bool, crowding: float = 1.0) -> None:
         self._started = time.perf_counter()
         self._spin_seconds = 2e-3 if spin else 0.0
-        self._least_nap = 5e-5 * max(crowding, 1.0)
+        self._least_nap = 5e-5 + 2e-4 * max(crowding - 1, 0.0)
 
     @property
     def waited(self) -> float:
@@ -65,7 +65,7 @@ class Backoff:
     def nap(self) -> None:
         waited = self.waited
         if waited >= self._spin_seconds:
-            time.sleep(max(min(waited / 10, 1e-3 + waited / 50, 0.02), self._least_nap))
+            time.sleep(min(max(min(waited / 10, 1e-3 + waited / 50), self._least_nap), 0.02))
 
 
 class Channel:
