@@ -15,20 +15,20 @@ from pqpso.parallel.team import call_together
 
 # Each table, and the seeds behind docs/published-results.md.
 TABLES = {
-    "4.2": (thesis_functions.table_4_2, 15),
-    "4.3": (thesis_functions.table_4_3, 10),
-    "4.4": (thesis_functions.table_4_4, 10),
-    "4.5-4.8": (thesis_functions.tables_4_5_to_4_8, 15),
-    "4.5-update": (thesis_functions.sphere_by_update, 3),
-    "4.10": (thesis_functions.table_4_10, 10),
+    "4.2": (thesis_functions.table_4_2, 6),
+    "4.3": (thesis_functions.table_4_3, 6),
+    "4.4": (thesis_functions.table_4_4, 6),
+    "4.5-4.8": (thesis_functions.tables_4_5_to_4_8, 6),
+    "4.5-update": (thesis_functions.sphere_by_update, 2),
+    "4.10": (thesis_functions.table_4_10, 6),
     "5.5": (thesis_problems.table_5_5, 10),
     "5.7": (thesis_problems.table_5_7, 3),
-    "5.23": (thesis_problems.table_5_23, 5),
+    "5.23": (thesis_problems.table_5_23, 3),
     "squads": (squads.squads_rates, 100),
-    "squads-rivals": (squads.rival_rates, 20),
-    "naca": (naca.table_iii, 15),
-    "naca-steps": (naca.short_steps, 5),
-    "shifted": (shifted.shifted_functions, 7),
+    "squads-rivals": (squads.rival_rates, 10),
+    "naca": (naca.table_iii, 10),
+    "naca-steps": (naca.short_steps, 3),
+    "shifted": (shifted.shifted_functions, 5),
 }
 
 

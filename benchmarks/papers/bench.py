@@ -46,8 +46,9 @@ class Bench:
 
 
 def figure(value: float, digits: int = 2) -> str:
+    value = float(f"{value:.{digits}g}")
     if value == 0 or 0.01 <= abs(value) < 1e4:
-        return f"{float(f'{value:.{digits}g}'):g}"
+        return f"{value:g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent)}"
 

@@ -4,7 +4,6 @@ As there, the data come from the model that is fitted. Published figures are sin
 the thesis states no effort, the budget is the default of a comparison.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from statistics import median
 from typing import Any
@@ -31,19 +30,31 @@ def table_5_5(bench: Bench) -> None:
 
 
 def table_5_7(bench: Bench) -> None:
-    def row(method: str, published: float) -> list[str]:
-        effort: dict[str, Any] = {"particles": 20, "iterations": 2000, "evaluations": NO_BUDGET}
-        if method == "cgm":
-            effort = {"unknown.source.start": 0.0}
-        bases = ({"unknown.source.basis": basis} for basis in ("nodal", "smooth"))
-        errors = [_error(bench, "heat_source", method, effort | basis) for basis in bases]
-        return [f"`{method}`", figure(published, 3), *errors]
-
-    def rows() -> Iterator[list[str]]:
-        yield from (row(*entry) for entry in TABLE_5_7.items())
-        yield ["`hybrid`", "", _error(bench, "heat_source", "hybrid", {}), ""]
-
-    bench.table("Table 5.7", ["Method", "Published", "On the nodes", "On smooth modes"], rows())
+    nodes = {"unknown.source.basis": "nodal"}
+    # The thesis does not give its λ, and without noise the evidence leaves next to none.
+    slope = {"unknown.source.penalty": "slope", "lambda": 0.01}
+    columns = {
+        "On the nodes": nodes,
+        "The same, slope penalty": nodes | slope,
+        "On smooth modes": {},
+    }
+    swarm = {"particles": 20, "iterations": 2000, "evaluations": NO_BUDGET}
+    rows: dict[str, tuple[str, dict[str, Any]]] = {
+        "`qpso`": ("qpso", swarm),
+        "`qpso`, α = 0.75": ("qpso", swarm | {"alpha": 0.75}),
+        "`pso`": ("pso", swarm),
+        "`ga`": ("ga", swarm),
+        "`cgm`": ("cgm", {"unknown.source.start": 0.0}),
+    }
+    bench.table(
+        "Table 5.7",
+        ["Method", "Published", *columns],
+        (
+            [name, figure(TABLE_5_7[method], 3)]
+            + [_error(bench, "heat_source", method, effort | basis) for basis in columns.values()]
+            for name, (method, effort) in rows.items()
+        ),
+    )
 
 
 def table_5_23(bench: Bench) -> None:
