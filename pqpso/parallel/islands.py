@@ -23,8 +23,9 @@ from pqpso.parallel.pool import Pool
 from pqpso.parallel.station import Failure, Station
 
 MIGRATE_EVERY = 5
-# How often an island tells rank 0 what it has finished, for the checkpoint.
-_REPORT_SECONDS = 0.5
+# An island tells rank 0 what it has finished this many times for each checkpoint.
+_REPORTS_A_CHECKPOINT = 10
+_LEAST_REPORT_SECONDS = 0.5
 
 
 @dataclass(kw_only=True)
@@ -65,6 +66,7 @@ class _Stretch:
     until_iteration: int
     allowance: int
     earlier: list[Entry]
+    report_seconds: float
 
     def __call__(self, station: Station) -> _Return:
         state, journal, failures = self.state, Journal(self.earlier), list[Failure]()
@@ -75,7 +77,7 @@ class _Stretch:
 
         def report(*, now: bool = False) -> None:
             nonlocal reported
-            if now or (journal.fresh and time.monotonic() - reported > _REPORT_SECONDS):
+            if now or (journal.fresh and time.monotonic() - reported > self.report_seconds):
                 station.tell(_News(merged(journal.fresh), failures[:], objective.best))
                 journal.fresh.clear()
                 failures.clear()
@@ -105,10 +107,12 @@ class Islands(Method[IslandsState]):
         *,
         count: int,
         migrate_every: int = MIGRATE_EVERY,
+        checkpoint_every: float = 0.0,
     ) -> None:
         share, extra = divmod(swarm.particles, count)
         self._swarms = [replace(swarm, particles=share + (index < extra)) for index in range(count)]
         self._pool, self._ledger, self._migrate_every = pool, ledger, migrate_every
+        self._report_seconds = max(checkpoint_every / _REPORTS_A_CHECKPOINT, _LEAST_REPORT_SECONDS)
         self._packed: tuple[Landscape | None, bytes] = None, b""
 
     def start(self, landscape: Landscape, rng: Generator) -> IslandsState:
@@ -158,6 +162,7 @@ class Islands(Method[IslandsState]):
                 until,
                 share + (place < extra),
                 journal.earlier if journal else [],
+                self._report_seconds,
             )
             for place, index in enumerate(running)
         ]

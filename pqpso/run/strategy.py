@@ -67,8 +67,14 @@ class Strategy:
                 "or lower --islands."
             )
         self._note_idle_ranks(count, "islands")
-        every = search.migrate_every or MIGRATE_EVERY
-        return Islands(swarm, self._pool, self._ledger, count=count, migrate_every=every)
+        return Islands(
+            swarm,
+            self._pool,
+            self._ledger,
+            count=count,
+            migrate_every=search.migrate_every or MIGRATE_EVERY,
+            checkpoint_every=search.checkpoint_every,
+        )
 
     def _note_idle_ranks(self, count: int, option: str) -> None:
         if count < self._pool.size - 1:
