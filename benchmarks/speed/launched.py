@@ -13,6 +13,7 @@ from pqpso.arrays import Array
 
 DIMENSIONS = 30
 PARTICLES = 64
+MODEL_SECONDS = 2e-3
 BOUNDS = [(-5.0, 5.0)] * DIMENSIONS
 
 
@@ -20,10 +21,11 @@ def first(point: Array) -> float:
     return point[0]
 
 
-def laborious(loops: int, point: Array) -> float:
-    """The sphere, after arithmetic that keeps a core busy."""
-    for count in range(loops):
-        count * count
+def laborious(point: Array) -> float:
+    """It fills a set processor time, since a shared host's cores change speed twofold."""
+    end = time.thread_time() + MODEL_SECONDS
+    while time.thread_time() < end:
+        sum(range(1000))
     return point @ point
 
 
@@ -34,17 +36,6 @@ def swarm(function: Callable[[Array], float], evaluations: int, strategy: str) -
     started = time.perf_counter()
     result = search(particles=PARTICLES, iterations=evaluations // PARTICLES, options=options)
     return (time.perf_counter() - started) / result.nfev
-
-
-def apart(loops: int, evaluations: int) -> float:
-    """The ranks share the evaluations out beforehand, and never talk: the most a machine gives."""
-    world, point = MPI.COMM_WORLD, np.zeros(DIMENSIONS)
-    world.Barrier()
-    started = time.perf_counter()
-    for _ in range(evaluations // world.size):
-        laborious(loops, point)
-    world.Barrier()
-    return (time.perf_counter() - started) / evaluations
 
 
 def futures(tasks: int, chunk: int) -> float:
@@ -86,8 +77,7 @@ def libensemble(tasks: int) -> float:
 
 PROGRAMS: dict[str, Callable[..., float]] = {
     "idle": partial(swarm, first),
-    "busy": lambda loops, *more: swarm(partial(laborious, loops), *more),
-    "apart": apart,
+    "busy": partial(swarm, laborious),
     "futures": futures,
     "libensemble": libensemble,
 }

@@ -14,7 +14,6 @@ from benchmarks.speed.figures import Row, Times, digits, race, race_all, take_tu
 from pqpso.studies.scaling.launching import find_launcher
 
 REPEATS = 5
-MODEL_SECONDS = 2.2e-3
 EVALUATIONS = 768
 MAIN_JOB_RANKS = 16
 MOST_MAIN_JOB_RATIO = 1.5
@@ -38,16 +37,10 @@ def task_rows() -> Iterator[Row]:
 
 
 def two_rank_rows() -> Iterator[Row]:
-    trial_loops = 30_000
-    loops = round(trial_loops * MODEL_SECONDS / _reported(1, ("apart", trial_loops, 500), 0))
-
-    def speedup(what: str, words: tuple[object, ...], target: float | None = None) -> Row:
-        times = take_turns({ranks: partial(_reported, ranks, words) for ranks in (1, 2)}, REPEATS)
-        return race(what, times[2], "1 rank", times[1], target)
-
     for strategy in ("sync", "async", "islands"):
-        yield speedup(f"An evaluation, `{strategy}`", ("busy", loops, EVALUATIONS, strategy), 1.8)
-    yield speedup("The model alone, with no messages", ("apart", loops, EVALUATIONS))
+        words = "busy", EVALUATIONS, strategy
+        times = take_turns({ranks: partial(_reported, ranks, words) for ranks in (1, 2)}, REPEATS)
+        yield race(f"An evaluation, `{strategy}`", times[2], "1 rank", times[1], 1.8)
 
 
 def main_job_rows() -> Iterator[Row]:
