@@ -149,8 +149,8 @@ def _blank_non_finite(answers: Array) -> tuple[Array, dict[int, Exception]]:
     finite = np.isfinite(answers)
     if finite.all():
         return answers, {}
-    failed = ~finite.all(axis=1)
+    failed = ~finite.all(axis=1, keepdims=True)
     errors: dict[int, Exception] = {
         int(index): EvaluationFailed(_NOT_FINITE) for index in np.flatnonzero(failed)
     }
-    return np.where(failed[:, None], np.nan, answers), errors
+    return np.where(failed, np.nan, answers), errors
