@@ -20,9 +20,9 @@ from benchmarks.speed.peers import GLOBAL_SEARCHES, Peer, Task
 from pqpso.arrays import Array
 from pqpso.evaluation import DirectEvaluator
 from pqpso.inverse.bases import Basis, Family, cosines, nodal_basis, polynomials, shaped_basis
+from pqpso.inverse.context import Context
 from pqpso.inverse.forward import Forward
 from pqpso.inverse.inversion import Inversion, InversionState
-from pqpso.inverse.setting import Setting
 from pqpso.job.assemble import Job, load_job
 from pqpso.job.simulate import Simulation
 from pqpso.optimizers.objective import Objective
@@ -153,19 +153,19 @@ def _solve(job: Job, goal: float = -math.inf) -> tuple[list[_Step], InversionSta
 def _set_course(job: Job) -> tuple[float, Course]:
     """pqpso's seconds to the goal, and the course with the fewest terms that can reach it."""
     steps, state = _solve(job)
-    setting, evaluator = Setting(job.problem), DirectEvaluator(Forward(job.problem))
-    penalty = setting.regulariser.penalty(state.fit.smoothings)
+    context, evaluator = Context(job.problem), DirectEvaluator(Forward(job.problem))
+    penalty = context.regulariser.penalty(state.fit.smoothings)
 
     def objective_over(basis: Basis) -> Objective:
         overshoot = 0.0 if basis.shapes is None else state.overshoot_cost
-        landscape = setting.landscape(basis, penalty=penalty, overshoot_cost=overshoot)
+        landscape = context.landscape(basis, penalty=penalty, overshoot_cost=overshoot)
         return Objective(landscape, evaluator)
 
-    nodes, answer = nodal_basis(setting.space), state.fit.point
+    nodes, answer = nodal_basis(context.space), state.fit.point
     course = Course(objective_over(nodes), nodes, NEAR * _least(objective_over(nodes), answer))
     seconds = _seconds_to_goal(steps, course)
-    for terms in TERMS if setting.space.functions else ():
-        basis = shaped_basis(setting.space, _falling_polynomials, terms)
+    for terms in TERMS if context.space.functions else ():
+        basis = shaped_basis(context.space, _falling_polynomials, terms)
         nearest = np.linalg.lstsq(basis.shapes, answer - basis.origin)[0]
         if _least(objective_over(basis), nearest.clip(basis.lower, basis.upper)) <= course.goal:
             return seconds, replace(course, objective=objective_over(basis), basis=basis)

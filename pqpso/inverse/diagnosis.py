@@ -44,7 +44,7 @@ def _unconverged(posterior: Posterior) -> Iterator[str]:
 
 
 def _on_bounds(posterior: Posterior) -> Iterator[str]:
-    space, point = posterior.setting.space, posterior.fit.point
+    space, point = posterior.context.space, posterior.fit.point
     overshoot = _overshoot(posterior)
     for unknown, block in space.blocks:
         sides = ("lower", unknown.lower, space.lower, -1), ("upper", unknown.upper, space.upper, 1)
@@ -98,7 +98,7 @@ def _poor_residuals(posterior: Posterior) -> Iterator[str]:
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "
             "known input wrong, or some readings faulty (try the loss 'huber')."
         )
-    spread = float(np.std(posterior.setting.readings))
+    spread = float(np.std(posterior.context.readings))
     negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * spread or spread == 0
     explained = posterior.scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
     if posterior.serial_correlation > _PATTERNED and not (negligible or explained):
@@ -110,7 +110,7 @@ def _poor_residuals(posterior: Posterior) -> Iterator[str]:
 
 
 def _other_minimum(posterior: Posterior, rivals: Sequence[Rival]) -> Iterator[str]:
-    space, fit = posterior.setting.space, posterior.fit
+    space, fit = posterior.context.space, posterior.fit
     for rival in rivals:
         step = space.fractions(rival.point) - posterior.problem.fractions
         down, up = posterior.limits
@@ -129,7 +129,7 @@ def _other_minimum(posterior: Posterior, rivals: Sequence[Rival]) -> Iterator[st
 
 
 def _too_coarse(posterior: Posterior) -> Iterator[str]:
-    for unknown, block in posterior.setting.space.blocks:
+    for unknown, block in posterior.context.space.blocks:
         shift, size = rms(posterior.solver_shift[block]), posterior.magnitude(block)
         if shift > max(rms(posterior.std[block]), _MATERIAL / 4 * size):
             yield (
@@ -141,7 +141,7 @@ def _too_coarse(posterior: Posterior) -> Iterator[str]:
 
 def _ringing(posterior: Posterior) -> Iterator[str]:
     """Straight pieces can fit a jump between two nodes only by going up, down and up again."""
-    for unknown, block in posterior.setting.space.functions:
+    for unknown, block in posterior.context.space.functions:
         values = posterior.problem.fractions[block]
         if len(values) < _FEWEST_TO_RING or not posterior.converged:
             continue

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.context import Context
 from pqpso.inverse.linearised import Linearised
 from pqpso.inverse.losses import Loss
 from pqpso.inverse.penalties import Smoothing
-from pqpso.inverse.setting import Setting
 from pqpso.optimizers.differences import Differences
 from pqpso.optimizers.objective import Objective
 
@@ -64,14 +64,14 @@ class Fit:
     def misfit(self) -> float:
         return np.inf if self.residuals is None else self.loss.total(self.residuals)
 
-    def objective(self, setting: Setting) -> float:
-        penalty = setting.regulariser.penalty(self.smoothings)
-        return self.misfit + penalty(setting.space.fractions(self.point))
+    def objective(self, context: Context) -> float:
+        penalty = context.regulariser.penalty(self.smoothings)
+        return self.misfit + penalty(context.space.fractions(self.point))
 
 
-def new_fit(setting: Setting, point: Array) -> Fit:
-    smoothings = setting.regulariser.first_smoothings()
-    return Fit(point=point, smoothings=smoothings, loss=setting.search_loss)
+def new_fit(context: Context, point: Array) -> Fit:
+    smoothings = context.regulariser.first_smoothings()
+    return Fit(point=point, smoothings=smoothings, loss=context.search_loss)
 
 
 def residuals_of(fit: Fit, objective: Objective) -> Array:

@@ -19,14 +19,14 @@ _PINNED = 1e-3
 
 
 def unseen(posterior: Posterior) -> list[str]:
-    blocks = posterior.setting.space.blocks
+    blocks = posterior.context.space.blocks
     return [unknown.name for unknown, block in blocks if _effect(posterior, block) < _SEEN]
 
 
 def confounded(posterior: Posterior) -> dict[str, float]:
     """By name, the standard deviation that the readings alone leave to each one's level."""
     hidden = unseen(posterior)
-    blocks = {u.name: block for u, block in posterior.setting.space.blocks if u.name not in hidden}
+    blocks = {u.name: block for u, block in posterior.context.space.blocks if u.name not in hidden}
     if len(blocks) < 2:
         return {}
     root = posterior.root_with(Squares(_WEAK * posterior.penalty.matrix, posterior.penalty.offset))

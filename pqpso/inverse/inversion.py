@@ -5,11 +5,11 @@ from numpy.random import Generator
 
 from pqpso.evaluation import BudgetSpent, Evaluator
 from pqpso.inverse.closing import close
+from pqpso.inverse.context import Context
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.fit import ModelFailed, new_fit
 from pqpso.inverse.problem import InverseProblem, Unknown
 from pqpso.inverse.recipes import FUNCTION_METHODS, stages_of
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.state import InversionState
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
@@ -21,25 +21,25 @@ class Inversion:
     """Raises `InputError` at once for a method, an option or a size that will not work."""
 
     def __init__(self, problem: InverseProblem, method_name: str, settings: Settings) -> None:
-        self.setting = Setting(problem)
-        self.stages = stages_of(self.setting, method_name, settings)
-        self.solves_directly = method_name == "hybrid" and self.setting.linear
+        self.context = Context(problem)
+        self.stages = stages_of(self.context, method_name, settings)
+        self.solves_directly = method_name == "hybrid" and self.context.linear
 
     def start(self, rng: Generator) -> InversionState:
-        fit = new_fit(self.setting, self.setting.space.start.copy())
+        fit = new_fit(self.context, self.context.space.start.copy())
         return InversionState(stage=self.stages[0].name, rng=rng, fit=fit)
 
     def step(self, state: InversionState, evaluate: Evaluator) -> None:
         if state.closing:
-            close(self.setting, state, Objective(self.setting.plain, evaluate))
+            close(self.context, state, Objective(self.context.plain, evaluate))
             state.status = state.outcome
             return
         stage = self.stages[state.position]
-        allowance = self.setting.allowance(evaluate.limit, stage.share, evaluate.used)
+        allowance = self.context.allowance(evaluate.limit, stage.share, evaluate.used)
         reserve = evaluate.limit - evaluate.used - allowance
         state.stage = stage.name
         try:
-            if stage.step(state, Objective(self.setting.plain, evaluate, reserve=reserve)):
+            if stage.step(state, Objective(self.context.plain, evaluate, reserve=reserve)):
                 self._enter(state, state.position + 1)
         except ModelFailed:
             self._enter(state, state.position + 1)
@@ -61,9 +61,9 @@ class Inversion:
 
     def estimate(self, state: InversionState) -> Estimate:
         """The best answer so far, with its limits once the run is over. It runs no model."""
-        measurements, residuals = self.setting.problem.measurements, state.fit.residuals
+        measurements, residuals = self.context.problem.measurements, state.fit.residuals
         estimate = Estimate(
-            unknowns=[self._unknown(state, *block) for block in self.setting.space.blocks],
+            unknowns=[self._unknown(state, *block) for block in self.context.space.blocks],
             objective=state.objective if np.isfinite(state.objective) else None,
             solved_directly=self.solves_directly,
             warnings=list(state.warnings),
@@ -77,12 +77,12 @@ class Inversion:
 
     def _enter(self, state: InversionState, position: int) -> None:
         state.position, state.searching, state.refinement = position, None, None
-        state.fit.smoothings = self.setting.regulariser.as_given(state.fit.smoothings)
+        state.fit.smoothings = self.context.regulariser.as_given(state.fit.smoothings)
         if position == len(self.stages):
             state.closing, state.stage = True, "error bars"
 
     def _unknown(self, state: InversionState, unknown: Unknown, block: slice) -> UnknownEstimate:
-        space, limits = self.setting.space, state.limits
+        space, limits = self.context.space, state.limits
         estimate = UnknownEstimate(
             name=unknown.name,
             bounds=(unknown.lower, unknown.upper),

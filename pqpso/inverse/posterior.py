@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.context import Context
 from pqpso.inverse.fit import Fit, Rival
 from pqpso.inverse.linearised import Squares
 from pqpso.inverse.patterns import clustering, serial_correlation
 from pqpso.inverse.penalties import KINDS, Smoothing
-from pqpso.inverse.setting import Setting
 
 # A stated sigma stands until the misfit exceeds its mean by this many standard deviations.
 _SIGMA_DOUBTED = 3.0
@@ -34,39 +34,39 @@ NORMAL_QUANTILE = 1.959964
 class Posterior:
     """`lag` is the step to the least objective, and `spare` the readings that were not used up."""
 
-    def __init__(self, setting: Setting, fit: Fit) -> None:
+    def __init__(self, context: Context, fit: Fit) -> None:
         assert fit.linearised is not None and fit.residuals is not None
-        self.setting, self.fit, self.problem = setting, fit, fit.linearised
+        self.context, self.fit, self.problem = context, fit, fit.linearised
         self.residuals = fit.residuals
-        self.penalty = setting.regulariser.penalty(fit.smoothings)
+        self.penalty = context.regulariser.penalty(fit.smoothings)
         self.objective = self.problem.misfit + self.penalty.about(self.problem.fractions)
         self.lag = self.objective.damped(self.problem.least_noise / 10).least_step(
-            setting.space, fit.point
+            context.space, fit.point
         )
         self.fitted = self.problem.freedom(self.penalty)
         self.spare = max(self.problem.readings - self.fitted, 0.0)
         self.scatter = np.sqrt(self.problem.misfit(self.lag) / max(self.spare, 1.0))
         self.sigma, self.sigma_estimated = self._sigma()
-        self.root = self.root_with(setting.regulariser.penalty([*map(_hedged, fit.smoothings)]))
+        self.root = self.root_with(context.regulariser.penalty([*map(_hedged, fit.smoothings)]))
 
     def root_with(self, penalty: Squares) -> Array:
         """S with covariance S·Sᵀ, were this the penalty and the residuals independent."""
         return self.sigma * self.problem.inverse_root(penalty)
 
     def magnitude(self, block: slice) -> float:
-        return self.setting.space.magnitude(self.fit.point, block)
+        return self.context.space.magnitude(self.fit.point, block)
 
     def allows(self, rival: Rival) -> bool:
         """Whether the noise could make up the amount by which a rival fits worse."""
-        loss = replace(self.setting.search_loss, scale=self.fit.loss.scale)
+        loss = replace(self.context.search_loss, scale=self.fit.loss.scale)
         excess = (rival.misfit - loss.total(self.residuals)) / loss.stiffness
-        freedom = self.fitted if self.setting.space.functions else 0.0
+        freedom = self.fitted if self.context.space.functions else 0.0
         return excess * self.fit.loss.stiffness <= self.sigma**2 * (_AS_GOOD + freedom)
 
     @cached_property
     def serial_correlation(self) -> float:
         tamed = self.fit.loss.tamed(self.residuals)
-        return serial_correlation(tamed, self.setting.problem.measurements.columns)
+        return serial_correlation(tamed, self.context.problem.measurements.columns)
 
     @cached_property
     def converged(self) -> bool:
@@ -123,8 +123,8 @@ class Posterior:
         if chosen.runner_up is None or chosen.doubt < _LEAST_DOUBT:
             return np.zeros_like(self.lag)
         smoothings[index] = chosen.runner_up
-        penalty = self.setting.regulariser.penalty(smoothings).about(self.problem.fractions)
-        step = (self.problem.misfit + penalty).least_step(self.setting.space, self.fit.point)
+        penalty = self.context.regulariser.penalty(smoothings).about(self.problem.fractions)
+        step = (self.problem.misfit + penalty).least_step(self.context.space, self.fit.point)
         return NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (step - self.lag)
 
     def _sigma(self) -> tuple[float, bool]:
@@ -137,7 +137,7 @@ class Posterior:
     def _grid_error(self) -> Array:
         """Straight pieces miss a bend by a tenth of its second difference, and ring at jumps."""
         error = np.zeros_like(self.lag)
-        for _, block in self.setting.space.functions:
+        for _, block in self.context.space.functions:
             values = np.pad(self.problem.fractions[block], 4, mode="reflect", reflect_type="odd")
             bend, ringing = np.diff(values, 2)[3:-3] / 10, np.diff(values, 8) / 128
             error[block] = np.maximum(abs(bend), abs(ringing))

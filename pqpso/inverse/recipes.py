@@ -14,8 +14,8 @@ from pqpso.inverse.bases import (
     shaped_basis,
     splines,
 )
+from pqpso.inverse.context import Context
 from pqpso.inverse.rivals import FollowLeads, note_leads, note_minima
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.stages import MOST_STEPS, Pilot, Refine, Search, Stage, Survey
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS, build_method
@@ -40,77 +40,77 @@ _SCHEDULE_OPTIONS = {"alpha", "alpha_start", "alpha_end", "schedule"}
 ROUGH_ITERATIONS = 40
 
 
-def stages_of(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
     if name not in METHODS and name not in FUNCTION_METHODS:
         known = [*METHODS, *FUNCTION_METHODS]
         raise InputError(f"There is no method {name!r}. {suggestion(name, known)}")
     if name in ("hybrid", "lm"):
-        build_method(name, setting.plain, settings)
-        return _with_refinement(setting, name, settings)
-    if setting.problem.loss == "huber" and not setting.noise_known:
+        build_method(name, context.plain, settings)
+        return _with_refinement(context, name, settings)
+    if context.problem.loss == "huber" and not context.noise_known:
         raise InputError(
             f"With the loss 'huber', method {name!r} needs to know the noise. "
             "Give data.sigma, or use the method 'hybrid', which estimates it."
         )
     if name in FUNCTION_METHODS:
-        return _rough_then_gradients(setting, name, settings)
-    if not setting.space.functions:
-        basis = nodal_basis(setting.space)
-        return [Search(setting=setting, method_name=name, settings=settings, basis=basis)]
-    basis = shaped_basis(setting.space, cosines, SWARM_MODES)
+        return _rough_then_gradients(context, name, settings)
+    if not context.space.functions:
+        basis = nodal_basis(context.space)
+        return [Search(context=context, method_name=name, settings=settings, basis=basis)]
+    basis = shaped_basis(context.space, cosines, SWARM_MODES)
     if basis.shapes is not None:
         settings = _for_smooth_modes(name, settings, len(basis.start))
-    search = Search(setting=setting, method_name=name, settings=settings, basis=basis)
-    return [*_preparation(setting), search]
+    search = Search(context=context, method_name=name, settings=settings, basis=basis)
+    return [*_preparation(context), search]
 
 
-def _with_refinement(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+def _with_refinement(context: Context, name: str, settings: Settings) -> list[Stage]:
     most_steps = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
-    if setting.linear:
-        return [Survey(setting=setting, shapes=0), Refine(setting=setting, most_steps=most_steps)]
-    if not setting.space.functions:
-        return _for_numbers(setting, name, settings)
+    if context.linear:
+        return [Survey(context=context, shapes=0), Refine(context=context, most_steps=most_steps)]
+    if not context.space.functions:
+        return _for_numbers(context, name, settings)
     if name == "lm":
-        return [Survey(setting=setting), Refine(setting=setting, most_steps=most_steps)]
-    stages = _scout(setting, settings), Refine(setting=setting), FollowLeads(setting=setting)
-    return [Survey(setting=setting), *stages]
+        return [Survey(context=context), Refine(context=context, most_steps=most_steps)]
+    stages = _scout(context, settings), Refine(context=context), FollowLeads(context=context)
+    return [Survey(context=context), *stages]
 
 
-def _for_numbers(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+def _for_numbers(context: Context, name: str, settings: Settings) -> list[Stage]:
     """A search sees a robust loss only roughly, so a refinement finishes it."""
-    robust = setting.search_loss.robust
+    robust = context.search_loss.robust
     search = Search(
-        setting=setting,
+        context=context,
         method_name=name,
         settings=settings,
-        basis=nodal_basis(setting.space),
+        basis=nodal_basis(context.space),
         share=ROBUST_SEARCH_SHARE if robust else 1.0,
         collect=note_minima,
     )
-    return [search, Refine(setting=setting, weight=0.1)] if robust else [search]
+    return [search, Refine(context=context, weight=0.1)] if robust else [search]
 
 
-def _scout(setting: Setting, settings: Settings) -> Search:
+def _scout(context: Context, settings: Settings) -> Search:
     particles = settings.particles or SCOUT_PARTICLES
     affordable = int(SCOUT_SHARE * (settings.evaluations or 0)) // particles
     fewest, most = SCOUT_ITERATIONS
     iterations = settings.iterations or min(max(affordable, fewest), most)
     return Search(
-        setting=setting,
+        context=context,
         method_name="qpso",
         settings=replace(settings, particles=particles, iterations=iterations, options={}),
-        basis=shaped_basis(setting.space, cosines, SCOUT_MODES),
+        basis=shaped_basis(context.space, cosines, SCOUT_MODES),
         request=Request.COARSE_VALUE,
         share=SCOUT_SHARE,
         scouts=True,
-        collect=partial(note_leads, setting.space),
+        collect=partial(note_leads, context.space),
     )
 
 
-def _preparation(setting: Setting) -> list[Stage]:
-    if setting.regulariser.is_given:
-        return [Survey(setting=setting)]
-    return [Survey(setting=setting), Pilot(setting=setting)]
+def _preparation(context: Context) -> list[Stage]:
+    if context.regulariser.is_given:
+        return [Survey(context=context)]
+    return [Survey(context=context), Pilot(context=context)]
 
 
 def _for_smooth_modes(name: str, settings: Settings, modes: int) -> Settings:
@@ -122,9 +122,9 @@ def _for_smooth_modes(name: str, settings: Settings, modes: int) -> Settings:
     return settings
 
 
-def _rough_then_gradients(setting: Setting, name: str, settings: Settings) -> list[Stage]:
+def _rough_then_gradients(context: Context, name: str, settings: Settings) -> list[Stage]:
     """The two hybrids of Tian's thesis (2011), section 4.6. Options go to the swarm."""
-    space = setting.space
+    space = context.space
     if not space.functions:
         raise InputError(
             f"Method {name!r} needs an unknown function, and this job has only numbers. "
@@ -132,7 +132,7 @@ def _rough_then_gradients(setting: Setting, name: str, settings: Settings) -> li
         )
     family, count = (polynomials, POLYNOMIAL_TERMS) if name == "hm1" else (splines, COARSE_NODES)
     rough = Search(
-        setting=setting,
+        context=context,
         method_name="qpso",
         settings=replace(settings, iterations=settings.iterations or ROUGH_ITERATIONS),
         basis=shaped_basis(space, family, count),
@@ -141,10 +141,10 @@ def _rough_then_gradients(setting: Setting, name: str, settings: Settings) -> li
         scouts=True,
     )
     gradients = Search(
-        setting=setting,
+        context=context,
         method_name="cgm",
         settings=Settings(evaluations=settings.evaluations),
         basis=nodal_basis(space),
         follows=True,
     )
-    return [*_preparation(setting), rough, gradients]
+    return [*_preparation(context), rough, gradients]

@@ -13,10 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.context import Context
 from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.fit import Fit, rms
 from pqpso.inverse.penalties import Smoothing
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.stepper import Stepper
 from pqpso.inverse.tangent import Tangent
 from pqpso.optimizers.objective import Objective
@@ -57,20 +57,20 @@ class Refinement:
         self.phase, self.steps_in_phase = phase, 0
 
 
-def refine(setting: Setting, fit: Fit, state: Refinement, objective: Objective) -> None:
+def refine(context: Context, fit: Fit, state: Refinement, objective: Objective) -> None:
     """One Jacobian and at most one step. The phase becomes "done" where no step is worth taking."""
-    tangent = Tangent(setting, fit, objective)
+    tangent = Tangent(context, fit, objective)
     error = fit.solver_error
-    if setting.space.functions and (not error or rms(tangent.residuals) < error.residual_size / 10):
+    if context.space.functions and (not error or rms(tangent.residuals) < error.residual_size / 10):
         tangent.measure_solver_error()
     if state.phase == "approach":
-        if _approach(setting, fit, state, tangent, objective):
+        if _approach(context, fit, state, tangent, objective):
             return
         _next_phase(fit, state, tangent)
     while state.phase != "done":
         if state.steps_in_phase < _STEPS_WITH_TUNING:
             _tune(fit, state, tangent.evidence())
-        stepper = Stepper(setting, fit, tangent, tangent.evidence().problem)
+        stepper = Stepper(context, fit, tangent, tangent.evidence().problem)
         if _step(stepper, state, _TOLERANCES[state.phase] / len(tangent.residuals), objective):
             return
         _next_phase(fit, state, tangent)
@@ -79,20 +79,20 @@ def refine(setting: Setting, fit: Fit, state: Refinement, objective: Objective) 
 
 
 def _approach(
-    setting: Setting, fit: Fit, state: Refinement, tangent: Tangent, objective: Objective
+    context: Context, fit: Fit, state: Refinement, tangent: Tangent, objective: Objective
 ) -> bool:
     """Take a step with as much restraint as still lets it gain. Returns whether there was one."""
-    caution = 0.0 if setting.linear else 1.0
+    caution = 0.0 if context.linear else 1.0
     evidence = tangent.evidence(caution * _TRUSTED_SHARE * rms(tangent.residuals))
     _tune(fit, state, evidence)
     tuned, residual_norm = fit.smoothings, float(np.linalg.norm(evidence.problem.misfit.offset))
     tolerance, least_tolerance = _APPROACH_TOLERANCES
     while True:
         fit.smoothings = _restrained(
-            setting, fit.point, tuned, caution * state.restraint * residual_norm
+            context, fit.point, tuned, caution * state.restraint * residual_norm
         )
         restrained = any(held is not free for held, free in zip(fit.smoothings, tuned, strict=True))
-        stepper = Stepper(setting, fit, tangent, evidence.problem)
+        stepper = Stepper(context, fit, tangent, evidence.problem)
         if _step(stepper, state, tolerance, objective):
             return True
         if not restrained or state.restraint < _LEAST_RESTRAINT:
@@ -109,12 +109,12 @@ def _tune(fit: Fit, state: Refinement, evidence: Evidence) -> None:
 
 
 def _restrained(
-    setting: Setting, point: Array, smoothings: list[Smoothing], strength: float
+    context: Context, point: Array, smoothings: list[Smoothing], strength: float
 ) -> list[Smoothing]:
     """No λ below this one, relative to its function's magnitude."""
     held = list(smoothings)
-    for index, (_, block) in enumerate(setting.space.functions):
-        floor = strength / max(setting.space.magnitude(point, block), _LEAST_MAGNITUDE)
+    for index, (_, block) in enumerate(context.space.functions):
+        floor = strength / max(context.space.magnitude(point, block), _LEAST_MAGNITUDE)
         if (held[index].strength or 0.0) < floor:
             held[index] = replace(held[index], strength=floor)
     return held

@@ -47,10 +47,10 @@ class FollowLeads(Stage):
         if state.challenger is None or state.refinement is None:
             if not (state.leads and self._worth_challenging(state.fit)):
                 return True
-            state.challenger, state.refinement = new_fit(self.setting, state.leads[0]), Refinement()
+            state.challenger, state.refinement = new_fit(self.context, state.leads[0]), Refinement()
             state.challenger.solver_error = state.fit.solver_error
         try:
-            refine(self.setting, state.challenger, state.refinement, objective)
+            refine(self.context, state.challenger, state.refinement, objective)
             over = self._judge(state, state.challenger, state.refinement)
         except ModelFailed:
             over = True
@@ -68,7 +68,7 @@ class FollowLeads(Stage):
         """In a flat valley every lead would end somewhere else."""
         if fit.linearised is None:
             return False
-        return len(self.setting.space.blocks) == 1 or not confounded(Posterior(self.setting, fit))
+        return len(self.context.space.blocks) == 1 or not confounded(Posterior(self.context, fit))
 
     def _judge(self, state: InversionState, challenger: Fit, refinement: Refinement) -> bool:
         """Returns whether the challenger's case is closed."""
@@ -82,22 +82,22 @@ class FollowLeads(Stage):
         if not hopeless and refinement.phase != "done" and refinement.steps < _MOST_STEPS:
             return False
         beaten = self._as_rival(fit)
-        if refinement.phase != "done" or Posterior(self.setting, challenger).allows(beaten):
+        if refinement.phase != "done" or Posterior(self.context, challenger).allows(beaten):
             state.rivals.append(self._as_rival(challenger))
         else:
             state.rivals.append(beaten)
             state.fit, state.outcome = challenger, "converged"
-            state.objective = challenger.objective(self.setting)
+            state.objective = challenger.objective(self.context)
         return True
 
     def _as_rival(self, fit: Fit) -> Rival:
         assert fit.residuals is not None
-        return Rival(fit.point, self.setting.search_loss.total(fit.residuals))
+        return Rival(fit.point, self.context.search_loss.total(fit.residuals))
 
     def _joins(self, challenger: Fit, lead: Array, fit: Fit) -> bool:
         """Whether it has come much nearer, to where the answer's tangent still holds."""
         assert fit.linearised and fit.residuals is not None and challenger.residuals is not None
-        space = self.setting.space
+        space = self.context.space
         if space.distance(challenger.point, fit.point) > space.distance(lead, fit.point) / 2:
             return False
         step = space.fractions(challenger.point) - fit.linearised.fractions

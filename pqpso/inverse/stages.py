@@ -10,9 +10,9 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Request
 from pqpso.inverse.bases import Basis, cosines, shaped_basis
+from pqpso.inverse.context import Context
 from pqpso.inverse.landscape import InverseLandscape
 from pqpso.inverse.refinement import Refinement, refine
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.state import InversionState, Searching
 from pqpso.optimizers.method import Method, Settings
 from pqpso.optimizers.objective import Objective
@@ -28,7 +28,7 @@ _TYPICAL_STEPS = 8
 class Stage(ABC):
     """A stage may use `share` of the budget. `weight` is its part in the progress shown."""
 
-    setting: Setting
+    context: Context
     share: float = 1.0
     weight: float = 1.0
     name: ClassVar[str]
@@ -51,8 +51,8 @@ class Survey(Stage):
     weight: float = 0.05
 
     def step(self, state: InversionState, objective: Objective) -> bool:
-        space = self.setting.space
-        smooth = self.setting.landscape(shaped_basis(space, cosines, _SURVEY_MODES), start=None)
+        space = self.context.space
+        smooth = self.context.landscape(shaped_basis(space, cosines, _SURVEY_MODES), start=None)
         drawn = smooth.basis.points(scatter(smooth, self.shapes, state.rng))
         points = np.vstack([space.start, space.clip(drawn)])[: max(objective.remaining, 1)]
         rows, _ = objective.residuals(points)
@@ -75,10 +75,10 @@ class Refine(Stage):
         if state.refinement is None:
             state.refinement = Refinement()
         try:
-            refine(self.setting, state.fit, state.refinement, objective)
+            refine(self.context, state.fit, state.refinement, objective)
         finally:
             if state.fit.residuals is not None:
-                state.objective = state.fit.objective(self.setting)
+                state.objective = state.fit.objective(self.context)
         state.iteration += 1
         if state.refinement.phase == "done":
             return True
@@ -120,7 +120,7 @@ class Search(Stage):
     _built: tuple[object, InverseLandscape, Method[Any]] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
-        build_method(self.method_name, self.setting.landscape(self.basis), self.settings)
+        build_method(self.method_name, self.context.landscape(self.basis), self.settings)
 
     def step(self, state: InversionState, objective: Objective) -> bool:
         spent = state.searching.spent if state.searching else objective.evaluate.used
@@ -154,22 +154,22 @@ class Search(Stage):
         return self._build(state, state.searching.spent)[1].progress(state.searching.state)
 
     def _point(self, coefficients: Array) -> Array:
-        return self.setting.space.clip(self.basis.points(coefficients))
+        return self.context.space.clip(self.basis.points(coefficients))
 
     def _build(self, state: InversionState, spent: int) -> tuple[InverseLandscape, Method[Any]]:
         """The landscape and the method, kept for as long as what they depend on stays the same."""
         smoothings = state.fit.smoothings
         key = spent, state.overshoot_cost, [(each.penalty, each.strength) for each in smoothings]
         if self._built is None or self._built[0] != key:
-            landscape = self.setting.landscape(
+            landscape = self.context.landscape(
                 self.basis,
-                penalty=self.setting.regulariser.penalty(smoothings),
+                penalty=self.context.regulariser.penalty(smoothings),
                 overshoot_cost=0.0 if self.basis.shapes is None else state.overshoot_cost,
                 value_request=self.request,
             )
             settings = self.settings
             if settings.evaluations is not None:
-                allowed = self.setting.allowance(settings.evaluations, self.share, spent)
+                allowed = self.context.allowance(settings.evaluations, self.share, spent)
                 settings = replace(settings, evaluations=max(allowed, 1))
             self._built = key, landscape, build_method(self.method_name, landscape, settings)
         return self._built[1:]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.context import Context
 from pqpso.inverse.fit import Fit
 from pqpso.inverse.linearised import Linearised, Squares
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.tangent import Tangent
 from pqpso.optimizers.objective import Objective
 
@@ -33,10 +33,10 @@ class _Trial(NamedTuple):
 class Stepper:
     """Steps are in fractions, and a damping is a multiple of the objective."""
 
-    def __init__(self, setting: Setting, fit: Fit, tangent: Tangent, problem: Linearised) -> None:
-        self._space, self._fit, self._tangent, self._problem = setting.space, fit, tangent, problem
-        self._penalty = setting.regulariser.penalty(fit.smoothings).about(problem.fractions)
-        self._value = self._promised(np.zeros(setting.space.size), tangent.residuals)
+    def __init__(self, context: Context, fit: Fit, tangent: Tangent, problem: Linearised) -> None:
+        self._space, self._fit, self._tangent, self._problem = context.space, fit, tangent, problem
+        self._penalty = context.regulariser.penalty(fit.smoothings).about(problem.fractions)
+        self._value = self._promised(np.zeros(context.space.size), tangent.residuals)
 
     def advance(self, damping: float, tolerance: float, objective: Objective) -> float | None:
         """Move the fit and return the next damping, or None if no step gains `tolerance`."""

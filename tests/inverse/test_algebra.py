@@ -10,13 +10,13 @@ from scipy.stats import multivariate_normal
 from pqpso.evaluation import DirectEvaluator
 from pqpso.inverse.bases import cosines, shaped_basis
 from pqpso.inverse.bounded import bounded_least_squares, triangle
+from pqpso.inverse.context import Context
 from pqpso.inverse.evidence import Evidence
 from pqpso.inverse.forward import Forward
 from pqpso.inverse.linearised import Linearised, Noise, Squares
 from pqpso.inverse.penalties import KINDS, Smoothing, derivative
 from pqpso.inverse.problem import LOSSES, PENALTIES
 from pqpso.inverse.regulariser import Regulariser
-from pqpso.inverse.setting import Setting
 from pqpso.inverse.space import Space
 from pqpso.optimizers.objective import Objective
 from tests.inverse.toys import BLUR, GRID, function, noise, pulse, saturated
@@ -107,15 +107,15 @@ def test_the_lcurve_and_its_rules_match_direct_solutions():
 @pytest.mark.parametrize("loss", LOSSES)
 def test_a_landscape_agrees_with_itself_where_a_curve_overshoots(loss):
     case = saturated(unknown=function(lower=0.1, log=True), sigma=0.1, loss=loss)
-    setting = Setting(case)
-    landscape = setting.landscape(
-        shaped_basis(setting.space, cosines, 5),
-        penalty=setting.regulariser.penalty([Smoothing(penalty="slope", strength=3.0)]),
+    context = Context(case)
+    landscape = context.landscape(
+        shaped_basis(context.space, cosines, 5),
+        penalty=context.regulariser.penalty([Smoothing(penalty="slope", strength=3.0)]),
         overshoot_cost=500.0,
     )
     objective = Objective(landscape, DirectEvaluator(Forward(case)))
     point = np.array([0.3, 0.4, -0.1, 0.05, 0.02])
-    assert (landscape.basis.points(point) > setting.space.upper).any()
+    assert (landscape.basis.points(point) > context.space.upper).any()
     rows, values = objective.residuals(point[None])
     assert objective.values(point[None]) == pytest.approx(values)
     ahead, behind = (objective.residuals(point + step * np.eye(5)) for step in (1e-7, -1e-7))

@@ -67,7 +67,7 @@ def test_any_budget_gives_an_answer(make, method, limit):
     assert np.isfinite(estimate.objective)
     if estimate.unknowns[0].lower is None:
         assert "no room for the error bars" in estimate.warnings[0]
-        assert limit < 2 * run.plan.setting.error_bar_cost
+        assert limit < 2 * run.plan.context.error_bar_cost
 
 
 @pytest.mark.parametrize("limit", [6, 8, 10, 12])
@@ -174,7 +174,7 @@ def test_a_failure_is_described_by_name():
 
 
 def test_workers_need_only_numpy():
-    landscape = begin(saturated()).plan.setting.plain
+    landscape = begin(saturated()).plan.context.plain
     code = (
         "import pickle, sys, pqpso.inverse.forward; pickle.load(sys.stdin.buffer);"
         "sys.exit('scipy' in sys.modules)"

@@ -21,7 +21,7 @@ MOST_JACOBIAN_ENTRIES = 50_000_000
 _NOISE_PROBES = 16
 
 
-class Setting:
+class Context:
     """`plain` is the landscape of the bare residuals over the whole grid."""
 
     def __init__(self, problem: InverseProblem) -> None:

@@ -1,0 +1,61 @@
+"""What any release stored opens whole, and resumes. The stored files are never written again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import pqpso
+from pqpso.cli.dispatch import dispatch
+from pqpso.parallel.pool import Pool
+from pqpso.storage.folder import read_run
+from pqpso.storage.results import json_text, summary
+from pqpso.storage.run_file import FORMAT
+from tests.storage.stored_runs import BUDGET, COMPARISON, QUIETLY, WALL, search
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).with_name(f"format_{request.param}"), tmp_path / "stored")
+
+
+def test_a_finished_run_gives_its_result_and_its_report(stored):
+    written = json.loads((stored / "finished/result.json").read_text())
+    read = json.loads(json_text(summary(read_run(stored / "finished").record)))
+    assert read["unknowns"] == written["unknowns"]
+    assert dispatch(["report", str(stored / "finished")], Pool()) == 0
+    assert "could not be drawn" not in (stored / "finished/report.html").read_text()
+
+
+def test_an_inversion_goes_on(stored):
+    solution = pqpso.solve("boundary_shape", out=stored / "short_of_budget", resume=True, **WALL)
+    assert solution.status == "converged"
+    assert solution.unknowns.top.rms_error < 0.1
+
+
+def test_every_methods_checkpoint_goes_on(stored):
+    paths = sorted(stored.glob("*.h5"))
+    assert len(paths) > 20
+    for path in paths:
+        earlier = read_run(path).checkpoint
+        result = search(path.stem, path)
+        assert earlier.used < result.nfev <= BUDGET, path.stem
+        assert result.fun <= earlier.state.objective, path.stem
+
+
+def test_a_comparison_takes_more_seeds(stored):
+    trials = stored / "comparison/trials.jsonl"
+    before = trials.read_text()
+    more = [*COMPARISON, "--seeds", "3", "--out", str(trials.parent), "--resume", *QUIETLY]
+    assert dispatch(more, Pool()) == 0
+    assert trials.read_text().startswith(before)
+    assert trials.read_text().count("\n") == 6
+
+
+def test_a_scaling_study_is_gathered_again(stored):
+    table = stored / "scaling/scaling.csv"
+    before = table.read_text()
+    table.unlink()
+    assert dispatch(["scale", str(table.parent), *QUIETLY], Pool()) == 0
+    assert table.read_text() == before
