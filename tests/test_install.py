@@ -27,4 +27,4 @@ def test_an_installed_copy_runs_the_main_job(tmp_path, source):
     assert str(tmp_path) in python("-c", "import pqpso; print(pqpso.__file__)", **away).stdout
     done = pqpso("boundary_shape", "--out", "out", ranks=2, **away)
     assert (done.returncode, done.stderr) == (0, "")
-    assert "<svg" in (tmp_path / "out/report.html").read_text()
+    assert "data:image/svg+xml" in (tmp_path / "out/report.html").read_text()
