@@ -18,19 +18,20 @@ TABLE_5_23 = {(110, 50): 9.90e-3, (220, 100): 3.10e-3}
 
 
 def table_5_5(bench: Bench) -> None:
+    grid = {"unknown.left_flux.points": 53}
     bench.table(
         "Table 5.5",
         ["Noise", "Published", "`hm1`", "`hybrid`"],
         (
             [noise, figure(published)]
-            + [_error(bench, "heat_flux", method, {}, noise) for method in ("hm1", "hybrid")]
+            + [_error(bench, "heat_flux", method, grid, noise) for method in ("hm1", "hybrid")]
             for noise, published in TABLE_5_5.items()
         ),
     )
 
 
 def table_5_7(bench: Bench) -> None:
-    nodes = {"unknown.source.basis": "nodal"}
+    nodes = {"unknown.source.basis": "nodal", "unknown.source.points": 51}
     # The thesis does not give its λ, and without noise the evidence leaves next to none.
     slope = {"unknown.source.penalty": "slope", "lambda": 0.01}
     columns = {

@@ -59,8 +59,15 @@ def test_the_band_widens_where_the_surface_passes_the_ambient_temperature():
     assert blind > max(2 * before, after)
 
 
+def test_on_the_default_grid_a_jump_between_readings_hardly_overshoots():
+    solution = pqpso.solve("heat_transfer", noise_sigma=0.05, method="lm")
+    assert solution.warnings == []
+    assert solution.unknowns["right_h"].value.max() < 2.2
+
+
 def test_a_jump_between_nodes_gets_a_warning_whose_advice_helps():
-    coarse = pqpso.solve("heat_transfer", noise_sigma=0.05, method="lm")
+    changes = {"unknown.right_h.points": 61}
+    coarse = pqpso.solve("heat_transfer", noise_sigma=0.05, method="lm", changes=changes)
     assert "right_h zigzags" in coarse.warnings[0]
     changes = {"unknown.right_h.points": 181}
     fine = pqpso.solve("heat_transfer", noise_sigma=0.05, method="lm", changes=changes)

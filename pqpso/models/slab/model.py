@@ -18,6 +18,7 @@ from pqpso.models.slab.inputs import INPUTS, check, temperatures_reached, variab
 from pqpso.models.slab.system import CHANNELS, TABLES, Body, Columns, Sensors, System, Tables
 
 TEMPERATURE_NODES = 41
+MOST_NODES_HALVED = 150
 MOST_STORED_TEMPERATURES = 100_000_000
 # Beyond these, the dense matrices of the NumPy march cost more than the import of Numba.
 MOST_NUMPY_NODES = 120
@@ -44,7 +45,13 @@ class Slab(PhysicalModel):
     def default_grid(cls, over: str, setup: Setup) -> Array | None:
         check(setup)
         if over == "t":
-            return even_grid(0, setup.data["t"].max(), setup.data["t"])
+            # With one node a reading, a jump between two readings overshoots by a quarter.
+            grid = even_grid(0, setup.data["t"].max(), setup.data["t"])
+            return (
+                np.linspace(0, grid[-1], 2 * len(grid) - 1)
+                if len(grid) <= MOST_NODES_HALVED
+                else grid
+            )
         if over == "x":
             return even_grid(0, extent(setup, "length")[1], setup.data["x"])
         low, high = temperatures_reached(setup)
