@@ -80,9 +80,11 @@ def solved(out, *arguments, **launch):
 
 def descendants(pid):
     children = []
-    for task in Path(f"/proc/{pid}/task").glob("*/children"):
-        with suppress(OSError):
-            children += map(int, task.read_text().split())
+    # A process or a thread may end at any moment.
+    with suppress(OSError):
+        for task in Path(f"/proc/{pid}/task").iterdir():
+            with suppress(OSError):
+                children += map(int, (task / "children").read_text().split())
     return [member for child in children for member in (child, *descendants(child))]
 
 

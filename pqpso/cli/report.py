@@ -16,6 +16,11 @@ from pqpso.storage.run_file import Stored
 SUMMARY = "Draw a run's report.html and its figures again. The run may still be going."
 EXAMPLE = "pqpso report runs/my_wall"
 
+_STUDIES = {
+    "compare.json": "repeat its `pqpso compare` command with --out and --resume",
+    "study.json": "give the folder to `pqpso scale`",
+}
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
@@ -24,6 +29,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, pool: Pool) -> int:
+    for file, way in _STUDIES.items():
+        if (options.run / file).is_file():
+            raise InputError(f"{options.run} holds a study, not a run. To draw it again, {way}.")
     stored = read_run(options.run)
     record = stored.record
     record.estimate = record.estimate or _estimate_of_call(stored)

@@ -39,7 +39,7 @@ def _unconverged(posterior: Posterior) -> Iterator[str]:
     if not posterior.converged:
         yield (
             "The search stopped short of the best fit, so the limits are widened to reach it. "
-            "Allow more evaluations or iterations, or use the method 'hybrid'."
+            "Allow more evaluations or iterations. The default method needs far fewer than a swarm."
         )
 
 

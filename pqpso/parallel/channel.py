@@ -171,9 +171,10 @@ def _world() -> Any:
     try:
         import mpi4py
 
-        if launch.tolerates_faults():
-            # MPI_Finalize would wait for ever for a lost rank.
-            mpi4py.rc.finalize = False
+        # The library is looked at before it starts, since some launchers make it abort.
+        mpi4py.rc.initialize = False
+        # MPI_Finalize would wait for ever for a lost rank.
+        mpi4py.rc.finalize = not launch.tolerates_faults()
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
@@ -181,17 +182,31 @@ def _world() -> Any:
             f"({str(error).splitlines()[0]}). Load your cluster's MPI module, or install one "
             "with `pip install mpich` and use the mpirun that comes with it."
         ) from None
+    if not MPI.Is_initialized():
+        if _cannot_start(MPI):
+            raise InputError(_mismatch(launched, MPI.get_vendor()[0]))
+        MPI.Init_thread()
     if MPI.COMM_WORLD.Get_size() == 1 < launched:
         raise InputError(_mismatch(launched, MPI.get_vendor()[0]))
     return MPI.COMM_WORLD
 
 
+def _cannot_start(mpi: Any) -> bool:
+    """Whether the library is known not to speak the launcher's protocol."""
+    vendor, version = mpi.get_vendor()
+    if vendor == "Open MPI":
+        return version[0] >= 5 and "pmix" not in launch.protocols()
+    build = mpi.Get_library_version()
+    return launch.protocols() == {"pmix"} and "MPICH configure:" in build and "pmix" not in build
+
+
 def _mismatch(launched: int, vendor: str) -> str:
     own_launcher = shutil.which("mpirun", path=Path(sys.executable).parent)
+    launcher = own_launcher or f"the mpirun of {vendor}"
     plugin = "pmix" if vendor == "Open MPI" else "pmi2"
     return (
         f"the launcher started {launched} processes, but it does not match the MPI library "
-        f"({vendor}), so each would run alone. Launch with {own_launcher or f'{vendor} mpirun'}, "
+        f"({vendor}), so they cannot work together. Launch with {launcher}, "
         f"or under SLURM with `srun --mpi={plugin}`. To use another library, set MPI4PY_LIBMPI "
         "to its path."
     )

@@ -37,6 +37,12 @@ def needs_mpi() -> bool:
     return size > 1 if size else any(name in os.environ for name in _SIZELESS_SIGNS)
 
 
+def protocols() -> set[str]:
+    """How the launcher talks to its ranks: MPICH's by PMI, and Open MPI's by PMIx."""
+    signs = {"PMI_FD": "pmi", "PMI_PORT": "pmi", "PMIX_RANK": "pmix"}
+    return {protocol for variable, protocol in signs.items() if variable in os.environ}
+
+
 def tolerates_faults() -> bool:
     """Whether Open MPI was started with `--with-ft ulfm`."""
     return os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower() in ("1", "true")  # noqa: SIM112

@@ -43,6 +43,15 @@ def test_a_launcher_that_does_not_match_is_refused(out):
     assert not out.exists()
 
 
+def test_mpich_under_open_mpis_launcher_is_refused_before_it_aborts():
+    launcher(2)
+    if is_open_mpi():
+        pytest.skip("this needs MPICH")
+    done = pqpso("boundary_shape", env={"OMPI_COMM_WORLD_SIZE": "4", "PMIX_RANK": "0"})
+    assert done.returncode == 2
+    assert "does not match the MPI library (MPICH)" in done.stderr
+
+
 def test_one_process_needs_no_mpi_library(job, out):
     missing = {"MPI4PY_LIBMPI": str(job.with_name("no-such-library.so"))}
     assert solved(out, job, env=missing)["status"] == "converged"
