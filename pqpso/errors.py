@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+# The command's exit codes.
+FINISHED, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
+
 
 class InputError(ValueError):
     """A mistake in the options, the job or the data. The command exits with 2."""

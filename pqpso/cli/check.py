@@ -7,9 +7,8 @@ import numpy as np
 
 from pqpso import interrupts
 from pqpso.arrays import Array
-from pqpso.cli.dispatch import FINISHED
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
-from pqpso.errors import RunError
+from pqpso.errors import FINISHED, RunError
 from pqpso.evaluation import Request
 from pqpso.inverse.forward import Forward
 from pqpso.inverse.inversion import Inversion

@@ -9,9 +9,8 @@ from textwrap import fill
 from typing import Any
 
 from pqpso.cli import folder_options
-from pqpso.cli.dispatch import FINISHED, STOPPED
 from pqpso.cli.job_options import add_job_options, add_search_options, job_changes, simulation_of
-from pqpso.errors import InputError
+from pqpso.errors import FINISHED, STOPPED, InputError
 from pqpso.interrupts import Interrupted
 from pqpso.job.overrides import parse_value
 from pqpso.parallel.pool import Pool

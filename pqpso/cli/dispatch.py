@@ -14,12 +14,10 @@ import traceback
 from importlib import import_module
 from typing import NoReturn
 
-from pqpso.errors import InputError, RunError, suggestion
+from pqpso.errors import BAD_INPUT, FAILED, STOPPED, InputError, RunError, suggestion
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.pool import Pool
 from pqpso.version import __version__
-
-FINISHED, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
 
 # Name: module, arguments, summary.
 COMMANDS = {

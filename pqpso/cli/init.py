@@ -4,8 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pqpso.cli.dispatch import FINISHED
-from pqpso.errors import InputError
+from pqpso.errors import FINISHED, InputError
 from pqpso.job.simulate import Simulation
 from pqpso.job.starter import starter_files
 from pqpso.parallel.pool import Pool

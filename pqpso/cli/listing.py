@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from pqpso.cli.dispatch import FINISHED
+from pqpso.errors import FINISHED
 from pqpso.inverse.inversion import FUNCTION_METHODS
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.optimizers.registry import METHODS

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from pqpso.errors import InputError
+from pqpso.errors import BAD_INPUT, InputError
 from pqpso.parallel import launch
 from pqpso.parallel.stopping import StopRequest
 
@@ -31,4 +31,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
             else:
                 # A launcher may end the job at the first exit, before rank 0 has spoken.
                 time.sleep(1)
-            return 2
+            return BAD_INPUT

@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pqpso.cli.dispatch import FINISHED
-from pqpso.errors import InputError
+from pqpso.errors import FINISHED, InputError
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.optimizers.minimisation import MinimisationState
 from pqpso.parallel.pool import Pool

@@ -5,21 +5,21 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from pqpso.cli.dispatch import FINISHED, STOPPED, command_line
+from pqpso.cli.dispatch import command_line
 from pqpso.cli.folder_options import chosen_folder, draw_report, repeat_command
 from pqpso.cli.scale_options import add_arguments, available_cores, design_of
-from pqpso.errors import InputError
+from pqpso.errors import FINISHED, STOPPED, InputError
 from pqpso.interrupts import Interrupted
 from pqpso.job.assemble import Job
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import counted, duration
 from pqpso.report.scale_summary import Summary, print_scaling
-from pqpso.storage.folder import RUN_FILE, claimed
+from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.studies.scaling import launching
 from pqpso.studies.scaling.design import Design, fingerprint
 from pqpso.studies.scaling.emulation import tangent_if_needed
-from pqpso.studies.scaling.folder import PAGE_FILE, Study, StudyFolder
+from pqpso.studies.scaling.folder import Study, StudyFolder
 from pqpso.studies.scaling.trial import measure_pending
 
 __all__ = ["EXAMPLE", "SUMMARY", "add_arguments", "run"]
@@ -87,10 +87,7 @@ def _open(folder: StudyFolder, design: Design, job: Job, options: Namespace, poo
     if (folder.path / RUN_FILE).exists():
         raise InputError(f"{folder.path} holds a run, not a study. Choose another --out.")
     if folder.holds_study() and not (options.resume or options.overwrite):
-        raise InputError(
-            f"{folder.path} already holds a study. Continue it with --resume, replace it with "
-            "--overwrite, or choose another --out."
-        )
+        raise already_holds(folder.path, "study")
     study = Study(
         design=design,
         name=f"{job.name} ({job.case})" if job.case else job.name,
@@ -134,7 +131,7 @@ def _gather(folder: StudyFolder, options: Namespace) -> int:
         if not options.quiet:
             print_scaling(summary)
             print(f"Results: {folder.path}")
-        draw_report(options, lambda: _draw(summary, folder.path / PAGE_FILE))
+        draw_report(options, lambda: _draw(summary, folder.path / REPORT_FILE))
     if not summary.missing:
         return FINISHED
     print(f"The study still lacks {counted(summary.missing, 'trial')}. Unless its jobs are in the")

@@ -3,7 +3,6 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pqpso.cli.dispatch import FINISHED, STOPPED
 from pqpso.cli.folder_options import (
     add_folder_options,
     chosen_folder,
@@ -12,6 +11,7 @@ from pqpso.cli.folder_options import (
     resume_command,
 )
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
+from pqpso.errors import FINISHED, STOPPED
 from pqpso.parallel.pool import Pool
 from pqpso.report.progress import progress_display
 from pqpso.report.terminal import print_heading, print_summary

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pqpso.arrays import Array
-from pqpso.inverse.fit import Rival, rms
+from pqpso.arrays import Array, rms
+from pqpso.inverse.fit import Rival
 from pqpso.inverse.identifiability import unseen
 from pqpso.inverse.posterior import Posterior
 from pqpso.inverse.problem import Unknown

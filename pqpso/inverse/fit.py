@@ -83,7 +83,3 @@ def residuals_of(fit: Fit, objective: Objective) -> Array:
     if fit.residuals is None:
         raise ModelFailed
     return fit.residuals
-
-
-def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, rms
 from pqpso.inverse.context import Context
 from pqpso.inverse.evidence import Evidence
-from pqpso.inverse.fit import Fit, rms
+from pqpso.inverse.fit import Fit
 from pqpso.inverse.penalties import Smoothing
 from pqpso.inverse.stepper import Stepper
 from pqpso.inverse.tangent import Tangent

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pqpso.arrays import rms
 from pqpso.evaluation import Request
 from pqpso.inverse.context import Context
 from pqpso.inverse.evidence import Evidence
-from pqpso.inverse.fit import Fit, SolverError, residuals_of, rms
+from pqpso.inverse.fit import Fit, SolverError, residuals_of
 from pqpso.inverse.linearised import Linearised, Noise, Squares
 from pqpso.inverse.losses import Loss
 from pqpso.inverse.patterns import clustering, serial_correlation

@@ -94,12 +94,12 @@ class Adaptation(Explorer[AdaptationState]):
     def begin(
         self, landscape: Landscape, rng: Generator, minima: Minima, turn: int
     ) -> AdaptationState:
-        dimension, width = landscape.dimension, landscape.upper - landscape.lower
+        dimension = landscape.dimension
         return AdaptationState(
             stage=self.name,
             rng=rng,
             population=(4 + int(3 * log(dimension))) * 2 ** min(turn + 1, _MOST_DOUBLINGS),
-            mean=(minima.found[0].point - landscape.lower) / np.where(width > 0, width, 1),
+            mean=landscape.shares(minima.found[0].point),
             covariance=np.eye(dimension),
             path=np.zeros(dimension),
             spread_path=np.zeros(dimension),

@@ -81,8 +81,7 @@ class AntColony(Population[ColonyState]):
 
 def niche_counts(points: Array, landscape: Landscape, niches: int) -> Array:
     """How many ants share each ant's niche (equations 1 to 3), with the box scaled to a cube."""
-    width = landscape.upper - landscape.lower
-    shares = (points - landscape.lower) / np.where(width > 0, width, 1)
+    shares = landscape.shares(points)
     radius = np.sqrt(landscape.dimension) / (2 * niches ** (1 / landscape.dimension))
     squares = sum(np.square(column - column[:, None]) for column in shares.T)
     return np.maximum(1 - np.sqrt(squares) / radius, 0).sum(axis=1)

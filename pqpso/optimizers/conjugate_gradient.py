@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, nothing
 from pqpso.optimizers.batches import Answers, value_rows
 from pqpso.optimizers.differences import Differences, gradient, jacobian
 from pqpso.optimizers.method import Method, Settings, State
@@ -28,10 +28,6 @@ _SHORTEST_PROBE = 1e-8
 _RETREATS = 0.3 ** np.arange(1, 17).reshape(4, 4)
 
 
-def _nothing() -> Array:
-    return np.empty(0)
-
-
 @dataclass(kw_only=True)
 class GradientState(State):
     """`answer` holds the residuals at `point`, or the value. `direction` is empty at a restart.
@@ -43,9 +39,9 @@ class GradientState(State):
     point: Array
     spare_starts: Array
     value: float = np.inf
-    answer: Array = field(default_factory=_nothing)
-    gradient: Array = field(default_factory=_nothing)
-    direction: Array = field(default_factory=_nothing)
+    answer: Array = field(default_factory=nothing)
+    gradient: Array = field(default_factory=nothing)
+    direction: Array = field(default_factory=nothing)
     length: float = _FIRST_LENGTH
     differences: Differences = field(default_factory=Differences)
 
@@ -67,9 +63,6 @@ class ConjugateGradient(Method[GradientState]):
         """From the user's start, or else a random one."""
         points = scatter(landscape, 1 + _SPARE_STARTS, rng)
         return GradientState(point=points[0], spare_starts=points[1:])
-
-    def start_at(self, point: Array) -> GradientState:
-        return GradientState(point=point.copy(), spare_starts=np.array([point] * 2))
 
     def step(self, state: GradientState, objective: Objective) -> None:
         if state.value == np.inf:
@@ -103,7 +96,7 @@ class ConjugateGradient(Method[GradientState]):
         _search_line(state, objective, direction / abs(direction).max())
         if before - state.value > self.tolerance * abs(before):
             return False
-        state.direction = _nothing()
+        state.direction = nothing()
         return np.array_equal(direction, downhill)
 
     def _direction(self, state: GradientState, current: Array, landscape: Landscape) -> Array:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.random import Generator
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, nothing
 from pqpso.optimizers.batches import Answers, Task, run, together
 from pqpso.optimizers.differences import Differences, typical_lengths, update_noise
 from pqpso.optimizers.method import Method, Settings, State
@@ -29,10 +29,6 @@ _SHARE_OF_GAP = 1e-4
 _SHORTEST_STEP = 1e-18
 
 
-def _nothing() -> Array:
-    return np.empty(0)
-
-
 @dataclass(kw_only=True)
 class DescentState(State):
     """The descent begins at the best of `starts`. `answer` holds the residuals, or the value.
@@ -45,10 +41,10 @@ class DescentState(State):
     starts: Array
     point: Array
     value: float = np.inf
-    answer: Array = field(default_factory=_nothing)
+    answer: Array = field(default_factory=nothing)
     differences: Differences = field(default_factory=Differences)
-    matrix: Array = field(default_factory=_nothing)
-    offset: Array = field(default_factory=_nothing)
+    matrix: Array = field(default_factory=nothing)
+    offset: Array = field(default_factory=nothing)
     current: bool = False
     radius: float = FIRST_RADIUS
     last_gain: float = np.inf
@@ -56,9 +52,9 @@ class DescentState(State):
     rival: float = np.inf
     recent_values: list[float] = field(default_factory=list)
     # What the secant methods keep from one point to the next.
-    previous_point: Array = field(default_factory=_nothing)
-    previous_gradient: Array = field(default_factory=_nothing)
-    curvature: Array = field(default_factory=_nothing)
+    previous_point: Array = field(default_factory=nothing)
+    previous_gradient: Array = field(default_factory=nothing)
+    curvature: Array = field(default_factory=nothing)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -78,8 +78,7 @@ class Genetic(Population[GeneticState]):
 
     def start(self, landscape: Landscape, rng: Generator) -> GeneticState:
         points = scatter(landscape, self.particles, rng)
-        width = landscape.upper - landscape.lower
-        genes = self.encode((points - landscape.lower) / np.where(width > 0, width, 1))
+        genes = self.encode(landscape.shares(points))
         return GeneticState(
             rng=rng, genes=genes, points=points, values=np.full(len(points), np.inf)
         )

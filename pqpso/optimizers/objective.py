@@ -35,6 +35,11 @@ class Landscape:
     def dimension(self) -> int:
         return len(self.lower)
 
+    def shares(self, points: Array) -> Array:
+        """Coordinates that run from 0 to 1 across the box."""
+        width = self.upper - self.lower
+        return (points - self.lower) / np.where(width > 0, width, 1)
+
     def model_points(self, points: Array) -> Array:
         return points
 

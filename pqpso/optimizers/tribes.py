@@ -72,10 +72,9 @@ class TribalSwarm(Population[T], Generic[T]):
     def founding_fields(self, landscape: Landscape, rng: Generator) -> dict[str, Any]:
         """The user's start or a random one, and the rest in the gaps of the starting region."""
         lower, upper = landscape.lower, landscape.upper
-        width = np.where(upper > lower, upper - lower, 1)
         corners = np.array(landscape.start_region or (lower, upper)).clip(lower, upper)
-        low, high = self.to_places((corners - lower) / width)
-        first = self.to_places((scatter(landscape, 1, rng) - lower) / width)
+        low, high = self.to_places(landscape.shares(corners))
+        first = self.to_places(landscape.shares(scatter(landscape, 1, rng)))
         gaps = rules.in_largest_gap(first, self.particles - 1, rng)
         places = np.vstack([first, low + (high - low) * (gaps + 1) / 2])
         members = Members.newborn(np.arange(len(places)), places, np.full(len(places), np.inf))

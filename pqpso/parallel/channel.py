@@ -4,11 +4,8 @@ Nothing here blocks inside MPI, whose waits spin: idle ranks would take the core
 """
 
 import pickle
-import shutil
-import sys
 import time
 from enum import IntEnum
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -201,8 +198,7 @@ def _cannot_start(mpi: Any) -> bool:
 
 
 def _mismatch(launched: int, vendor: str) -> str:
-    own_launcher = shutil.which("mpirun", path=Path(sys.executable).parent)
-    launcher = own_launcher or f"the mpirun of {vendor}"
+    launcher = launch.own_mpirun() or f"the mpirun of {vendor}"
     plugin = "pmix" if vendor == "Open MPI" else "pmi2"
     return (
         f"the launcher started {launched} processes, but it does not match the MPI library "

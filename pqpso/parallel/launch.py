@@ -1,6 +1,7 @@
 """What the launcher's environment says. Safe to import before NumPy and MPI."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -41,6 +42,11 @@ def protocols() -> set[str]:
     """How the launcher talks to its ranks: MPICH's by PMI, and Open MPI's by PMIx."""
     signs = {"PMI_FD": "pmi", "PMI_PORT": "pmi", "PMIX_RANK": "pmix"}
     return {protocol for variable, protocol in signs.items() if variable in os.environ}
+
+
+def own_mpirun() -> str | None:
+    """The launcher of this Python environment, which matches the MPI library installed there."""
+    return shutil.which("mpirun", path=Path(sys.executable).parent)
 
 
 def tolerates_faults() -> bool:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from pqpso.arrays import Array
 from pqpso.report.figures import BLACK, GREY, add_legend, label, new_axes, series_style
 from pqpso.report.page import Page, Section
+from pqpso.storage.folder import REPORT_FILE
 
 _STATIONS = 120
 _MOST_BANDS = 5
@@ -53,7 +54,7 @@ class ComparePage:
         if len(self.groups) > _MOST_GROUPS_DRAWN:
             results.note(f"Only the first {_MOST_GROUPS_DRAWN} settings are drawn.")
         page.section("To repeat this comparison").code(self.command)
-        return page.write(folder / "report.html")
+        return page.write(folder / REPORT_FILE)
 
     def _add_figures(self, section: Section, name: str, group: Sequence[Series]) -> None:
         floor, quantity = _floor(group), self.quantity.capitalize()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem import Measurements
 from pqpso.parallel.timing import Timing
@@ -86,10 +86,10 @@ def fit_sentence(data: Measurements, prediction: Array, noise: float | None) -> 
     residuals = data.values - prediction
     text = (
         f"The fit misses the {counted(len(residuals), 'reading')} by "
-        f"{number_label(_rms(residuals), 3)} (root mean square)"
+        f"{number_label(rms(residuals), 3)} (root mean square)"
     )
     if data.sigma is not None:
-        return f"{text}, or {number_label(_rms(residuals / data.sigma), 2)} times the stated noise."
+        return f"{text}, or {number_label(rms(residuals / data.sigma), 2)} times the stated noise."
     if noise is not None:
         return f"{text}. No noise was stated; the fit puts it at {number_label(noise, 3)}."
     return f"{text}."
@@ -188,8 +188,8 @@ def settings(table: dict[str, Any]) -> Pairs:
 
 
 def _against_truth(unknown: UnknownEstimate, truth: Truth) -> str:
-    rms, average = (number_label(error, 3) for error in truth.errors(unknown))
-    text = f"Against the truth, its RMS error is {rms} (average error {average})"
+    error, average = (number_label(each, 3) for each in truth.errors(unknown))
+    text = f"Against the truth, its RMS error is {error} (average error {average})"
     if unknown.lower is None or unknown.upper is None or truth.grid is None:
         return f"{text}."
     assert unknown.grid is not None
@@ -203,7 +203,3 @@ def _rounded(value: float, scale: float, digits: int) -> str:
     if not 0 < scale < np.inf:
         return number_label(value)
     return number_label(round(float(value), digits - 1 - int(np.floor(np.log10(scale)))), digits)
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))

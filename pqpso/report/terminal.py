@@ -4,6 +4,7 @@ import math
 import sys
 from pathlib import Path
 
+from pqpso.arrays import rms
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.job.assemble import Job
 from pqpso.report.console import counted, duration, print_table, printable
@@ -55,8 +56,7 @@ def fit_line(record: RunRecord) -> str:
     if estimate.misfit is not None:
         parts.append(f"misfit {estimate.misfit:.4g}")
     if estimate.prediction is not None:
-        residuals = data.values - estimate.prediction
-        parts.append(f"RMS residual {math.sqrt(residuals @ residuals / len(residuals)):.3g}")
+        parts.append(f"RMS residual {rms(data.values - estimate.prediction):.3g}")
     if estimate.noise is not None:
         parts.append(f"estimated noise {estimate.noise:.3g}")
     return f"Fit: {', '.join(parts)}."
@@ -99,11 +99,11 @@ def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
     print_table(headings, rows)
     for unknown in unknowns:
         if (truth := record.truths.get(unknown.name)) is not None:
-            rms, average = truth.errors(unknown)
+            error, average = truth.errors(unknown)
             if unknown.grid is None:
-                print(f"Error in {unknown.name}: {rms:.3g} (the truth is {truth.value[0]:.6g}).")
+                print(f"Error in {unknown.name}: {error:.3g} (the truth is {truth.value[0]:.6g}).")
             else:
-                print(f"Error in {unknown.name}: RMS {rms:.3g}, average {average:.3g}.")
+                print(f"Error in {unknown.name}: RMS {error:.3g}, average {average:.3g}.")
 
 
 def estimate_cells(unknown: UnknownEstimate) -> tuple[str, str]:

@@ -47,10 +47,7 @@ def run_folder(folder: Path, resume: bool = False, overwrite: bool = False) -> I
     with claimed(folder):
         holds_run = file.exists() or (folder / "result.json").exists()
         if holds_run and not (resume or overwrite):
-            raise InputError(
-                f"{folder} already holds a run. Continue it with --resume, replace it with "
-                "--overwrite, or choose another --out."
-            )
+            raise already_holds(folder, "run")
         earlier = file.read() if resume and holds_run else None
         yield Place(file, folder / "failures", folder, earlier, holds_run and overwrite)
 
@@ -99,6 +96,13 @@ def fresh_folder(name: str) -> Iterator[Path]:
         yield folder
     finally:
         _remove_if_empty(folder)
+
+
+def already_holds(folder: Path, noun: str) -> InputError:
+    return InputError(
+        f"{folder} already holds a {noun}. Continue it with --resume, replace it with "
+        "--overwrite, or choose another --out."
+    )
 
 
 def remove_report(folder: Path) -> None:

@@ -14,7 +14,7 @@ from pqpso.job.assemble import Job
 from pqpso.job.overrides import plain
 from pqpso.run.identity import changes, digest
 from pqpso.storage.atomic import write_whole
-from pqpso.storage.folder import RUN_FILE, claimed
+from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.storage.results import json_text
 from pqpso.studies.compare.design import Design
 from pqpso.studies.compare.subjects import Subject
@@ -23,7 +23,7 @@ from pqpso.version import __version__
 
 FORMAT = 1
 STUDY_FILE, TRIALS_FILE = "compare.json", "trials.jsonl"
-RESULT_FILES = ("summary.csv", "trials.csv", "tests.csv", "report.html")
+RESULT_FILES = ("summary.csv", "trials.csv", "tests.csv", REPORT_FILE)
 
 
 @dataclass
@@ -57,10 +57,7 @@ def study_folder(
             raise InputError(f"{folder} holds a run, not a comparison. Choose another --out.")
         holds_study = (folder / STUDY_FILE).exists()
         if holds_study and not (resume or overwrite):
-            raise InputError(
-                f"{folder} already holds a comparison. Continue it with --resume, replace it "
-                "with --overwrite, or choose another --out."
-            )
+            raise already_holds(folder, "comparison")
         settings = _settings(design, contenders)
         outcomes = _resumed(folder, settings) if holds_study and resume else []
         for name in RESULT_FILES if holds_study else ():

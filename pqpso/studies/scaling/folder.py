@@ -16,6 +16,7 @@ from pqpso.errors import InputError
 from pqpso.job.simulate import Simulation
 from pqpso.run.identity import changes
 from pqpso.storage.atomic import write_whole
+from pqpso.storage.folder import REPORT_FILE
 from pqpso.storage.results import json_text
 from pqpso.studies.scaling.design import Design, Trial
 from pqpso.studies.scaling.work import Cost, Tangent
@@ -24,7 +25,6 @@ from pqpso.version import __version__
 FORMAT = 1
 STUDY_FILE = "study.json"
 TABLE_FILES = ("scaling.csv", "ranks.csv", "projection.csv")
-PAGE_FILE = "report.html"
 
 _MAY_CHANGE = ("ranks", "strategies", "repeats", "sized_for", "source", "data")
 
@@ -130,7 +130,7 @@ class StudyFolder:
 
     def clear(self) -> None:
         shutil.rmtree(self._trials, ignore_errors=True)
-        for name in (*TABLE_FILES, PAGE_FILE, self._tangent.name, STUDY_FILE):
+        for name in (*TABLE_FILES, REPORT_FILE, self._tangent.name, STUDY_FILE):
             (self.path / name).unlink(missing_ok=True)
 
     def require_same_study(self, stored: Study, design: Design, job: str) -> None:

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pqpso.errors import InputError, RunError
+from pqpso.errors import STOPPED, InputError, RunError
+from pqpso.parallel.launch import own_mpirun
 from pqpso.parallel.stopping import StopRequest
 
 # What an outer launcher told this process, and an inner one must not hear.
 _INHERITED = ("PMI_", "PMIX_RANK", "PMIX_NAMESPACE", "PMIX_SERVER_", "OMPI_COMM_WORLD_")
-_STOPPED = 75
 _PATIENCE_SECONDS = 10.0
 
 
@@ -28,7 +28,7 @@ def find_launcher(given: str | None) -> list[str]:
                 'Write it without -n, such as --launcher "srun --mpi=pmix".'
             )
         return words
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
+    mpirun = own_mpirun() or shutil.which("mpirun")
     if mpirun is None:
         raise InputError(
             "There is no mpirun to start the ranks. Load your cluster's MPI module, name a "
@@ -59,7 +59,7 @@ def run_here(folder: Path, ranks: int, launcher: list[str], stop: StopRequest, q
         finally:
             _end(process)
     stop.check()
-    if process.returncode == _STOPPED:
+    if process.returncode == STOPPED:
         stop.ask(f"a signal to the {ranks} ranks")
         stop.check()
     if process.returncode:
