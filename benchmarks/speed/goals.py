@@ -19,10 +19,10 @@ from benchmarks.speed.figures import Row, Times, digits, duration, race, race_al
 from benchmarks.speed.peers import GLOBAL_SEARCHES, Peer, Task
 from pqpso.arrays import Array
 from pqpso.evaluation import DirectEvaluator
-from pqpso.inverse.bases import Basis, Family, cosines, nodal_basis, polynomials, shaped_basis
-from pqpso.inverse.context import Context
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import Inversion, InversionState
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.bases import Basis, Family, cosines, nodal_basis, polynomials, shaped_basis
+from pqpso.inverse.solve.context import Context
+from pqpso.inverse.solve.inversion import Inversion, InversionState
 from pqpso.job.assemble import Job, load_job
 from pqpso.job.simulate import Simulation
 from pqpso.optimizers.objective import Objective

@@ -10,10 +10,10 @@ from pqpso.arrays import Array
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
 from pqpso.errors import FINISHED, RunError
 from pqpso.evaluation import Request
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import Inversion
-from pqpso.inverse.problem import Unknown
-from pqpso.parallel.ledger import Ledger
+from pqpso.inverse.problem.definition import Unknown
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import Inversion
+from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import duration
 from pqpso.report.job_view import print_job
@@ -34,7 +34,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, pool: Pool) -> int:
     job = job_of(options)
-    Inversion(job.problem, job.search.method, Strategy(job.search, pool, Ledger(pool)).settings())
+    Inversion(
+        job.problem, job.search.method, Strategy(job.search, pool, RunEvaluator(pool)).settings()
+    )
     print_job(job)
     pool.load(Forward(job.problem))
     point = np.concatenate([_first_guess(unknown) for unknown in job.problem.unknowns])
@@ -55,7 +57,7 @@ def _first_guess(unknown: Unknown) -> Array:
 def _time_one_run(pool: Pool, point: Array) -> float:
     started = time.perf_counter()
     with interrupts.watching(pool.stop.check):
-        outcome = pool.station.compute(Request.RESIDUALS, point[None])
+        outcome = pool.executor.compute(Request.RESIDUALS, point[None])
     for failure in outcome.failures:
         raise RunError(
             "the job is valid, but the model failed at the first guess (each unknown's `start`, "

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from pqpso.errors import FINISHED
-from pqpso.inverse.inversion import FUNCTION_METHODS
+from pqpso.inverse.solve.inversion import FUNCTION_METHODS
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.pool import Pool

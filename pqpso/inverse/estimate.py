@@ -9,7 +9,7 @@ from pqpso.arrays import Array
 class LCurve:
     """The norms of the residuals and of the penalised quantity, against λ."""
 
-    strengths: Array
+    lambdas: Array
     residual_norms: Array
     penalty_norms: Array
 
@@ -28,7 +28,7 @@ class UnknownEstimate:
     upper: Array | None = None
     std: Array | None = None
     penalty: str | None = None
-    strength: float | None = None
+    lambda_: float | None = None
     rule: str | None = None
     lcurve: LCurve | None = None
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.problem import InverseProblem, Measurements, Unknown
+from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.job import inputs
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
 from pqpso.job.overrides import overridden, plain
@@ -114,7 +114,7 @@ def _job_path(path: Path) -> Path:
 def _as_table(unknown: Unknown) -> dict[str, Any]:
     table = {item.name: getattr(unknown, item.name) for item in fields(unknown)}
     table["bounds"] = [table.pop("lower"), table.pop("upper")]
-    table["lambda"] = table.pop("strength")
+    table["lambda"] = table.pop("lambda_")
     del table["name"]
     return table
 
@@ -216,7 +216,7 @@ class _Draft:
 
     def _setup(self, places: Columns, readings: np.ndarray | None) -> Setup:
         unknowns = tuple(
-            inputs.without_grid(name, section, self._search.strength)
+            inputs.without_grid(name, section, self._search.lambda_)
             for name, section in self._sections.items()
         )
         setup = Setup(

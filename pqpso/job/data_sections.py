@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from pqpso.job.tables.keys import ReadingKeys
+from pqpso.tables.keys import ReadingKeys
 
 
 def _expecting(what: str) -> WrapValidator:

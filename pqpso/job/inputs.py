@@ -9,7 +9,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.problem import Unknown
+from pqpso.inverse.problem.definition import Unknown
 from pqpso.job.measurements import TableSection
 from pqpso.job.schema import UnknownSection, validated
 from pqpso.models.curve import Curve
@@ -56,7 +56,7 @@ def check_unknowns(kind: type[Model], sections: Mapping[str, UnknownSection]) ->
             _check_variable(spec, section.over, f"unknown.{name}")
 
 
-def without_grid(name: str, section: UnknownSection, strength: str | float) -> Unknown:
+def without_grid(name: str, section: UnknownSection, lambda_: str | float) -> Unknown:
     return Unknown(
         name=name,
         lower=section.bounds[0],
@@ -64,7 +64,7 @@ def without_grid(name: str, section: UnknownSection, strength: str | float) -> U
         over=section.over,
         log=section.log,
         penalty=section.penalty,
-        strength=strength if section.strength is None else section.strength,
+        lambda_=lambda_ if section.lambda_ is None else section.lambda_,
         basis=section.basis,
         modes=section.modes,
     )

@@ -9,18 +9,18 @@ import numpy as np
 
 from pqpso.arrays import Array, Mask
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.data_sections import DataSection, TableSection
 from pqpso.job.noise import relative_sigma, stated_sigma
-from pqpso.job.tables.cells import is_value
-from pqpso.job.tables.clock import Clock, holds_clock, read_times
-from pqpso.job.tables.header import Wanted
-from pqpso.job.tables.numbers import read_numbers, read_readings
-from pqpso.job.tables.origin import Origin, choose_origin
-from pqpso.job.tables.reader import read_table
-from pqpso.job.tables.table import Table, lines_text
 from pqpso.models.curve import Curve
-from pqpso.models.paths import user_path
+from pqpso.models.external.paths import user_path
+from pqpso.tables.cells import is_value
+from pqpso.tables.clock import Clock, holds_clock, read_times
+from pqpso.tables.header import Wanted
+from pqpso.tables.numbers import read_numbers, read_readings
+from pqpso.tables.origin import Origin, choose_origin
+from pqpso.tables.reader import read_table
+from pqpso.tables.table import Table, lines_text
 
 __all__ = [
     "DataSection",

@@ -7,9 +7,9 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.job.data_sections import DataSection
-from pqpso.job.tables.names import plain
-from pqpso.job.tables.numbers import read_numbers
-from pqpso.job.tables.table import Table
+from pqpso.tables.names import plain
+from pqpso.tables.numbers import read_numbers
+from pqpso.tables.table import Table
 
 # No reading counts as more exact than one of this share of the largest.
 _RELATIVE_FLOOR = 0.02

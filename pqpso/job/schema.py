@@ -6,8 +6,8 @@ from typing import Any, Self, TypeVar
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.problem import BASES, LOSSES, PENALTIES, RULES
-from pqpso.job.section import Section
+from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
+from pqpso.section import Section
 
 STRATEGIES = ("sync", "async", "islands")
 MOST_POINTS = 2000
@@ -41,13 +41,13 @@ class UnknownSection(Section):
     start: Any = Field(None, description="A first guess: a number, a list or a table")
     log: bool = Field(False, description="Search on a logarithmic scale")
     penalty: str | None = Field(None, description="What is kept small")
-    strength: float | str | None = Field(None, alias="lambda", description="This function's λ")
+    lambda_: float | str | None = Field(None, alias="lambda", description="This function's λ")
     basis: str = Field("smooth", description="What a swarm moves: smooth modes, or the nodes")
     modes: int | None = Field(None, ge=1, le=MOST_POINTS, description="How many smooth modes")
 
     _known_penalty = field_validator("penalty")(lambda value: _one_of(value, PENALTIES))
     _known_basis = field_validator("basis")(lambda value: _one_of(value, BASES))
-    _known_strength = field_validator("strength", mode="before")(_rule_or_number)
+    _known_lambda = field_validator("lambda_", mode="before")(_rule_or_number)
 
     @field_validator("bounds", "range")
     @classmethod
@@ -62,7 +62,7 @@ class UnknownSection(Section):
             raise ValueError("log = true needs bounds above zero")
         for_functions = self.model_fields_set - {"bounds", "over", "start", "log"}
         if self.over is None and for_functions:
-            key = min(for_functions).replace("strength", "lambda")
+            key = min(for_functions).replace("lambda_", "lambda")
             raise ValueError(f'{key} is for a function. Add over = "t", or whatever it varies with')
         return self
 
@@ -78,13 +78,13 @@ class SearchSection(Section):
     time_limit: float | None = Field(None, gt=0, description="Seconds until a checkpoint and exit")
     checkpoint_every: float = Field(30.0, ge=0, description="Seconds between checkpoints")
     seed: int = Field(0, ge=0, description="The seed of all random numbers")
-    strength: float | str = Field("evidence", alias="lambda", description="A rule for λ, or λ")
+    lambda_: float | str = Field("evidence", alias="lambda", description="A rule for λ, or λ")
     loss: str = Field("squares", description="How residuals add up")
     options: dict[str, Any] = Field({}, description="The method's own options")
 
     _known_strategy = field_validator("strategy")(lambda value: _one_of(value, STRATEGIES))
     _known_loss = field_validator("loss")(lambda value: _one_of(value, LOSSES))
-    _known_strength = field_validator("strength", mode="before")(_rule_or_number)
+    _known_lambda = field_validator("lambda_", mode="before")(_rule_or_number)
 
     @field_validator("time_limit", "checkpoint_every", mode="before")
     @classmethod

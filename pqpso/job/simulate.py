@@ -7,7 +7,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.measurements import relative_sigma
 from pqpso.models.model import Model, Parameter, Setup
 from pqpso.storage.record import Truth

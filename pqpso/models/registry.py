@@ -6,13 +6,13 @@ from pqpso.errors import InputError, suggestion
 from pqpso.models.model import Model
 
 MODELS = {
-    "wall": ("wall", "Wall"),
-    "slab": ("slab", "Slab"),
-    "column": ("column", "Column"),
-    "plume": ("plume", "Plume"),
-    "fractional": ("fractional", "Fractional"),
-    "python": ("python", "PythonModel"),
-    "command": ("command", "CommandModel"),
+    "wall": ("physics.wall", "Wall"),
+    "slab": ("physics.slab", "Slab"),
+    "column": ("physics.column", "Column"),
+    "plume": ("physics.plume", "Plume"),
+    "fractional": ("physics.fractional", "Fractional"),
+    "python": ("external.python", "PythonModel"),
+    "command": ("external.command", "CommandModel"),
 }
 
 

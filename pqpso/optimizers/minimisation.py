@@ -8,10 +8,10 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Evaluator
-from pqpso.optimizers.covariance import fit_covariance
-from pqpso.optimizers.differences import careful_jacobian
+from pqpso.numerics.covariance import fit_covariance
+from pqpso.numerics.noise import NOISE_POINTS
+from pqpso.optimizers.derivatives import careful_jacobian
 from pqpso.optimizers.method import Settings, State
-from pqpso.optimizers.noise import NOISE_POINTS
 from pqpso.optimizers.objective import Best, Landscape, Objective
 from pqpso.optimizers.plan import PlanState
 from pqpso.optimizers.registry import build_method

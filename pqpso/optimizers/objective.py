@@ -36,7 +36,7 @@ class Landscape:
         return len(self.lower)
 
     def shares(self, points: Array) -> Array:
-        """Coordinates that run from 0 to 1 across the box."""
+        """CoordinateSearch that run from 0 to 1 across the box."""
         width = self.upper - self.lower
         return (points - self.lower) / np.where(width > 0, width, 1)
 

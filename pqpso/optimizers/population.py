@@ -10,7 +10,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.optimizers.method import Method, S, Settings
 from pqpso.optimizers.objective import Landscape
-from pqpso.optimizers.swarm import planned_iterations
+from pqpso.optimizers.swarm.particles import planned_iterations
 
 MOST_NUMBERS = 25_000_000
 

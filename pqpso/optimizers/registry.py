@@ -34,10 +34,10 @@ class Entry:
 
 
 def _qpso(summary: str, **preset: Any) -> Entry:
-    return Entry(summary, "qpso.Qpso", preset, spreads=True)
+    return Entry(summary, "swarm.qpso.Qpso", preset, spreads=True)
 
 
-_GRADIENTS = "conjugate_gradient.ConjugateGradient"
+_GRADIENTS = "local.conjugate_gradient.ConjugateGradient"
 _SPSO = {"form": "constriction", "topology": "ring", "walls": "cross", "velocity_limit": 2.0}
 _SPSO2006 = {
     "inertia_start": 0.72,
@@ -50,7 +50,9 @@ _SPSO2006 = {
 }
 
 METHODS: dict[str, Entry] = {
-    "hybrid": Entry("QPSO finds basins and a local method finishes", "hybrid.Hybrid", spreads=True),
+    "hybrid": Entry(
+        "QPSO finds basins and a local method finishes", "hybrid.controller.Hybrid", spreads=True
+    ),
     "qpso": _qpso("Quantum-behaved particle swarm"),
     "qpso-per": _qpso("QPSO with a perturbation after each move", perturbation=0.001),
     "sqpso": _qpso("QPSO on a ring of neighbours", topology="ring"),
@@ -58,21 +60,30 @@ METHODS: dict[str, Entry] = {
     "ggqpso": _qpso("QPSO, Gaussian mutation of the best", mutation="gaussian", mutate="best"),
     "mcqpso": _qpso("QPSO, Cauchy mutation of the mean best", mutation="cauchy"),
     "gcqpso": _qpso("QPSO, Cauchy mutation of the best", mutation="cauchy", mutate="best"),
-    "lm": Entry("Bounded Levenberg–Marquardt", "lm.LevenbergMarquardt", needs_residuals=True),
-    "pso": Entry("Particle swarm: original, inertia or constriction", "pso.Pso", spreads=True),
-    "spso": Entry("Standard PSO of 2007, on a ring", "pso.Standard2007", _SPSO, spreads=True),
-    "spso2006": Entry(
-        "Standard PSO of 2006, with random informants", "pso.Standard2006", _SPSO2006, spreads=True
+    "lm": Entry(
+        "Bounded Levenberg–Marquardt",
+        "local.levenberg_marquardt.LevenbergMarquardt",
+        needs_residuals=True,
     ),
-    "ga": Entry("Genetic algorithm with real genes", "genetic.RealGenetic"),
-    "sga": Entry("Genetic algorithm with binary genes", "genetic.BinaryGenetic"),
+    "pso": Entry(
+        "Particle swarm: original, inertia or constriction", "swarm.pso.Pso", spreads=True
+    ),
+    "spso": Entry("Standard PSO of 2007, on a ring", "swarm.pso.Standard2007", _SPSO, spreads=True),
+    "spso2006": Entry(
+        "Standard PSO of 2006, with random informants",
+        "swarm.pso.Standard2006",
+        _SPSO2006,
+        spreads=True,
+    ),
+    "ga": Entry("Genetic algorithm with real genes", "evolutionary.genetic.RealGenetic"),
+    "sga": Entry("Genetic algorithm with binary genes", "evolutionary.genetic.BinaryGenetic"),
     "sdm": Entry("Steepest descent", _GRADIENTS, {"conjugation": "none"}),
     "cgm": Entry("Conjugate gradients", _GRADIENTS),
-    "tribes": Entry("Adaptive swarm of tribes", "tribes.Tribes"),
-    "squads": Entry("Tribes with Levenberg–Marquardt", "squads.Squads", needs_residuals=True),
-    "hpso": Entry("PSO with Nelder–Mead from every particle", "hpso.Hpso"),
-    "aca": Entry("Ant colony", "ants.AntColony"),
-    "naca": Entry("Ant colony with niches", "ants.AntColony", {"niches": 10}),
+    "tribes": Entry("Adaptive swarm of tribes", "swarm.tribes.Tribes"),
+    "squads": Entry("Tribes with Levenberg–Marquardt", "swarm.squads.Squads", needs_residuals=True),
+    "hpso": Entry("PSO with Nelder–Mead from every particle", "swarm.hpso.Hpso"),
+    "aca": Entry("Ant colony", "evolutionary.ants.AntColony"),
+    "naca": Entry("Ant colony with niches", "evolutionary.ants.AntColony", {"niches": 10}),
 }
 
 

@@ -43,8 +43,8 @@ def call_together(lead: Callable[[Pool], T], comm: Any = None, own_work: Work | 
             parting = (None, _portable(error))
             raise
         finally:
-            pool.crew.dismiss(parting)
-            pool.station.load(None)
+            pool.dispatcher.dismiss(parting)
+            pool.executor.load(None)
             if channel is not None:
                 channel.close()
 
@@ -62,8 +62,8 @@ def command_together(command: Callable[[Pool], int], stop: StopRequest) -> int:
         code = command(pool)
     finally:
         patience = _PATIENCE_SECONDS if code else 60 * _PATIENCE_SECONDS
-        dismissed = pool.crew.dismiss(None, patience)
-        pool.station.load(None)
+        dismissed = pool.dispatcher.dismiss(None, patience)
+        pool.executor.load(None)
         if channel is not None and not dismissed:
             channel.abort(code)
     return code

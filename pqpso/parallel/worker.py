@@ -13,7 +13,7 @@ from pqpso.errors import InputError, RunError
 from pqpso.evaluation import Request, Work
 from pqpso.parallel import launch
 from pqpso.parallel.channel import Backoff, Channel, Message, Tag
-from pqpso.parallel.station import Station
+from pqpso.parallel.executor import Executor
 from pqpso.parallel.stopping import StopRequest
 from pqpso.parallel.timing import WorkClock
 
@@ -32,8 +32,8 @@ class Worker:
         self._channel = channel
         self._stop = stop
         self._own_work = own_work
-        self._station = Station(rank=channel.rank)
-        self._station.tell = lambda note: channel.send(0, Tag.NOTE, note)
+        self._executor = Executor(rank=channel.rank)
+        self._executor.tell = lambda note: channel.send(0, Tag.NOTE, note)
         self._inbox: deque[Message] = deque()
         # After a stop or an error, tasks are left undone until rank 0 cancels them.
         self._halted = False
@@ -59,7 +59,7 @@ class Worker:
                     raise
                 self._halt(Tag.ERROR, self._portable(error))
         try:
-            self._station.load(None)
+            self._executor.load(None)
         finally:
             self._channel.send(0, Tag.GOODBYE)
             self._finish_sending()
@@ -82,13 +82,13 @@ class Worker:
     def _load(self, work: Work | None, crowding: float, seconds_left: float) -> None:
         self._stop.allow(seconds_left)
         self._crowding, self._channel.may_spin = crowding, crowding <= 1
-        self._station.clock = WorkClock(crowding)
-        self._station.load(work or self._own_work)
+        self._executor.clock = WorkClock(crowding)
+        self._executor.load(work or self._own_work)
         self._channel.send(0, Tag.READY)
 
     def _evaluate(self, buffer: Array) -> None:
         points = buffer[2:].reshape(int(buffer[1]), -1)
-        outcome = self._station.compute(Request(int(buffer[0])), points)
+        outcome = self._executor.compute(Request(int(buffer[0])), points)
         if outcome.failures:
             self._channel.send(0, Tag.OUTCOME, outcome)
         else:
@@ -99,10 +99,10 @@ class Worker:
             self._finish_sending()
 
     def _call(self, call: Any) -> None:
-        station = self._station
-        started, evaluations = station.clock(), station.evaluations
-        result = call(station)
-        effort = (max(station.clock() - started, 0.0), station.evaluations - evaluations)
+        executor = self._executor
+        started, evaluations = executor.clock(), executor.evaluations
+        result = call(executor)
+        effort = (max(executor.clock() - started, 0.0), executor.evaluations - evaluations)
         self._channel.send(0, Tag.RETURN, (result, *effort))
 
     def _next_message(self) -> Message:
@@ -137,7 +137,7 @@ class Worker:
     def _nap(self, backoff: Backoff) -> None:
         backoff.nap()
         if backoff.waited > 0.5 and 0 in self._channel.lost_ranks():
-            self._station.load(None)
+            self._executor.load(None)
             raise SystemExit(1)
 
     def _halt(self, tag: Tag, content: object) -> None:

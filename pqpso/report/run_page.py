@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
@@ -185,7 +185,7 @@ def _search(section: Section, record: RunRecord, estimate: Estimate) -> None:
     for function in _functions(estimate):
         curve = function.lcurve
         if curve is not None and (curve.residual_norms * curve.penalty_norms > 0).any():
-            draw = partial(unknowns.lcurve_plot, curve, function.strength)
+            draw = partial(unknowns.lcurve_plot, curve, function.lambda_)
             section.figure(f"lcurve_{function.name}", words.lcurve_caption(function), draw)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array, rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.parallel.timing import Timing
 from pqpso.report.console import counted, duration
 from pqpso.report.job_view import describe_input
@@ -128,7 +128,7 @@ def lcurve_caption(unknown: UnknownEstimate) -> str:
     return (
         f"The L-curve of {unknown.name}, with the penalty “{unknown.penalty}”. To the left the fit "
         f"follows the noise; to the right it loses detail. λ = "
-        f"{number_label(unknown.strength or 0.0, 3)} {reason}."
+        f"{number_label(unknown.lambda_ or 0.0, 3)} {reason}."
     )
 
 
@@ -168,8 +168,8 @@ def unknown_facts(record: RunRecord) -> Pairs:
             text += ", on a log scale"
         if unknown.grid is not None:
             text += f", on {len(unknown.grid):,} nodes"
-        if unknown.strength is not None:
-            text += f"; penalty {unknown.penalty}, λ {unknown.strength:.3g}"
+        if unknown.lambda_ is not None:
+            text += f"; penalty {unknown.penalty}, λ {unknown.lambda_:.3g}"
         facts.append((unknown.name, text))
     return facts
 

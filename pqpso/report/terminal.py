@@ -94,7 +94,7 @@ def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
         headings.append("Penalty")
         for row, unknown in zip(rows, unknowns, strict=True):
             row.append(
-                "" if unknown.strength is None else f"{unknown.penalty}, λ {unknown.strength:.3g}"
+                "" if unknown.lambda_ is None else f"{unknown.penalty}, λ {unknown.lambda_:.3g}"
             )
     print_table(headings, rows)
     for unknown in unknowns:

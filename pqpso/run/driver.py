@@ -13,7 +13,7 @@ import numpy as np
 from pqpso import interrupts
 from pqpso.inverse.estimate import Estimate
 from pqpso.optimizers.plan import Plan, PlanState
-from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.run.history import HistoryKeeper
 from pqpso.storage.record import Checkpoint, RunRecord
@@ -47,7 +47,7 @@ class Driver:
         self,
         plan: Plan[Any],
         pool: Pool,
-        ledger: Ledger,
+        evaluator: RunEvaluator,
         record: RunRecord,
         file: RunFile | None,
         *,
@@ -55,7 +55,7 @@ class Driver:
         after_step: Callable[[Any, int], None] | None = None,
         show: Callable[[Progress], None] | None = None,
     ) -> None:
-        self._plan, self._pool, self._ledger = plan, pool, ledger
+        self._plan, self._pool, self._evaluator = plan, pool, evaluator
         self._record, self._file = record, file
         self._estimate, self._after_step, self._show = estimate, after_step, show
         self._epoch = time.perf_counter() - record.wall_seconds
@@ -68,8 +68,8 @@ class Driver:
             self.state = self._plan.start(np.random.default_rng(self._record.search["seed"]))
         else:
             self.state = checkpoint.state
-            self._ledger.used, self._ledger.failed = checkpoint.used, checkpoint.failed
-        self._history = HistoryKeeper(self._record.history, self._ledger.used)
+            self._evaluator.used, self._evaluator.failed = checkpoint.used, checkpoint.failed
+        self._history = HistoryKeeper(self._record.history, self._evaluator.used)
         self._take_snapshot()
         self._pool.restart_timing()
 
@@ -84,8 +84,8 @@ class Driver:
                     self._pool.wind_down()
                     record.status, record.stopped_by = "interrupted", str(stop)
                 else:
-                    self._pool.crew.cancel()
-                    self._ledger.require_success()
+                    self._pool.dispatcher.cancel()
+                    self._evaluator.require_success()
                     record.status = self.state.status
         except BaseException as error:
             record.status = "failed" if isinstance(error, Exception) else "interrupted"
@@ -96,7 +96,7 @@ class Driver:
         self.update_record()
 
     def checkpoint(self) -> Checkpoint:
-        snapshot, journal = self._snapshot, self._ledger.journal
+        snapshot, journal = self._snapshot, self._evaluator.journal
         ended = self._record.status in ("converged", "budget")
         return Checkpoint(
             state=pickle.loads(snapshot.state),
@@ -107,25 +107,25 @@ class Driver:
         )
 
     def update_record(self) -> None:
-        record, ledger = self._record, self._ledger
-        record.evaluations, record.failed_evaluations = ledger.used, ledger.failed
+        record, evaluator = self._record, self._evaluator
+        record.evaluations, record.failed_evaluations = evaluator.used, evaluator.failed
         record.wall_seconds = time.perf_counter() - self._epoch
         record.history = self._history.history()
         record.timing = self._pool.timing()
         record.estimate = self._estimate(self.state)
 
     def _step_to_end(self) -> None:
-        state, plan, ledger = self.state, self._plan, self._ledger
+        state, plan, evaluator = self.state, self._plan, self._evaluator
         while state.status == "running":
             self._pool.check()
-            used = ledger.used
-            plan.step(state, ledger)
-            ledger.raise_if_cut_short()
+            used = evaluator.used
+            plan.step(state, evaluator)
+            evaluator.raise_if_cut_short()
             now = time.perf_counter()
-            self._history.note(ledger.used, now - self._epoch, state.objective, state.stage)
+            self._history.note(evaluator.used, now - self._epoch, state.objective, state.stage)
             if self._after_step is not None:
-                self._after_step(state, ledger.used)
-            if self._file is not None and self._snapshot_is_due(state, now, ledger.used - used):
+                self._after_step(state, evaluator.used)
+            if self._file is not None and self._snapshot_is_due(state, now, evaluator.used - used):
                 self._take_snapshot()
 
     def _snapshot_is_due(self, state: PlanState, now: float, step_cost: int) -> bool:
@@ -134,15 +134,15 @@ class Driver:
         # Near the end every step is kept, so that a raised budget goes on from there.
         before, self._fraction = self._fraction, self._plan.progress(state)
         ending = self._fraction + 2 * (self._fraction - before) >= 1 > before
-        spent = self._ledger.used + 2 * step_cost >= self._ledger.limit
+        spent = self._evaluator.used + 2 * step_cost >= self._evaluator.limit
         due = now >= min(self._next_copy, self._next_save)
         return due or ending or spent or self._pool.stop.is_asked()
 
     def _take_snapshot(self) -> None:
-        started, ledger = time.perf_counter(), self._ledger
-        self._snapshot = _Snapshot(pickle.dumps(self.state), ledger.used, ledger.failed)
-        if ledger.journal is not None:
-            ledger.journal.turn_page()
+        started, evaluator = time.perf_counter(), self._evaluator
+        self._snapshot = _Snapshot(pickle.dumps(self.state), evaluator.used, evaluator.failed)
+        if evaluator.journal is not None:
+            evaluator.journal.turn_page()
         now = time.perf_counter()
         self._next_copy = now + min((now - started) / _COPYING_SHARE, 1.0)
 
@@ -152,7 +152,7 @@ class Driver:
             self._next_show = now + 0.1
             state = self.state
             fraction = self._plan.progress(state)
-            self._show(Progress(state.stage, fraction, self._ledger.used, state.objective))
+            self._show(Progress(state.stage, fraction, self._evaluator.used, state.objective))
         if self._pool.stop.is_asked() and not self._stop_saved:
             # At once: the launcher may not leave the time to gather the work in hand.
             self._stop_saved, self._next_save = True, -math.inf

@@ -18,9 +18,9 @@ from pqpso.inverse.estimate import Estimate
 from pqpso.job.schema import SearchSection
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.plan import Plan
-from pqpso.parallel.ledger import Journal, Ledger
+from pqpso.parallel.evaluator import Journal, RunEvaluator
+from pqpso.parallel.executor import Failure
 from pqpso.parallel.pool import Pool
-from pqpso.parallel.station import Failure
 from pqpso.run.driver import Driver, Progress
 from pqpso.run.identity import require_same_run, same_budget
 from pqpso.run.strategy import Strategy
@@ -58,13 +58,15 @@ class Session:
             self._save(checkpoint)
             return checkpoint.final
         journal = Journal(checkpoint.journal if checkpoint else ()) if self.place else None
-        ledger = Ledger(self.pool, self.search.evaluations or UNLIMITED, journal, self._keep)
-        strategy = Strategy(self.search, self.pool, ledger)
+        evaluator = RunEvaluator(
+            self.pool, self.search.evaluations or UNLIMITED, journal, self._keep
+        )
+        strategy = Strategy(self.search, self.pool, evaluator)
         plan = self.make_plan(strategy.settings())
         driver = Driver(
             plan,
             self.pool,
-            ledger,
+            evaluator,
             self.record,
             self.place.file if self.place else None,
             estimate=lambda state: self.estimate(plan, state),
@@ -81,7 +83,7 @@ class Session:
             with suppress(Exception):
                 self._save(driver.checkpoint())
             raise
-        self.record.warnings += strategy.warnings + self._trouble(ledger)
+        self.record.warnings += strategy.warnings + self._trouble(evaluator)
         if self.place is not None:
             self._save(driver.checkpoint())
         return driver.state
@@ -119,12 +121,12 @@ class Session:
             with suppress(OSError):
                 keep_failure(self.place.failures, failure)
 
-    def _trouble(self, ledger: Ledger) -> list[str]:
+    def _trouble(self, evaluator: RunEvaluator) -> list[str]:
         warnings = []
-        if ledger.failed:
-            message = f"{ledger.failed:,} of {ledger.used:,} model evaluations failed."
-            if ledger.first_failure is not None:
-                message += f" The first: {ledger.first_failure.message.partition(chr(10))[0]}"
+        if evaluator.failed:
+            message = f"{evaluator.failed:,} of {evaluator.used:,} model evaluations failed."
+            if evaluator.first_failure is not None:
+                message += f" The first: {evaluator.first_failure.message.partition(chr(10))[0]}"
             if self.place is not None:
                 message = f"{message.rstrip('.')}. The first few are kept in {self.place.failures}."
             warnings.append(message)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from pqpso.evaluation import Work
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import Inversion
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.assemble import Job
 from pqpso.parallel.pool import Pool
 from pqpso.run.driver import Progress

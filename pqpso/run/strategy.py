@@ -6,10 +6,10 @@ from typing import Any
 from pqpso.errors import InputError
 from pqpso.job.schema import SearchSection
 from pqpso.optimizers.method import Method, Settings, SwarmMethod
-from pqpso.parallel.islands import MIGRATE_EVERY, Islands
-from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
-from pqpso.parallel.queue import Queue
+from pqpso.parallel.strategies.islands import MIGRATE_EVERY, Islands
+from pqpso.parallel.strategies.queue import Queue
 
 DEFAULT_ISLAND_PARTICLES = 16
 # With four an island the answer is twice as far off (thesis Table 5.25).
@@ -19,8 +19,8 @@ _FEWEST_USEFUL_ISLAND_PARTICLES = 8
 class Strategy:
     """`warnings` gathers what is wrong with the sizes of the swarms as they are built."""
 
-    def __init__(self, search: SearchSection, pool: Pool, ledger: Ledger) -> None:
-        self._search, self._pool, self._ledger = search, pool, ledger
+    def __init__(self, search: SearchSection, pool: Pool, evaluator: RunEvaluator) -> None:
+        self._search, self._pool, self._evaluator = search, pool, evaluator
         self._warnings: dict[str, str] = {}
         if search.islands and search.particles and search.particles < 2 * search.islands:
             raise InputError(
@@ -48,7 +48,7 @@ class Strategy:
             return self._islands(swarm, self._search.islands)
         self._note_idle_ranks(swarm.particles, "particles")
         if self._search.strategy == "async":
-            return Queue(swarm, self._pool, self._ledger)
+            return Queue(swarm, self._pool, self._evaluator)
         return swarm
 
     def _islands(self, swarm: SwarmMethod[Any], count: int) -> Method[Any]:
@@ -70,7 +70,7 @@ class Strategy:
         return Islands(
             swarm,
             self._pool,
-            self._ledger,
+            self._evaluator,
             count=count,
             migrate_every=search.migrate_every or MIGRATE_EVERY,
             checkpoint_every=search.checkpoint_every,

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path, PurePosixPath
 
-from pqpso.parallel.station import KEPT_FAILURES, Failure
+from pqpso.parallel.executor import KEPT_FAILURES, Failure
 from pqpso.storage.results import json_text
 
 

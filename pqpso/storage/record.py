@@ -7,9 +7,9 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.optimizers.plan import PlanState
-from pqpso.parallel.ledger import Entry
+from pqpso.parallel.evaluator import Entry
 from pqpso.parallel.timing import Timing
 
 

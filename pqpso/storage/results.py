@@ -11,8 +11,10 @@ import numpy as np
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.record import RunRecord, Truth
-from pqpso.storage.run_file import FORMAT
 from pqpso.storage.tables import csv_text
+
+# Of `result.json` alone. Keys may be added under one number, but none may change its meaning.
+FORMAT = 1
 
 
 def write_results(folder: Path, record: RunRecord) -> None:
@@ -73,7 +75,7 @@ def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str,
         entry = {key: None if array is None else float(array[0]) for key, array in entry.items()}
     else:
         entry = {"over": unknown.over, "grid": unknown.grid, **entry}
-        entry |= {"lambda": unknown.strength, "penalty": unknown.penalty}
+        entry |= {"lambda": unknown.lambda_, "penalty": unknown.penalty}
     if truth is not None:
         entry["rms_error"], entry["average_error"] = truth.errors(unknown)
     return entry

@@ -8,11 +8,12 @@ import h5py
 
 from pqpso.errors import InputError
 from pqpso.storage.atomic import write_whole
+from pqpso.storage.codec import read_tree, write_tree
+from pqpso.storage.migrations import builder
 from pqpso.storage.record import Checkpoint, RunRecord
-from pqpso.storage.tree import read_tree, write_tree
 from pqpso.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -78,4 +79,5 @@ def _read(path: Path) -> tuple[RunRecord, Checkpoint]:
                 f"{path} has format {file.attrs['format']}, from {file.attrs['written_by']}. "
                 f"This is pqpso {__version__}, which reads up to format {FORMAT}: upgrade it."
             )
-        return read_tree(file["record"]), read_tree(file["checkpoint"])
+        build = builder(file.attrs["format"])
+        return read_tree(file["record"], build), read_tree(file["checkpoint"], build)

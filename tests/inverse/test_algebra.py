@@ -8,16 +8,16 @@ from scipy.optimize import lsq_linear
 from scipy.stats import multivariate_normal
 
 from pqpso.evaluation import DirectEvaluator
-from pqpso.inverse.bases import cosines, shaped_basis
-from pqpso.inverse.bounded import bounded_least_squares, triangle
-from pqpso.inverse.context import Context
-from pqpso.inverse.evidence import Evidence
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.linearised import Linearised, Noise, Squares
-from pqpso.inverse.penalties import KINDS, Smoothing, derivative
-from pqpso.inverse.problem import LOSSES, PENALTIES
-from pqpso.inverse.regulariser import Regulariser
-from pqpso.inverse.space import Space
+from pqpso.inverse.priors.evidence import Evidence
+from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
+from pqpso.inverse.priors.penalties import KINDS, Smoothing, derivative
+from pqpso.inverse.priors.regulariser import Regulariser
+from pqpso.inverse.problem.definition import LOSSES, PENALTIES
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.problem.space import Space
+from pqpso.inverse.solve.bases import cosines, shaped_basis
+from pqpso.inverse.solve.context import Context
+from pqpso.numerics.least_squares import bounded_least_squares, triangle
 from pqpso.optimizers.objective import Objective
 from tests.inverse.toys import BLUR, GRID, function, noise, pulse, saturated
 
@@ -75,32 +75,32 @@ def test_the_score_is_the_normal_density_of_the_data(penalty):
     smoothing = Smoothing(penalty=penalty)
     spectrum = evidence.spectrum([smoothing], 0)
     operator = evidence.regulariser.operators[0](smoothing)
-    strength = spectrum.probable_strength / 2
-    root = matrix @ np.hstack([operator.free, operator.response / strength])
+    lambda_ = spectrum.probable_lambda / 2
+    root = matrix @ np.hstack([operator.free, operator.response / lambda_])
     density = multivariate_normal(cov=root @ root.T + np.eye(len(data))).logpdf(data)
     # The score gives each free unknown a density of one, where a unit normal has 1/√(2π).
     expected = -2 * density - operator.free.shape[1] * np.log(2 * np.pi)
-    assert spectrum.score(strength) == pytest.approx(expected)
+    assert spectrum.score(lambda_) == pytest.approx(expected)
 
 
 def test_the_lcurve_and_its_rules_match_direct_solutions():
     evidence, matrix, data = linear_evidence(sigma=0.0)
     spectrum = evidence.spectrum([Smoothing(penalty="curvature")], 0)
-    curve, bend = spectrum.lcurve(spectrum.probable_strength), derivative(GRID, 2)
+    curve, bend = spectrum.lcurve(spectrum.probable_lambda), derivative(GRID, 2)
 
-    def direct(strength):
-        inverse = np.linalg.pinv(np.vstack([matrix, strength * bend]))[:, : len(data)]
+    def direct(lambda_):
+        inverse = np.linalg.pinv(np.vstack([matrix, lambda_ * bend]))[:, : len(data)]
         residual = np.linalg.norm(matrix @ inverse @ data - data)
         unused = len(data) - np.trace(matrix @ inverse)
         return residual, np.linalg.norm(bend @ inverse @ data), (residual / unused) ** 2
 
-    expected = np.array([direct(strength) for strength in curve.strengths])
+    expected = np.array([direct(lambda_) for lambda_ in curve.lambdas])
     assert curve.residual_norms == pytest.approx(expected[:, 0], rel=1e-6)
     assert curve.penalty_norms == pytest.approx(expected[:, 1], rel=1e-6)
     assert direct(spectrum.by_rule("gcv"))[2] <= expected[:, 2].min() * (1 + 1e-6)
     x, y = (np.gradient(np.log(expected[:, column])) for column in (0, 1))
     turning = (x * np.gradient(y) - y * np.gradient(x)) / np.hypot(x, y) ** 3
-    corner = curve.strengths[8:-8][turning[8:-8].argmax()]
+    corner = curve.lambdas[8:-8][turning[8:-8].argmax()]
     assert spectrum.by_rule("lcurve") == pytest.approx(corner, rel=0.35)
 
 
@@ -110,7 +110,7 @@ def test_a_landscape_agrees_with_itself_where_a_curve_overshoots(loss):
     context = Context(case)
     landscape = context.landscape(
         shaped_basis(context.space, cosines, 5),
-        penalty=context.regulariser.penalty([Smoothing(penalty="slope", strength=3.0)]),
+        penalty=context.regulariser.penalty([Smoothing(penalty="slope", lambda_=3.0)]),
         overshoot_cost=500.0,
     )
     objective = Objective(landscape, DirectEvaluator(Forward(case)))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pqpso.inverse.penalties import derivative
-from pqpso.inverse.problem import PENALTIES, RULES
+from pqpso.inverse.priors.penalties import derivative
+from pqpso.inverse.problem.definition import PENALTIES, RULES
 from tests.inverse import toys
 from tests.inverse.toys import (
     BLUR,
@@ -57,31 +57,31 @@ def test_each_penalty_can_be_asked_for(penalty):
 @pytest.mark.parametrize("size", [0.01, 0])
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_gives_a_good_answer_and_an_lcurve(rule, size):
-    estimate = solve(saturated(size=size, unknown=function(strength=rule)))
+    estimate = solve(saturated(size=size, unknown=function(lambda_=rule)))
     unknown = estimate.unknowns[0]
     assert error(estimate, pulse) < 4 * size + 1e-4
     assert unknown.rule == rule
-    assert unknown.lcurve.strengths[0] < unknown.strength < unknown.lcurve.strengths[-1]
+    assert unknown.lcurve.lambdas[0] < unknown.lambda_ < unknown.lcurve.lambdas[-1]
     assert (np.diff(unknown.lcurve.residual_norms) >= 0).all()
 
 
 def test_the_discrepancy_rule_leaves_the_stated_noise():
-    estimate = solve(blurred(sigma=0.012, unknown=function(strength="discrepancy")))
+    estimate = solve(blurred(sigma=0.012, unknown=function(lambda_="discrepancy")))
     assert estimate.misfit == pytest.approx(len(BLUR), rel=0.03)
 
 
 def test_the_objective_is_the_misfit_plus_lambda_squared_times_the_penalty():
-    estimate = solve(saturated(unknown=function(penalty="curvature", strength=0.002)))
+    estimate = solve(saturated(unknown=function(penalty="curvature", lambda_=0.002)))
     penalty = np.square(derivative(GRID, 2) @ estimate.unknowns[0].value / 2).sum()
     assert estimate.objective == pytest.approx(estimate.misfit + 0.002**2 * penalty)
-    assert (estimate.unknowns[0].strength, estimate.unknowns[0].rule) == (0.002, None)
+    assert (estimate.unknowns[0].lambda_, estimate.unknowns[0].rule) == (0.002, None)
 
 
 @pytest.mark.parametrize("rule", ["evidence", "gcv"])
 @pytest.mark.parametrize("truth", [pulse, square])
 def test_a_reported_lambda_given_back_reproduces_the_answer(truth, rule):
-    first = solve(saturated(truth, unknown=function(strength=rule))).unknowns[0]
-    again = solve(saturated(truth, unknown=function(strength=first.strength))).unknowns[0]
+    first = solve(saturated(truth, unknown=function(lambda_=rule))).unknowns[0]
+    again = solve(saturated(truth, unknown=function(lambda_=first.lambda_))).unknowns[0]
     assert again.penalty == first.penalty
     assert (abs(again.value - first.value) < 0.05 * first.std).all()
 
@@ -174,7 +174,7 @@ def test_a_handful_of_readings_leaves_a_wide_band(count):
 
 
 def test_a_lambda_of_zero_is_plain_least_squares():
-    case = blurred(size=1e-6, unknown=function(penalty="slope", strength=0.0))
+    case = blurred(size=1e-6, unknown=function(penalty="slope", lambda_=0.0))
     expected = np.linalg.lstsq(BLUR, case.measurements.values)[0]
     assert solve(case).unknowns[0].value == pytest.approx(expected, abs=1e-8)
 
@@ -208,5 +208,5 @@ def test_a_strongly_nonlinear_problem_is_not_trapped_by_early_wiggles(centre, up
 
 
 def test_a_given_lambda_stands_when_the_budget_cuts_the_search_short():
-    case = saturated(unknown=function(strength=1e-4))
-    assert solve(case, "lm", evaluations=9).unknowns[0].strength == 1e-4
+    case = saturated(unknown=function(lambda_=1e-4))
+    assert solve(case, "lm", evaluations=9).unknowns[0].lambda_ == 1e-4

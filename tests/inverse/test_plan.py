@@ -12,10 +12,10 @@ import pytest
 from pqpso.errors import InputError
 from pqpso.evaluation import DirectEvaluator
 from pqpso.interrupts import Interrupted
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import FUNCTION_METHODS
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import FUNCTION_METHODS
 from pqpso.optimizers.registry import METHODS
-from pqpso.storage.tree import read_tree, write_tree
+from pqpso.storage.codec import read_tree, write_tree
 from tests.inverse.toys import (
     GRID,
     begin,
@@ -44,7 +44,7 @@ def test_every_method_finds_a_function_with_honest_limits(method):
 
 
 @pytest.mark.parametrize("method", ["hm1", "hm2", "qpso"])
-def test_default_settings_reach_the_noise(method):
+def test_default_settings_correlation_length_the_noise(method):
     assert error(solve(saturated(size=0.02), method), pulse) < 0.025
 
 
@@ -176,7 +176,7 @@ def test_a_failure_is_described_by_name():
 def test_workers_need_only_numpy():
     landscape = begin(saturated()).plan.context.plain
     code = (
-        "import pickle, sys, pqpso.inverse.forward; pickle.load(sys.stdin.buffer);"
+        "import pickle, sys, pqpso.inverse.problem.forward; pickle.load(sys.stdin.buffer);"
         "sys.exit('scipy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], input=pickle.dumps(landscape), check=True)

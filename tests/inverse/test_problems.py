@@ -9,7 +9,7 @@ from benchmarks.accuracy_cases import QUENCHES, ROWS
 from pqpso.job.assemble import load_job
 from pqpso.job.problems.registry import find_case
 from pqpso.job.problems.walls import sine_top
-from tests.models.physical.test_independent_cases import CASES
+from tests.models.physics.test_independent_cases import CASES
 
 NOISE_FREE = [row for row in ROWS if row.seeds == 1 and row.figures[0].target]
 SWARM = next(row for row in ROWS if row.options.get("strategy") == "islands")

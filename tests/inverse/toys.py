@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pqpso.evaluation import UNLIMITED, DirectEvaluator
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import Inversion
-from pqpso.inverse.problem import InverseProblem, Measurements, Unknown
+from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import Inversion
 from pqpso.models.model import Model, Setup
 from pqpso.optimizers.method import Settings
 

@@ -31,9 +31,9 @@ def test_grid_and_start_follow_the_job(wall):
 
 
 def test_a_functions_own_lambda_wins(wall):
-    assert load_job(wall, {"search.lambda": "2.5"}).problem.unknowns[0].strength == 2.5
+    assert load_job(wall, {"search.lambda": "2.5"}).problem.unknowns[0].lambda_ == 2.5
     changes = {"search.lambda": 2.5, "unknown.top.lambda": "gcv"}
-    assert load_job(wall, changes).problem.unknowns[0].strength == "gcv"
+    assert load_job(wall, changes).problem.unknowns[0].lambda_ == "gcv"
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import pytest
 from pqpso import interrupts
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
-from pqpso.models.command import CommandModel
-from pqpso.models.command.folders import MAX_KEPT_FILE_BYTES
-from pqpso.models.command.scratch import new_scratch
+from pqpso.models.external.command import CommandModel
+from pqpso.models.external.command.folders import MAX_KEPT_FILE_BYTES
+from pqpso.models.external.command.scratch import new_scratch
 from pqpso.models.model import Parameter, Setup
 from tests.mpi_tools import ROOT, wait_until
 

@@ -7,8 +7,8 @@ import pytest
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.curve import Curve
+from pqpso.models.external.python import PythonModel
 from pqpso.models.model import Parameter, Setup
-from pqpso.models.python import PythonModel
 
 PARAMETERS = (
     Parameter(name="k", lower=0, upper=9),

@@ -13,14 +13,14 @@ import pytest
 import pqpso
 from pqpso import interrupts
 from pqpso.evaluation import DirectEvaluator
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import FUNCTION_METHODS
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import FUNCTION_METHODS
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation
 from pqpso.optimizers.objective import Landscape
 from pqpso.optimizers.registry import METHODS
 from pqpso.run.function_work import FunctionWork
-from pqpso.storage.tree import read_tree, write_tree
+from pqpso.storage.codec import read_tree, write_tree
 from tests import mpi_tools
 from tests.optimizers import contract
 from tests.optimizers.contract import (

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear, rosen
 
-from pqpso.optimizers.lm import LevenbergMarquardt
-from pqpso.optimizers.quasi_newton import QuasiNewton
-from pqpso.optimizers.trust_region import LinearModel
+from pqpso.optimizers.local.bfgs import Bfgs
+from pqpso.optimizers.local.levenberg_marquardt import LevenbergMarquardt
+from pqpso.optimizers.local.trust_region import LinearModel
 from tests.optimizers.searches import (
     DECAY_BOX,
     decay_jacobian,
@@ -53,7 +53,7 @@ def test_bounded_linear_least_squares_agrees_with_scipy(seed, plain):
         return residuals @ residuals if plain else residuals
 
     objective = objective_of(function, [(-1, 1)] * 6, has_residuals=not plain)
-    method = QuasiNewton() if plain else LevenbergMarquardt()
+    method = Bfgs() if plain else LevenbergMarquardt()
     (state,) = descend(method, objective, rng.uniform(-1, 1, 6))
     exact = lsq_linear(matrix, readings, (-1, 1), method="bvls")
     assert state.value == pytest.approx(2 * exact.cost, rel=1e-8)
@@ -95,6 +95,6 @@ def test_quasi_newton_follows_a_curved_valley_in_any_units(unit, size):
     units = np.array([unit, 1, 1 / unit])
     box = np.outer(units, [-5, 5])
     objective = objective_of(lambda x: size * rosen(x / units), box, has_residuals=False)
-    (state,) = descend(QuasiNewton(), objective, [-1.2, 1, 2] * units)
+    (state,) = descend(Bfgs(), objective, [-1.2, 1, 2] * units)
     assert state.point / units == pytest.approx(1, abs=1e-6)
     assert objective.evaluate.used < 600

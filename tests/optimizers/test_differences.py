@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pqpso.optimizers.batches import run
-from pqpso.optimizers.differences import Differences, gradient, jacobian, update_noise
+from pqpso.numerics.differences import Differences, update_noise
+from pqpso.numerics.tasks import run
+from pqpso.optimizers.derivatives import gradient, jacobian
 from tests.optimizers.searches import (
     DECAY_BOX,
     decay,

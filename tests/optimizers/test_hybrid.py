@@ -21,7 +21,7 @@ STD = np.sqrt(COVARIANCE.diagonal())
 
 
 def minima(state):
-    return state.search.finishing.minima.arrays()
+    return state.search.multistart.minima.arrays()
 
 
 @pytest.mark.parametrize("seed", range(3))

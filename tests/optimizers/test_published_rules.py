@@ -10,11 +10,13 @@ from scipy.optimize import minimize as scipy_minimize
 
 from pqpso.errors import InputError
 from pqpso.evaluation import BudgetSpent, DirectEvaluator, Request, Work
-from pqpso.optimizers import genetic, simplex, tribe_members
-from pqpso.optimizers.ants import niche_counts
+from pqpso.optimizers.evolutionary import genetic
+from pqpso.optimizers.evolutionary.ants import niche_counts
+from pqpso.optimizers.local import nelder_mead
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.registry import build_method
+from pqpso.optimizers.swarm import tribe_members
 from pqpso.studies.functions.instance import FunctionChoice, Instance
 
 
@@ -100,10 +102,12 @@ def test_cgm_without_an_adjoint_finds_the_minimum_on_a_wall():
 def test_simplices_in_step_each_follow_scipy():
     work = Instance(FunctionChoice(name="rosenbrock", dimension=3))
     objective = Objective(work.landscape(), DirectEvaluator(work))
-    simplices = simplex.surround(np.array([[-1.2, 1, 0.5], [2, -3, 1], [0.3, 4, -2]]), objective)
+    simplices = nelder_mead.surround(
+        np.array([[-1.2, 1, 0.5], [2, -3, 1], [0.3, 4, -2]]), objective
+    )
     firsts = simplices.vertices.copy()
     for _ in range(60):
-        simplex.advance(simplices, np.arange(3), objective)
+        nelder_mead.advance(simplices, np.arange(3), objective)
     for first, last in zip(firsts, simplices.vertices, strict=True):
         # SciPy counts the first simplex as an iteration.
         options = {"initial_simplex": first, "maxiter": 61}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pqpso.optimizers.qpso import Qpso
-from pqpso.optimizers.swarm import ring_leaders
+from pqpso.optimizers.swarm.particles import ring_leaders
+from pqpso.optimizers.swarm.qpso import Qpso
 from tests.optimizers.searches import landscape_of, minimise
 
 ROOMY = landscape_of([(-1e6, 1e6)] * 2000)

@@ -47,5 +47,5 @@ def test_the_swarm_goes_through_the_strategy(name):
 
 
 def test_the_default_method_loads_without_scipy():
-    code = "import sys, pqpso.optimizers.hybrid; sys.exit('scipy' in sys.modules)"
+    code = "import sys, pqpso.optimizers.hybrid.controller; sys.exit('scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

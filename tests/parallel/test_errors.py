@@ -62,8 +62,8 @@ def test_one_process_needs_no_mpi_library(job, out):
 
 def test_workers_import_little():
     script = (
-        "import sys, pqpso.cli.main, pqpso.parallel.team, pqpso.parallel.islands\n"
-        "import pqpso.inverse.forward, pqpso.models.wall\n"
+        "import sys, pqpso.cli.main, pqpso.parallel.team, pqpso.parallel.strategies.islands\n"
+        "import pqpso.inverse.problem.forward, pqpso.models.physics.wall\n"
         "print(*{'scipy', 'h5py', 'pydantic', 'rich', 'numba', 'matplotlib'} & set(sys.modules))"
     )
     assert python("-c", script).stdout.strip() == ""

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from pqpso.inverse.estimate import Estimate, LCurve, UnknownEstimate
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.parallel.timing import Timing
 from pqpso.storage.record import History, RunRecord
 
@@ -28,7 +28,7 @@ def number(name, value=2.0, bounds=(1.0, 100.0), log=False):
 
 
 def function(name, scale=1.0, over="t", log=False):
-    grid, strengths = np.linspace(0, 3600, 41), np.logspace(-3, 3, 25)
+    grid, lambdas = np.linspace(0, 3600, 41), np.logspace(-3, 3, 25)
     value = scale * np.exp(3 * np.sin(grid / 600))
     return UnknownEstimate(
         name=name,
@@ -40,11 +40,9 @@ def function(name, scale=1.0, over="t", log=False):
         lower=0.7 * value,
         upper=1.4 * value,
         penalty="smooth",
-        strength=1.0,
+        lambda_=1.0,
         rule="evidence",
-        lcurve=LCurve(
-            strengths=strengths, residual_norms=1 + strengths, penalty_norms=1 + 1 / strengths
-        ),
+        lcurve=LCurve(lambdas=lambdas, residual_norms=1 + lambdas, penalty_norms=1 + 1 / lambdas),
     )
 
 

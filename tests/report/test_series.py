@@ -1,6 +1,6 @@
 import numpy as np
 
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.assemble import load_job
 from pqpso.report.plots.series import find_curves
 from tests.report.records import named_readings, sensor_log

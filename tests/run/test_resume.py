@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pqpso
-from pqpso.inverse.forward import Forward
+from pqpso.inverse.problem.forward import Forward
 from tests.parallel.jobs import calls_made, write_decay_job
 
 BOX = [(-5, 5)] * 3
@@ -55,7 +55,7 @@ def test_every_stage_of_an_inversion_resumes(tmp_path, monkeypatch):
         return compute(self, request, point)
 
     monkeypatch.setattr(Forward, "compute", interrupted)
-    monkeypatch.setattr("pqpso.parallel.station.CHUNK_SECONDS", 0)
+    monkeypatch.setattr("pqpso.parallel.executor.CHUNK_SECONDS", 0)
     result = until_finished(
         lambda: pqpso.solve("boundary_shape", noise=0.01, out=tmp_path, resume=True)
     )

@@ -117,7 +117,7 @@ def test_reading_during_a_run_harms_neither_side(job, out):
                 formats.append(file.attrs["format"])
                 run.join(0.05)
                 assert len(file["record/measurements/values"][()]) == 5
-    assert set(formats) == {1}
+    assert set(formats) == {2}
     assert read_run(out).record.estimate.objective == pqpso.solve(job, **search).objective
 
 

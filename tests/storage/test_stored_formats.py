@@ -11,11 +11,10 @@ from pqpso.cli.dispatch import dispatch
 from pqpso.parallel.pool import Pool
 from pqpso.storage.folder import read_run
 from pqpso.storage.results import json_text, summary
-from pqpso.storage.run_file import FORMAT
 from tests.storage.stored_runs import BUDGET, COMPARISON, QUIETLY, WALL, search
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
+@pytest.fixture(params=[1])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).with_name(f"format_{request.param}"), tmp_path / "stored")
 

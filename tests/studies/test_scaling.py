@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pqpso.evaluation import Request
-from pqpso.inverse.forward import Forward
+from pqpso.inverse.problem.forward import Forward
 from pqpso.job.simulate import Simulation
 from pqpso.parallel.pool import Pool
 from pqpso.studies.scaling.design import Design, Trial

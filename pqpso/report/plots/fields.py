@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pqpso.arrays import Array
 from pqpso.job.assemble import rebuild_model
-from pqpso.models.piecewise import as_curve
-from pqpso.models.plume import Plume
-from pqpso.models.wall import Wall
+from pqpso.models.physics.piecewise import as_curve
+from pqpso.models.physics.plume import Plume
+from pqpso.models.physics.wall import Wall
 from pqpso.report.figures import BLACK, BLUE, RED, add_colour_bar, add_legend, new_axes
 from pqpso.report.ticks import ROUND_STEPS, number_label
 from pqpso.storage.record import RunRecord

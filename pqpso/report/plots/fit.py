@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from pqpso.arrays import Array
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 from pqpso.report.figures import BLACK, BLUE, add_legend, label, new_axes, series_style
 from pqpso.report.plots.series import Curves, Series
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqpso.arrays import Array, Indices
-from pqpso.inverse.problem import Measurements
+from pqpso.inverse.problem.definition import Measurements
 
 _FEWEST_ON_A_CURVE = 4
 _FEWEST_IN_A_LOG = 30

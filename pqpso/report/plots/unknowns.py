@@ -121,12 +121,12 @@ def lcurve_plot(curve: LCurve, chosen: float | None) -> Axes:
     axes = new_axes("Norm of the residuals", "Norm of the penalty")
     axes.set(xscale="log", yscale="log", xmargin=0.05)
     drawn = (curve.residual_norms > 0) & (curve.penalty_norms > 0)
-    strengths = curve.strengths[drawn]
+    lambdas = curve.lambdas[drawn]
     norms = np.array([curve.residual_norms[drawn], curve.penalty_norms[drawn]])
-    span = f"λ from {number_label(strengths[0], 2)} to {number_label(strengths[-1], 2)}"
+    span = f"λ from {number_label(lambdas[0], 2)} to {number_label(lambdas[-1], 2)}"
     axes.plot(*norms, color=BLUE, marker=".", label=span)
     if chosen:
-        place = [np.interp(np.log(chosen), np.log(strengths), np.log(norm)) for norm in norms]
+        place = [np.interp(np.log(chosen), np.log(lambdas), np.log(norm)) for norm in norms]
         text = f"Chosen: {number_label(chosen, 3)}"
         axes.plot(*np.exp(place), "o", color=RED, mfc="none", mew=2, ms=9, label=text)
     add_legend(axes)

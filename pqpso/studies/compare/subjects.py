@@ -6,14 +6,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pqpso.evaluation import Work
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.inversion import Inversion, InversionState
-from pqpso.inverse.stages import Pilot, Survey
+from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.solve.inversion import Inversion, InversionState
+from pqpso.inverse.solve.stages import Pilot, Survey
 from pqpso.job.assemble import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation, MinimisationState
 from pqpso.optimizers.plan import Plan
-from pqpso.optimizers.swarm import scatter
+from pqpso.optimizers.swarm.particles import scatter
 from pqpso.studies.functions.instance import FunctionChoice, Instance
 
 # Keeps the first guess apart from the other draws of the same seed.

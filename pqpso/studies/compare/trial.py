@@ -11,9 +11,9 @@ from pqpso import interrupts
 from pqpso.errors import RunError
 from pqpso.job.schema import SearchSection
 from pqpso.optimizers.plan import Plan
-from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.evaluator import RunEvaluator
+from pqpso.parallel.executor import Executor
 from pqpso.parallel.pool import Pool
-from pqpso.parallel.station import Station
 from pqpso.run.strategy import Strategy
 from pqpso.studies.compare.subjects import Arena, Subject, arena_of
 
@@ -31,12 +31,12 @@ class Contender:
     search: SearchSection
     group: str = ""
 
-    def plan(self, arena: Arena, pool: Pool) -> tuple[Plan[Any], Ledger]:
+    def plan(self, arena: Arena, pool: Pool) -> tuple[Plan[Any], RunEvaluator]:
         """Raises `InputError` for a method or an option that does not suit the subject."""
         assert self.search.evaluations is not None, "a comparison needs a budget"
-        ledger = Ledger(pool, self.search.evaluations)
-        settings = Strategy(self.search, pool, ledger).settings()
-        return arena.plan(self.search.method, settings), ledger
+        evaluator = RunEvaluator(pool, self.search.evaluations)
+        settings = Strategy(self.search, pool, evaluator).settings()
+        return arena.plan(self.search.method, settings), evaluator
 
 
 @dataclass(kw_only=True)
@@ -71,7 +71,7 @@ class Trial:
     def key(self) -> tuple[str, int]:
         return self.contender.label, self.seed
 
-    def __call__(self, _station: Station) -> Outcome:
+    def __call__(self, _executor: Executor) -> Outcome:
         outcome = Outcome(label=self.contender.label, seed=self.seed)
         arena, pool = arena_of(self.contender.subject, self.seed), Pool()
         pool.load(arena.work)
@@ -85,19 +85,19 @@ class Trial:
 
     def _search(self, arena: Arena, pool: Pool, outcome: Outcome) -> None:
         started, check_due = time.process_time(), 0.0
-        plan, ledger = self.contender.plan(arena, pool)
+        plan, evaluator = self.contender.plan(arena, pool)
         state = plan.start(np.random.default_rng(self.seed))
         while state.status == "running" and not (self.stop_at_success and outcome.success_at):
             if time.monotonic() > check_due:
                 interrupts.check()
                 check_due = time.monotonic() + _CHECK_SECONDS
             searching = not state.closing
-            plan.step(state, ledger)
-            ledger.raise_if_cut_short()
+            plan.step(state, evaluator)
+            evaluator.raise_if_cut_short()
             if searching:
-                self._note(outcome, ledger.used, *arena.standing(state))
-        ledger.require_success()
-        outcome.evaluations, outcome.failed_evaluations = ledger.used, ledger.failed
+                self._note(outcome, evaluator.used, *arena.standing(state))
+        evaluator.require_success()
+        outcome.evaluations, outcome.failed_evaluations = evaluator.used, evaluator.failed
         outcome.details = arena.details(plan, state)
         outcome.seconds = time.process_time() - started
 

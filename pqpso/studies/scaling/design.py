@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from pqpso.errors import InputError
-from pqpso.inverse.inversion import Inversion
+from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.assemble import Job, load_job
 from pqpso.job.schema import SearchSection, validated
 from pqpso.job.simulate import Simulation
 from pqpso.optimizers.registry import METHODS
-from pqpso.parallel.ledger import Ledger
+from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.run.identity import digest
 from pqpso.run.strategy import DEFAULT_ISLAND_PARTICLES, Strategy
@@ -86,7 +86,7 @@ class Design:
         for trial in self.trials():
             if trial.repeat == 0:
                 search = self.job_for(job, trial).search
-                settings = Strategy(search, pool, Ledger(pool)).settings()
+                settings = Strategy(search, pool, RunEvaluator(pool)).settings()
                 if Inversion(job.problem, search.method, settings).solves_directly:
                     raise InputError(
                         f"{job.name} is linear, so method 'hybrid' solves it directly and there "

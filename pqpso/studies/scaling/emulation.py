@@ -10,7 +10,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import RunError
 from pqpso.evaluation import DirectEvaluator, Request
-from pqpso.inverse.forward import Forward
+from pqpso.inverse.problem.forward import Forward
 from pqpso.job.assemble import Job
 from pqpso.job.schema import SearchSection
 from pqpso.parallel.pool import Pool

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.parallel.crew import Crew
+from pqpso.parallel.dispatcher import Dispatcher
 
 
 class MasterWatch:
@@ -39,12 +39,14 @@ class MasterWatch:
         return float(np.polyfit(points, seconds, 1)[0])
 
     @contextmanager
-    def watching(self, crew: Crew) -> Iterator[None]:
-        vars(crew).update(give=self._sending(crew.give), collect=self._receiving(crew.collect))
+    def watching(self, dispatcher: Dispatcher) -> Iterator[None]:
+        vars(dispatcher).update(
+            give=self._sending(dispatcher.give), collect=self._receiving(dispatcher.collect)
+        )
         try:
             yield
         finally:
-            del crew.give, crew.collect
+            del dispatcher.give, dispatcher.collect
 
     def _sending(self, give: Callable[..., None]) -> Callable[..., None]:
         def timed(*arguments: Any) -> None:

@@ -9,13 +9,13 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.interrupts import Interrupted
-from pqpso.inverse.inversion import Inversion, InversionState
-from pqpso.inverse.stages import Pilot, Survey
+from pqpso.inverse.solve.inversion import Inversion, InversionState
+from pqpso.inverse.solve.stages import Pilot, Survey
 from pqpso.job.assemble import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS
-from pqpso.parallel.islands import MIGRATE_EVERY, Islands
 from pqpso.parallel.pool import Pool
+from pqpso.parallel.strategies.islands import MIGRATE_EVERY, Islands
 from pqpso.run.session import Session
 from pqpso.storage.lock import locked
 from pqpso.storage.record import RunRecord
@@ -52,7 +52,7 @@ def measure_pending(folder: StudyFolder, pool: Pool) -> Iterator[tuple[Trial, Me
 
 def _island_modules(method: str) -> list[str]:
     swarm = METHODS[method if is_plain_swarm(method) else "qpso"].load()
-    return [Islands.__module__, swarm.__module__, "pqpso.inverse.landscape"]
+    return [Islands.__module__, swarm.__module__, "pqpso.inverse.solve.landscape"]
 
 
 class _Reading(NamedTuple):
@@ -80,7 +80,7 @@ class _Timer:
         job, pool = self._job, self._pool
         record = RunRecord(problem=job.name, job=job.resolved())
         pool.load(self._work)
-        with self._master.watching(pool.crew):
+        with self._master.watching(pool.dispatcher):
             Session(
                 pool=pool,
                 record=record,
@@ -117,7 +117,7 @@ class _Timer:
     def _make_plan(self, settings: Settings) -> Inversion:
         self._plan = Inversion(self._job.problem, self._job.search.method, settings)
         # The driver is about to restart the timing, so the first reading must be taken from zero.
-        self._pool.crew.cores_by_host()
+        self._pool.dispatcher.cores_by_host()
         self._pool.restart_timing()
         self._start_if_prepared(0, 0)
         return self._plan

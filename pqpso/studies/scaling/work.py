@@ -11,9 +11,9 @@ import numpy as np
 from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.evaluation import Request
-from pqpso.inverse.forward import Forward
-from pqpso.inverse.problem import InverseProblem
-from pqpso.parallel.station import Station
+from pqpso.inverse.problem.definition import InverseProblem
+from pqpso.inverse.problem.forward import Forward
+from pqpso.parallel.executor import Executor
 
 _LONGEST_NAP = 0.25
 
@@ -105,7 +105,7 @@ class EmulatedWork(TrialWork):
         self._overslept = min(time.perf_counter() - end, self._cost.seconds / 2)
 
 
-def charged_so_far(station: Station) -> tuple[int, float]:
+def charged_so_far(executor: Executor) -> tuple[int, float]:
     """A call that asks a rank how long its emulated evaluations have lasted."""
-    assert isinstance(station.work, EmulatedWork)
-    return station.rank, station.work.charged_seconds
+    assert isinstance(executor.work, EmulatedWork)
+    return executor.rank, executor.work.charged_seconds

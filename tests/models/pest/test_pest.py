@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
-from pqpso.models.pest.fields import format_number, parse_number
-from pqpso.models.pest.instructions import InstructionFile
-from pqpso.models.pest.output import read_output
-from pqpso.models.pest.template import Template, narrowest_fields
+from pqpso.models.external.pest.fields import format_number, parse_number
+from pqpso.models.external.pest.instructions import InstructionFile
+from pqpso.models.external.pest.output import read_output
+from pqpso.models.external.pest.template import Template, narrowest_fields
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,194 @@
+"""Chooses each function's penalty and λ from the linearised problem, with no model runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.priors.adaptive import adapt
+from pqpso.inverse.priors.linearised import Linearised
+from pqpso.inverse.priors.penalties import KINDS, Smoothing
+from pqpso.inverse.priors.regulariser import Regulariser
+from pqpso.inverse.priors.spectrum import Spectrum
+from pqpso.numerics.least_squares import triangle
+
+_LENGTH_FACTOR = 1.5
+_LONGEST_LENGTH = 1.0
+# Each rung away from the first length must gain this much in score.
+_WORTH_A_RUNG = 1.0
+_SWEEPS = 4
+_SAME_LAMBDA = 0.1
+
+
+class Scored(NamedTuple):
+    score: float
+    smoothing: Smoothing
+
+
+class Evidence:
+    """Several functions are taken in turn, each with the others' penalties as they stand.
+
+    Numbers, and the levels of the other functions, stay where they are. One that scales the
+    function would otherwise seem to explain the readings alone, and λ would flatten it.
+    """
+
+    def __init__(self, regulariser: Regulariser, problem: Linearised) -> None:
+        self.regulariser, self.problem = regulariser, problem
+        self._spectra: dict[object, Spectrum] = {}
+
+    def tuned(self, smoothings: Sequence[Smoothing], *, final: bool) -> list[Smoothing]:
+        """The same penalties with new λ: by each function's own rule if `final`, else evidence."""
+        tuned = list(smoothings)
+        for _ in range(_SWEEPS):
+            before = [smoothing.lambda_ or np.inf for smoothing in tuned]
+            for index, unknown in enumerate(self.regulariser.unknowns):
+                lambda_ = unknown.lambda_ if final else "evidence"
+                if isinstance(lambda_, str):
+                    lambda_ = self.spectrum(tuned, index).by_rule(lambda_)
+                tuned[index] = replace(tuned[index], lambda_=float(lambda_))
+            if np.allclose([each.lambda_ or 0 for each in tuned], before, _SAME_LAMBDA, 0):
+                break
+        return tuned
+
+    def chosen(self, smoothings: Sequence[Smoothing]) -> list[Smoothing]:
+        """The penalties with the best evidence, among those that the job allows."""
+        chosen = list(smoothings)
+        for index, unknown in enumerate(self.regulariser.unknowns):
+            contest = _Contest(self, chosen, index)
+            chosen[index] = contest.winner([unknown.penalty] if unknown.penalty else [*KINDS])
+        return self.tuned(chosen, final=False)
+
+    def score(self, smoothings: Sequence[Smoothing]) -> float:
+        """−2 log evidence of the whole problem, with each adaptive penalty's weights as given."""
+        return self.spectrum(smoothings, 0).best_score
+
+    def spectrum(self, smoothings: Sequence[Smoothing], index: int) -> Spectrum:
+        """One function's problem, with the other functions eliminated under their own priors."""
+        lambdas = [each.lambda_ for other, each in enumerate(smoothings) if other != index]
+        key = index, *(each.shape for each in smoothings), *lambdas
+        if key not in self._spectra:
+            self._spectra[key] = self._decompose(smoothings, index, lambdas)
+        return self._spectra[key]
+
+    def _decompose(
+        self, smoothings: Sequence[Smoothing], index: int, lambdas: list[float | None]
+    ) -> Spectrum:
+        # With fewer readings than unknowns, the rest of the rows are zeros.
+        misfit, used = self.problem.misfit, slice(self.problem.readings)
+        matrix, offset = misfit.matrix[used], misfit.offset[used]
+        space, penalised = self.regulariser.space, []
+        for other, smoothing in enumerate(smoothings):
+            operator, block = (
+                self.regulariser.operators[other](smoothing),
+                space.functions[other][1],
+            )
+            values, columns = self.problem.fractions[block] - operator.anchor, matrix[:, block]
+            if other == index:
+                free, own = columns @ operator.free, columns @ operator.spread(smoothing.variances)
+                offset = offset - columns @ values
+            else:
+                penalised.append(columns @ operator.spread(smoothing.variances))
+                offset = offset - columns @ (operator.response @ (operator.matrix @ values))
+        # A free unknown is known to lie within about its bounds, and no better.
+        vague = self.problem.noise.least
+        priors = [np.full(free.shape[1], vague)]
+        for columns, lambda_ in zip(penalised, lambdas, strict=True):
+            priors.append(np.full(columns.shape[1], lambda_ or vague))
+        return self._eliminate(np.hstack([free, *penalised]), priors, own, offset)
+
+    def _eliminate(self, others: Array, priors: list[Array], own: Array, offset: Array) -> Spectrum:
+        """`priors` hold λ for each column of `others`. The first is for the free unknowns."""
+        count = others.shape[1]
+        prior = np.eye(count, count + own.shape[1]) * np.concatenate(priors)[:, None]
+        rows = triangle(np.vstack([np.hstack([others, own]), prior]), np.pad(offset, (0, count)))
+        reduced = rows[count:-1][: len(own)]
+        left, singular, directions = np.linalg.svd(reduced[:, count:-1], full_matrices=False)
+        volume = np.log(abs(rows.diagonal()[:count])).sum()
+        return Spectrum(
+            singular=singular,
+            directions=directions,
+            data=-left.T @ reduced[:, -1],
+            leftover=float(rows[-1, -1] ** 2),
+            spare=max(self.problem.readings - len(priors[0]), 1),
+            occam=2 * float(volume - sum(np.log(each).sum() for each in priors[1:])),
+            noise=self.problem.noise,
+        )
+
+
+class _Contest:
+    """The penalties of one function, scored against each other."""
+
+    def __init__(self, evidence: Evidence, smoothings: Sequence[Smoothing], index: int) -> None:
+        self._evidence, self._smoothings, self._index = evidence, list(smoothings), index
+        self._shortest_length = 0.5 / evidence.regulariser.unknowns[index].size
+
+    def winner(self, names: list[str]) -> Smoothing:
+        """The best after handicaps. It remembers the best of the rest, and that one's chance."""
+        entries: list[Scored] = []
+        for name in names:
+            to_beat = min(map(_handicapped, entries), default=np.inf)
+            entries.append(self._enter(name, to_beat - KINDS[name].handicap))
+        best = min(entries, key=_handicapped)
+        second = min((each for each in entries if each is not best), key=_score, default=None)
+        if second is None:
+            return best.smoothing
+        doubt = (1 + np.tanh((best.score - second.score) / 4)) / 2
+        return replace(best.smoothing, runner_up=second.smoothing, doubt=float(doubt))
+
+    def _enter(self, name: str, to_beat: float) -> Scored:
+        kind = KINDS[name]
+        even = self._best_length(name) if kind.blended else self._even(Smoothing(penalty=name))
+        if not kind.adaptive:
+            return even
+        best = self._adapted(even.smoothing, to_beat)
+        if kind.blended and best.score < even.score:
+            # The even length is a compromise between a peak and the calm around it.
+            shorter = replace(
+                even.smoothing,
+                correlation_length=even.smoothing.correlation_length / _LENGTH_FACTOR,
+            )
+            best = min(best, self._adapted(shorter, min(to_beat, best.score)), key=_score)
+        return best
+
+    def _best_length(self, name: str) -> Scored:
+        best = first = self._even(Smoothing(penalty=name))
+        for factor in (1 / _LENGTH_FACTOR, _LENGTH_FACTOR):
+            while (
+                self._shortest_length
+                <= best.smoothing.correlation_length * factor
+                <= _LONGEST_LENGTH
+            ):
+                trial = self._even(
+                    Smoothing(
+                        penalty=name, correlation_length=best.smoothing.correlation_length * factor
+                    )
+                )
+                if trial.score > best.score - _WORTH_A_RUNG:
+                    break
+                best = trial
+            if best is not first:
+                break
+        return best
+
+    def _even(self, smoothing: Smoothing) -> Scored:
+        spectrum = self._spectrum(smoothing)
+        return Scored(spectrum.best_score, replace(smoothing, lambda_=spectrum.probable_lambda))
+
+    def _adapted(self, smoothing: Smoothing, to_beat: float) -> Scored:
+        found = adapt(self._spectrum(smoothing), KINDS[smoothing.penalty], to_beat)
+        adapted = replace(smoothing, variances=found.variances, lambda_=found.lambda_)
+        return Scored(found.score, adapted)
+
+    def _spectrum(self, smoothing: Smoothing) -> Spectrum:
+        self._smoothings[self._index] = smoothing
+        return self._evidence.spectrum(self._smoothings, self._index)
+
+
+def _score(entry: Scored) -> float:
+    return entry.score
+
+
+def _handicapped(entry: Scored) -> float:
+    return entry.score + KINDS[entry.smoothing.penalty].handicap

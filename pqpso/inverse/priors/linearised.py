@@ -1,0 +1,112 @@
+"""A problem near one point, as small matrices: nothing here grows with the number of readings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.problem.space import Space
+from pqpso.numerics.least_squares import (
+    bounded_least_squares,
+    least_squares,
+    triangle,
+    upper_factor,
+)
+
+# Keeps a matrix of full rank where the data see nothing, as a share of each column.
+_RIDGE = 1e-13
+# Before the data, an unknown is taken to lie within this many widths of its bounds.
+_VAGUE_WIDTHS = 100.0
+
+
+@dataclass(frozen=True)
+class Squares:
+    """‖matrix·x + offset‖², where x is a point or a step, in fractions."""
+
+    matrix: Array
+    offset: Array
+
+    def __call__(self, x: Array) -> float:
+        return float(np.square(self.matrix @ x + self.offset).sum())
+
+    def __add__(self, other: "Squares") -> "Squares":
+        return Squares(
+            np.vstack([self.matrix, other.matrix]), np.concatenate([self.offset, other.offset])
+        )
+
+    def about(self, origin: Array) -> "Squares":
+        """The same sum, as a function of the step from `origin`."""
+        return Squares(self.matrix, self.matrix @ origin + self.offset)
+
+    def reduced(self) -> "Squares":
+        """The same sum, with one more row than there are columns."""
+        rows = triangle(self.matrix, self.offset)
+        return Squares(rows[:, :-1], rows[:, -1])
+
+    def least_step(self, space: Space, point: Array, damping: float = 0.0) -> Array:
+        """The step inside the bounds that minimises this plus `damping` times its square."""
+        damped = self.damped(np.sqrt(damping) * space.metric)
+        return bounded_least_squares(damped.matrix, damped.offset, *space.room(point))
+
+    def damped(self, weights: Array | float) -> "Squares":
+        """This plus ‖weights·x‖², and never short of full rank."""
+        lengths = np.linalg.norm(self.matrix, axis=0)
+        ridge = _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(self.offset) or 1.0)
+        return self + Squares(np.diag(np.hypot(weights, ridge)), np.zeros_like(ridge))
+
+    def truncated(self, precision: float) -> "Squares":
+        """Without the combinations of columns that cancel to within their precision."""
+        lengths = np.linalg.norm(self.matrix, axis=0)
+        unit = self.matrix / np.where(lengths > 0, lengths, 1.0)
+        left, singular, right = np.linalg.svd(unit, full_matrices=False)
+        return Squares(left * (singular * (singular > precision)) @ right * lengths, self.offset)
+
+
+@dataclass(frozen=True)
+class Noise:
+    """What is known of the standard deviation of a residual, before it is estimated.
+
+    It is no less than `stated`, which is the user's sigma or zero, nor than `floor`, the error of
+    the model's own arithmetic. `clustered` is the independent noise that would mislead a fit as
+    much as the real noise does, if that is alike from one reading to the next.
+    """
+
+    stated: float
+    floor: float
+    clustered: float = 0.0
+
+    @property
+    def least(self) -> float:
+        return max(self.stated, self.floor, self.clustered)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Linearised:
+    """`misfit` is a function of the step from `fractions`, over `readings` residuals."""
+
+    fractions: Array
+    misfit: Squares
+    readings: int
+    noise: Noise
+
+    @property
+    def least_noise(self) -> float:
+        """No fit has smaller residuals than the part of them that no step can explain."""
+        return max(self.noise.least, abs(self.misfit.offset[-1]) / self.readings**0.5)
+
+    def inverse_root(self, penalty: Squares) -> Array:
+        """S with S·Sᵀ = (JᵀJ + PᵀP)⁻¹, for the Jacobian J and the penalty P."""
+        return np.asarray(np.linalg.inv(upper_factor(self._with(penalty).matrix)))
+
+    def unbounded_step(self, penalty: Squares) -> Array:
+        """The step to the least objective, were there no bounds."""
+        both = self._with(penalty)
+        return least_squares(both.matrix, both.offset)
+
+    def freedom(self, penalty: Squares) -> float:
+        """The degrees of freedom that a fit takes from the readings."""
+        return float(np.square(self.misfit.matrix @ self.inverse_root(penalty)).sum())
+
+    def _with(self, penalty: Squares) -> Squares:
+        both = self.misfit + penalty.about(self.fractions)
+        return both.damped(self.least_noise / _VAGUE_WIDTHS)

@@ -1,0 +1,1 @@
+"""What is to be found, and from which measurements."""

@@ -1,0 +1,52 @@
+"""An inverse problem: a model, some of its inputs marked unknown, and measurements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.models.model import Columns, Model, Parameter
+
+PENALTIES = ("smooth", "size", "slope", "curvature", "steps", "kinks", "peaks")
+RULES = ("evidence", "lcurve", "gcv", "discrepancy")
+LOSSES = ("squares", "absolute", "huber")
+BASES = ("smooth", "nodal")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Unknown(Parameter):
+    """A parameter, and how to search for it. None leaves a choice to the data."""
+
+    log: bool = False
+    start: Array | None = None
+    penalty: str | None = None
+    # The name of a rule, or λ itself.
+    lambda_: str | float = "evidence"
+    basis: str = "smooth"
+    modes: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Measurements:
+    """One reading a row. `sigma` is None where the noise is to be estimated from the fit.
+
+    `labels` name the sensor or the observation of each row, where the file names them.
+    """
+
+    columns: Columns
+    values: Array
+    sigma: Array | None = None
+    labels: tuple[str, ...] | None = None
+
+    @property
+    def scales(self) -> Array:
+        """What each residual is divided by."""
+        return np.ones(len(self.values)) if self.sigma is None else self.sigma
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class InverseProblem:
+    model: Model
+    unknowns: tuple[Unknown, ...]
+    measurements: Measurements
+    loss: str = "squares"

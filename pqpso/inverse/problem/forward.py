@@ -1,0 +1,74 @@
+"""What the workers compute for an inverse problem: a model set against its measurements."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.evaluation import Request, Work, wrong_width
+from pqpso.inverse.problem.definition import InverseProblem
+from pqpso.inverse.problem.losses import search_loss
+from pqpso.models.curve import Curve
+from pqpso.models.model import Model
+
+FINER = 2.0
+COARSER = 0.5
+_RESOLUTIONS = {Request.COARSE_VALUE: COARSER, Request.FINE_RESIDUALS: FINER}
+
+
+class Forward(Work):
+    """Points are in the user's units. A residual is (prediction − reading) / sigma."""
+
+    def __init__(self, problem: InverseProblem) -> None:
+        measurements = problem.measurements
+        self.model = problem.model
+        self.retries = problem.model.retries
+        self._readings = measurements.values
+        self._sigma = measurements.scales
+        self._loss = search_loss(problem.loss, measurements.sigma is not None)
+        self._names = [unknown.name for unknown in problem.unknowns]
+        self._variants: dict[float, Model] = {}
+
+    def compute(self, request: Request, point: Array) -> Array:
+        if request == Request.JACOBIAN:
+            return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
+        predictions = self._model_for(request).predict(point)
+        if predictions.shape != self._readings.shape:
+            raise wrong_width(predictions.size, self._readings.size)
+        residuals = (predictions - self._readings) / self._sigma
+        if request in (Request.RESIDUALS, Request.FINE_RESIDUALS):
+            return residuals
+        if request == Request.GRADIENT:
+            slopes = 2 * self._loss.weights(residuals) * residuals
+            return self.model.gradient(point, slopes / self._sigma)
+        return np.array([self._loss.total(residuals)])
+
+    def prepare(self) -> None:
+        self.model.prepare()
+
+    def close(self) -> None:
+        for model in (self.model, *self._variants.values()):
+            model.close()
+        self._variants.clear()
+
+    def describe(self, point: Array) -> Mapping[str, object]:
+        inputs = self.model.setup.inputs(point)
+        return {name: _plain(inputs[name]) for name in self._names}
+
+    def _model_for(self, request: Request) -> Model:
+        factor = _RESOLUTIONS.get(request)
+        if factor is None:
+            return self.model
+        if factor not in self._variants:
+            variant = self.model.refined(factor)
+            if variant is None:
+                return self.model
+            variant.prepare()
+            self._variants[factor] = variant
+        return self._variants[factor]
+
+
+def _plain(value: float | Curve) -> object:
+    if isinstance(value, Curve):
+        return {"grid": value.grid.tolist(), "values": value.values.tolist()}
+    return value

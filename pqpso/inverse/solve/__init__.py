@@ -1,0 +1,1 @@
+"""The stages that take a problem from its start to its best fit."""

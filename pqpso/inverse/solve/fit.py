@@ -1,0 +1,85 @@
+"""A candidate answer, and what has been learnt about the problem around it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.priors.linearised import Linearised
+from pqpso.inverse.priors.penalties import Smoothing
+from pqpso.inverse.problem.losses import Loss
+from pqpso.inverse.solve.context import Context
+from pqpso.numerics.differences import Differences
+from pqpso.optimizers.objective import Objective
+
+_ATTEMPTS = 3
+
+
+class ModelFailed(Exception):
+    """The model will not run at a point that a stage cannot do without."""
+
+
+@dataclass(frozen=True)
+class SolverError:
+    """How the residuals change on a finer model: the RMS, and the Jacobian's product with it."""
+
+    size: float
+    pull: Array
+    point: Array
+    residual_size: float
+
+
+@dataclass(frozen=True)
+class OtherMinimum:
+    """Another minimum, and its misfit under the loss of the search."""
+
+    point: Array
+    misfit: float
+
+
+@dataclass(kw_only=True)
+class Fit:
+    """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used.
+
+    `settled` says that a refinement has seen the penalties and λ through. `sandwich` holds standard
+    deviations, in fractions, that do not assume even noise.
+    """
+
+    point: Array
+    smoothings: list[Smoothing]
+    loss: Loss
+    residuals: Array | None = None
+    linearised: Linearised | None = None
+    solver_error: SolverError | None = None
+    settled: bool = False
+    fitted: float = 0.0
+    clustered_noise: float | None = None
+    sandwich: Array | None = None
+    differences: Differences = field(default_factory=Differences)
+
+    def move_to(self, point: Array, residuals: Array | None = None) -> None:
+        self.point, self.residuals = point, residuals
+
+    @property
+    def misfit(self) -> float:
+        return np.inf if self.residuals is None else self.loss.total(self.residuals)
+
+    def objective(self, context: Context) -> float:
+        penalty = context.regulariser.penalty(self.smoothings)
+        return self.misfit + penalty(context.space.fractions(self.point))
+
+
+def new_fit(context: Context, point: Array) -> Fit:
+    smoothings = context.regulariser.first_smoothings()
+    return Fit(point=point, smoothings=smoothings, loss=context.search_loss)
+
+
+def residuals_of(fit: Fit, objective: Objective) -> Array:
+    """The model has mostly run here before, so a failure is chance and worth another try."""
+    for _ in range(_ATTEMPTS):
+        if fit.residuals is None:
+            rows, values = objective.residuals(fit.point[None])
+            fit.residuals = rows[0] if np.isfinite(values[0]) else None
+    if fit.residuals is None:
+        raise ModelFailed
+    return fit.residuals

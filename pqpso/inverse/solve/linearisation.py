@@ -1,0 +1,108 @@
+"""The Jacobian at a fit's point, and all that needs it whole."""
+
+import numpy as np
+
+from pqpso.arrays import rms
+from pqpso.evaluation import Request
+from pqpso.inverse.priors.evidence import Evidence
+from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
+from pqpso.inverse.problem.losses import Loss
+from pqpso.inverse.solve.context import Context
+from pqpso.inverse.solve.fit import Fit, SolverError, residuals_of
+from pqpso.inverse.uncertainty.autocorrelation import clustering, serial_correlation
+from pqpso.optimizers.derivatives import jacobian
+from pqpso.optimizers.objective import Objective
+
+# No model is trusted beyond this share of the size of its answers.
+_ROUNDING = 1e-10
+_PRECISION_OF_DIFFERENCES = 3e-7
+
+
+class Linearisation:
+    """The residuals and their Jacobian at a fit's point. Too large to keep between steps."""
+
+    def __init__(self, context: Context, fit: Fit, objective: Objective) -> None:
+        self._context, self._fit, self._objective = context, fit, objective
+        self.residuals = residuals_of(fit, objective)
+        by_point = jacobian(objective, fit.point, self.residuals, fit.differences)
+        self.matrix = by_point * context.space.width
+        sensitivity = np.linalg.norm(self.matrix) / np.sqrt(len(self.matrix))
+        self._rounding = _ROUNDING * (rms(context.readings) or float(sensitivity) or 1.0)
+        if fit.differences.noise:
+            self._rounding += fit.differences.noise / np.sqrt(len(self.matrix))
+        self._evidence: Evidence | None = None
+        fit.loss = self._loss()
+        root = np.sqrt(fit.loss.stiffness)
+        misfit = Squares(self.matrix, fit.loss.tamed(self.residuals)).reduced()
+        if not context.space.functions and not context.model.has_jacobian:
+            misfit = misfit.truncated(_PRECISION_OF_DIFFERENCES)
+        self._misfit = Squares(root * misfit.matrix, root * misfit.offset)
+
+    def evidence(self, least_floor: float = 0.0) -> Evidence:
+        """Of the least-squares problem that stands in for the loss, which the fit then keeps."""
+        fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
+        floor, clustered = max(self._floor, least_floor), fit.clustered_noise or 0.0
+        noise = Noise(root * self._context.noise_known, root * floor, root * clustered)
+        fit.linearised = Linearised(
+            fractions=self._context.space.fractions(fit.point),
+            misfit=self._misfit,
+            readings=len(self.residuals),
+            noise=noise,
+        )
+        if self._evidence is None or self._evidence.problem.noise.least != noise.least:
+            self._evidence = Evidence(self._context.regulariser, fit.linearised)
+        return self._evidence
+
+    def measure_solver_error(self) -> None:
+        fit = self._fit
+        if not self._context.has_finer or not self._objective.remaining:
+            return
+        if fit.solver_error and np.array_equal(fit.solver_error.point, fit.point):
+            return
+        model_point = self._context.space.to_model(fit.point[None])
+        change = self._objective.evaluate(Request.FINE_RESIDUALS, model_point)[0] - self.residuals
+        if np.isfinite(change).all():
+            pull = fit.loss.stiffness * change @ self.matrix
+            fit.solver_error = SolverError(rms(change), pull, fit.point, rms(self.residuals))
+
+    def measure_clustering(self) -> None:
+        """A smooth error in the readings would otherwise be taken for detail in the answer.
+
+        More noise means more smoothing, and so more pattern. Hence the figure may only fall.
+        """
+        penalty = self._context.regulariser.penalty(self._fit.smoothings)
+        step = self.evidence().problem.unbounded_step(penalty)
+        tamed = self._fit.loss.tamed(self.residuals) + self.matrix @ step
+        correlation = serial_correlation(tamed, self._context.problem.measurements.columns)
+        worth = clustering(correlation, len(tamed))
+        found, before = rms(tamed) * worth**0.5 if worth > 1 else 0.0, self._fit.clustered_noise
+        if before is None or found < before / 2:
+            self._fit.clustered_noise = found
+
+    def conclude(self) -> None:
+        """Leave the fit with all that its limits need."""
+        self.measure_solver_error()
+        problem = self.evidence().problem
+        if not (self._context.space.functions or self._context.noise_known):
+            self._measure_sandwich(problem)
+
+    def _measure_sandwich(self, problem: Linearised) -> None:
+        """Each reading's own residual stands for its noise (MacKinnon and White 1985, HC3)."""
+        root = problem.inverse_root(self._context.regulariser.penalty([]))
+        whitened = self.matrix @ root * np.sqrt(self._fit.loss.stiffness)
+        leverage = np.square(whitened).sum(axis=1)
+        errors = self._fit.loss.tamed(self.residuals) / np.maximum(1 - leverage, 0.05)
+        errors *= np.sqrt(self._fit.loss.stiffness)
+        self._fit.sandwich = np.linalg.norm(whitened * errors[:, None] @ root.T, axis=0)
+
+    @property
+    def _floor(self) -> float:
+        return max(self._rounding, self._fit.solver_error.size if self._fit.solver_error else 0.0)
+
+    def _loss(self) -> Loss:
+        name = self._context.problem.loss
+        if name == "squares" or (name == "huber" and self._context.noise_known):
+            return Loss(name)
+        return Loss(
+            name, max(Loss(name).robust_scale(self.residuals, self._fit.fitted), self._floor)
+        )

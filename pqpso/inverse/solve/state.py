@@ -1,0 +1,58 @@
+"""All that an inversion remembers between steps."""
+
+from dataclasses import dataclass, field
+
+from numpy.random import Generator
+
+from pqpso.arrays import Array
+from pqpso.inverse.estimate import LCurve
+from pqpso.inverse.solve.fit import Fit, OtherMinimum
+from pqpso.inverse.solve.refinement import Refinement
+from pqpso.optimizers.method import State
+from pqpso.optimizers.objective import Best
+from pqpso.optimizers.plan import PlanState
+
+
+@dataclass(kw_only=True)
+class Searching:
+    """A method under way. `spent` counts the evaluations that came before it."""
+
+    state: State
+    spent: int
+    best: Best = field(default_factory=Best)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """In the user's units, laid end to end like a point. `lcurves` has one for each function."""
+
+    lower: Array
+    upper: Array
+    std: Array
+    correlation: Array | None
+    noise: float | None
+    lcurves: list[LCurve]
+
+
+@dataclass(kw_only=True)
+class InversionState(PlanState):
+    """`fit` is the best answer so far, and `position` the index of the present stage.
+
+    `leads` are points that may lie in other basins, `challenger` is the one being followed, and
+    `other_minima` are the other minima. `outcome` is the status that the search will end with.
+    """
+
+    rng: Generator
+    fit: Fit
+    position: int = 0
+    overshoot_cost: float = 0.0
+    searching: Searching | None = None
+    refinement: Refinement | None = None
+    leads: list[Array] = field(default_factory=list)
+    followed: int = 0
+    challenger: Fit | None = None
+    other_minima: list[OtherMinimum] = field(default_factory=list)
+    outcome: str = "converged"
+    budget_share: float = 0.0
+    limits: Limits | None = None
+    warnings: list[str] = field(default_factory=list)

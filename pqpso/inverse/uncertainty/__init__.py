@@ -1,0 +1,1 @@
+"""How well the readings fix the answer, and when not to trust it."""

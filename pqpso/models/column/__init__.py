@@ -1,5 +1,0 @@
-"""Advection and dispersion along a column."""
-
-from pqpso.models.column.model import Column
-
-__all__ = ["Column"]

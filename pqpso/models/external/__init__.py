@@ -1,0 +1,1 @@
+"""Users' own models: Python functions and programs."""

@@ -1,0 +1,173 @@
+"""The `column` model: a sum of exact responses to the pieces of the inlet and the initial state."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from pqpso.arrays import Array, Indices
+from pqpso.errors import InputError
+from pqpso.models.model import InputSpec, Setup
+from pqpso.models.physics.physical import (
+    PhysicalModel,
+    even_grid,
+    require_positive,
+    require_readings_after_start,
+    require_size,
+)
+from pqpso.models.physics.piecewise import as_curve, corners, interpolation_matrix
+
+if TYPE_CHECKING:
+    from pqpso.models.physics.column.kernels import Transport
+
+CARRIED = ("inlet", "initial")
+MOST_PAIRS = 20_000_000
+PAIRS_AT_ONCE = 50_000
+# A piece narrower than this share of its distance is a jump: two ramps would cancel to rounding.
+NARROW = 1e-5
+
+
+class Column(PhysicalModel):
+    """R·∂c/∂t = D·∂²c/∂x² − v·∂c/∂x − decay·c on x > 0."""
+
+    coordinates = ("t", "x")
+    inputs: ClassVar[Mapping[str, InputSpec]] = {
+        "velocity": InputSpec("Pore velocity, away from the inlet", required=True),
+        "dispersion": InputSpec("Dispersion coefficient", required=True),
+        "retardation": InputSpec("Retardation factor", default=1.0),
+        "decay": InputSpec("First-order rate of decay", default=0.0),
+        "inlet": InputSpec("Concentration at the inlet, x = 0", over=("t",), required=True),
+        "initial": InputSpec("Concentration at t = 0", over=("x",), default=0.0),
+        "inlet_type": InputSpec(
+            "Whether `inlet` is the concentration at x = 0, or that of the water flowing in",
+            default="concentration",
+            setting=True,
+            choices=("concentration", "flux"),
+        ),
+    }
+
+    def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
+        super().__init__(setup, refinement)
+        self._flux_inlet = setup.known.get("inlet_type") == "flux"
+        require_positive(setup, "dispersion", "retardation")
+        require_positive(setup, "decay", or_zero=True)
+        require_positive(setup, "velocity", or_zero=not self._flux_inlet)
+        require_readings_after_start(setup)
+        if setup.data["x"].min() < 0:
+            raise InputError(
+                f"A sensor is at x = {setup.data['x'].min():g}, upstream of the inlet. "
+                "Positions are measured from the inlet, along the flow."
+            )
+        self._knots = {name: self._find_knots(name) for name in CARRIED}
+        for name, knots in self._knots.items():
+            require_size(len(setup.data["t"]), name, len(knots), MOST_PAIRS)
+        self.linear = self.has_gradient = self.only_unknown(*CARRIED)
+        # With numbers alone, plain differences cost no more.
+        self.has_jacobian = self.linear or any(p.grid is not None for p in setup.parameters)
+
+    @classmethod
+    def default_grid(cls, over: str, setup: Setup) -> Array | None:
+        require_readings_after_start(setup)
+        places = setup.data[over]
+        return even_grid(0, places.max(), places) if places.max() > 0 else None
+
+    def refined(self, factor: float) -> None:
+        """The solution is exact."""
+
+    def prepare(self) -> None:
+        import pqpso.models.physics.column.kernels  # noqa: F401
+
+    def simulate(self, point: Array) -> Array:
+        inputs = self.setup.inputs(point)
+        total = np.zeros(len(self.setup.data["t"]))
+        for name in CARRIED:
+            values = as_curve(inputs.get(name, 0.0))(self._knots[name])
+            if values.any():
+                total += self._responses(name, inputs) @ values
+        return total
+
+    def differentiate(self, point: Array) -> Array:
+        """Exact for what the water carries, and by central differences for the coefficients."""
+        inputs = self.setup.inputs(point)
+        blocks: list[Array] = []
+        for name, parameter in self.unknown.items():
+            if name in CARRIED:
+                at_knots = interpolation_matrix(as_curve(inputs[name]).grid, self._knots[name])
+                blocks.append(self._responses(name, inputs) @ at_knots)
+                continue
+            entry = sum(block.shape[1] for block in blocks)
+            step = 1e-5 * (point[entry] if parameter.lower > 0 else parameter.upper / 100)
+            above, below = point.copy(), point.copy()
+            above[entry], below[entry] = point[entry] + step, max(point[entry] - step, 0)
+            change = self.simulate(above) - self.simulate(below)
+            blocks.append(change[:, None] / (above[entry] - below[entry]))
+        return np.hstack(blocks)
+
+    def _find_knots(self, name: str) -> Array:
+        """Places from zero up, between which the input is straight."""
+        if name in self.unknown:
+            grid = self.unknown[name].grid
+            return np.zeros(1) if grid is None else np.union1d(0, grid[grid > 0])
+        curve = as_curve(self.setup.known.get(name, 0.0))
+        end = (
+            curve.grid[-1] if name == "initial" else min(curve.grid[-1], self.setup.data["t"].max())
+        )
+        if end <= 0:
+            return np.zeros(1)
+        return corners(curve, end, 1e-9 * np.ptp(curve.values), len(curve.grid) + 2)
+
+    def _responses(self, name: str, inputs: Mapping[str, Any]) -> Array:
+        """Each reading's response (rows) to the input's value at each knot."""
+        from pqpso.models.physics.column.kernels import Transport
+
+        coefficients = np.array([inputs["velocity"], inputs["dispersion"], inputs["decay"]])
+        velocity, dispersion, decay = coefficients / inputs["retardation"]
+        transport = Transport(velocity, dispersion, decay, self._flux_inlet)
+        knots, t = self._knots[name], self.setup.data["t"]
+        if name == "inlet":
+            steps, ramps = self._from_inlet(transport)
+            distances = t[:, None] - knots[1:]
+        else:
+            steps, ramps = self._from_initial(transport)
+            distances = knots[1:] + (velocity * t + np.sqrt(dispersion * t))[:, None]
+        widths = np.diff(knots)
+        mean_steps = np.where(
+            widths < NARROW * distances,
+            (steps[:, 1:] + steps[:, :-1]) / 2,
+            -np.diff(ramps) / widths,
+        )
+        responses = -np.diff(np.hstack([steps[:, :1], mean_steps]), append=0)
+        if name == "initial":
+            responses[t == 0] = interpolation_matrix(knots, self.setup.data["x"][t == 0])
+        return responses
+
+    def _from_inlet(self, transport: "Transport") -> Array:
+        x, lags, pair_of_entry = self._inlet_pairs
+        responses = np.zeros((2, len(lags) + 1))
+        for first in range(0, len(lags), PAIRS_AT_ONCE):
+            some = slice(first, min(first + PAIRS_AT_ONCE, len(lags)))
+            responses[:, some] = transport.from_inlet(x[some], lags[some])
+        return responses[:, pair_of_entry]
+
+    def _from_initial(self, transport: "Transport") -> Array:
+        t, x, knots = self.setup.data["t"], self.setup.data["x"], self._knots["initial"]
+        responses = np.zeros((2, len(t), len(knots)))
+        later = np.flatnonzero(t > 0)
+        for rows in np.array_split(later, 1 + len(later) * len(knots) // PAIRS_AT_ONCE):
+            responses[:, rows] = transport.from_initial(x[rows, None], t[rows, None], knots)
+        return responses
+
+    @cached_property
+    def _inlet_pairs(self) -> tuple[Array, Array, Indices]:
+        """The distinct pairs of a place and a lag, which are few where the times are even.
+
+        Last comes the pair of each reading (rows) and knot, or −1 for a knot after the reading.
+        """
+        t, x = self.setup.data["t"], self.setup.data["x"]
+        lags = t[:, None] - self._knots["inlet"]
+        felt = lags > 0
+        pairs, inverse = np.unique((x[:, None] + 1j * lags)[felt], return_inverse=True)
+        pair_of_entry = np.full(lags.shape, -1)
+        pair_of_entry[felt] = inverse
+        return pairs.real.copy(), pairs.imag.copy(), pair_of_entry

@@ -1,0 +1,169 @@
+"""What the physical models share: refinement, linear responses and checks of the setup."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.errors import InputError
+from pqpso.models.model import Model, Parameter, Setup
+from pqpso.models.physics.piecewise import as_curve
+
+MOST_DEFAULT_NODES = 201
+FEWEST_DEFAULT_NODES = 11
+
+
+class PhysicalModel(Model):
+    """A model that solves an equation at a resolution which the setup fixes.
+
+    A subclass supplies `simulate` and, if it can, `differentiate`. Where the setup is linear, they
+    run once, and every prediction after that is a matrix product.
+    """
+
+    def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
+        super().__init__(setup)
+        self.refinement = refinement
+        self.unknown = {parameter.name: parameter for parameter in setup.parameters}
+
+    @abstractmethod
+    def simulate(self, point: Array) -> Array:
+        """Solve the equation and read it at the sensors."""
+
+    def differentiate(self, point: Array) -> Array:
+        """The Jacobian of `simulate`."""
+        raise NotImplementedError
+
+    def adjoint(self, point: Array, weights: Array) -> Array:
+        """`weights @ differentiate(point)`, at the cost of about one more solution."""
+        raise NotImplementedError
+
+    def predict(self, point: Array) -> Array:
+        # A finer model is asked for too few predictions to repay its response matrix.
+        if not (self.linear and self.unknown) or self.refinement > 1:
+            return self.simulate(point)
+        offset, matrix = self._response
+        return offset + matrix @ point
+
+    def jacobian(self, point: Array) -> Array:
+        return self._response[1].copy() if self.linear else self.differentiate(point)
+
+    def gradient(self, point: Array, weights: Array) -> Array:
+        return weights @ self._response[1] if self.linear else self.adjoint(point, weights)
+
+    def refined(self, factor: float) -> Self | None:
+        return type(self)(self.setup, self.refinement * factor)
+
+    def only_unknown(self, *names: str) -> bool:
+        """Whether there are unknowns, and all of them are among `names`."""
+        return bool(self.unknown) and set(self.unknown) <= set(names)
+
+    def count(self, name: str, default: float, fewest: int, most: int) -> int:
+        """A count that the job may set, or else `default`."""
+        count = self.setup.known.get(name)
+        if count is None:
+            count = min(max(default, fewest), most)
+        elif (
+            isinstance(count, bool)
+            or not isinstance(count, int | float)
+            or not fewest <= count <= most
+            or count % 1
+        ):
+            raise InputError(
+                f"model.{name} is {count!r}, but must be a whole number from {fewest} to {most:,}."
+            )
+        return round(count)
+
+    @cached_property
+    def _response(self) -> tuple[Array, Array]:
+        origin = np.zeros(sum(parameter.size for parameter in self.setup.parameters))
+        return self.simulate(origin), self.differentiate(origin)
+
+
+def find_parameter(setup: Setup, name: str) -> Parameter | None:
+    return next((parameter for parameter in setup.parameters if parameter.name == name), None)
+
+
+def is_given(setup: Setup, name: str) -> bool:
+    return name in setup.known or find_parameter(setup, name) is not None
+
+
+def extent(setup: Setup, name: str) -> tuple[float, float]:
+    """The least and the greatest value that an input can take. An absent one is zero."""
+    if parameter := find_parameter(setup, name):
+        return parameter.lower, parameter.upper
+    values = as_curve(setup.known.get(name, 0.0)).values
+    return float(values.min()), float(values.max())
+
+
+def describe(setup: Setup, name: str, value: float) -> str:
+    """The start of a message about a value that an input takes."""
+    if find_parameter(setup, name):
+        return f"unknown.{name}.bounds reach {value:g}"
+    verb = "is" if isinstance(setup.known.get(name), int | float) else "reaches"
+    return f"model.{name} {verb} {value:g}"
+
+
+def require_positive(setup: Setup, *names: str, or_zero: bool = False) -> None:
+    for name in names:
+        least, _ = extent(setup, name)
+        if is_given(setup, name) and (least < 0 or (least == 0 and not or_zero)):
+            rule = "cannot be negative" if or_zero else "must be above zero"
+            raise InputError(f"{describe(setup, name, least)}, but {name} {rule}.")
+
+
+def require_within(setup: Setup, name: str, low: float, high: float) -> None:
+    for value in extent(setup, name):
+        if not low <= value <= high:
+            raise InputError(
+                f"{describe(setup, name, value)}, but {name} must lie from {low:g} to {high:g}."
+            )
+
+
+def require_sensors_inside(setup: Setup, body: str) -> None:
+    """Refuse a reading whose x lies outside 0 to `length`, beyond rounding."""
+    x = setup.data["x"]
+    length, _ = extent(setup, "length")
+    outside = x[(x < -1e-9 * length) | (x > (1 + 1e-9) * length)]
+    if not len(outside):
+        return
+    farthest = outside[abs(outside).argmax()]
+    if farthest < 0:
+        hint = "Positions are measured from x = 0."
+    elif find_parameter(setup, "length"):
+        hint = "Raise the lower end of unknown.length.bounds to the farthest sensor."
+    elif 100 < farthest / length <= 1000:
+        hint = "Is it in millimetres, and model.length in metres?"
+    else:
+        hint = "Are it and model.length in the same unit?"
+    raise InputError(
+        f"A sensor is at x = {farthest:g}, outside the {body} (0 to {length:g}). {hint}"
+    )
+
+
+def require_readings_after_start(setup: Setup) -> None:
+    t = setup.data["t"]
+    if t.min() < 0:
+        raise InputError(
+            f"A reading is at t = {t.min():g}, before the model starts at t = 0. "
+            "Shift the times, or drop the rows before the start."
+        )
+    if t.max() == 0:
+        raise InputError("Every reading is at t = 0, where nothing has happened yet.")
+
+
+def even_grid(start: float, end: float, places: Array) -> Array:
+    """Even nodes from `start` to `end`, about as far apart as the distinct `places` are."""
+    gaps = np.diff(np.unique(places))
+    gaps = gaps[gaps > 1e-9 * (end - start)]
+    nodes = round((end - start) / gaps.mean()) + 1 if len(gaps) else len(places)
+    return np.linspace(start, end, min(max(nodes, FEWEST_DEFAULT_NODES), MOST_DEFAULT_NODES))
+
+
+def require_size(readings: int, name: str, nodes: int, most: int) -> None:
+    if readings * nodes > most:
+        raise InputError(
+            f"There are {readings:,} readings and {name} has {nodes:,} nodes, but their product "
+            f"may be {most:,} at most. Thin the readings, or give {name} fewer nodes."
+        )

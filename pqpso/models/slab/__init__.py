@@ -1,5 +1,0 @@
-"""Transient conduction through a plate, a cylinder or a sphere."""
-
-from pqpso.models.slab.model import Slab
-
-__all__ = ["Slab"]

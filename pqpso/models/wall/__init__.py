@@ -1,5 +1,0 @@
-"""Steady conduction in a wall whose top may have any shape."""
-
-from pqpso.models.wall.model import Wall
-
-__all__ = ["Wall"]

@@ -1,0 +1,1 @@
+"""Methods that breed or adapt a population."""

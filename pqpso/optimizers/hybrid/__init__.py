@@ -1,0 +1,1 @@
+"""The default method: explorers find basins, and descents find their minima."""

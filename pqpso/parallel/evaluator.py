@@ -1,0 +1,168 @@
+"""The evaluator of a run: it counts, keeps the budget, and remembers what a resume will need."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.errors import RunError
+from pqpso.evaluation import UNLIMITED, BudgetSpent, Request
+from pqpso.interrupts import Interrupted
+from pqpso.parallel.executor import Deliver, Failure, Outcome
+
+# A first batch of one or two points may fail by bad luck alone.
+_LEAST_FIRST_BATCH = 4
+
+
+class Mapper(Protocol):
+    def map(self, request: Request, points: Array, deliver: Deliver) -> None: ...
+
+
+@dataclass
+class Entry:
+    """Finished evaluations of one kind."""
+
+    request: int
+    points: Array
+    answers: Array
+
+
+class Journal:
+    """The evaluations finished since the state was last saved, and those of an earlier attempt.
+
+    A resumed run repeats its steps from the saved state, and finds their answers here.
+    """
+
+    def __init__(self, earlier: Iterable[Entry] = ()) -> None:
+        self.fresh: list[Entry] = []
+        self.earlier = list(earlier)
+        self._answers = {
+            (entry.request, point.tobytes()): answer
+            for entry in self.earlier
+            for point, answer in zip(entry.points, entry.answers, strict=True)
+        }
+
+    def look_up(self, request: Request, point: Array) -> Array | None:
+        return self._answers.get((request, point.tobytes()))
+
+    def turn_page(self) -> None:
+        """Forget what a newly saved state already holds."""
+        if self.fresh:
+            # The run has gone beyond the earlier attempt.
+            self.fresh, self.earlier, self._answers = [], [], {}
+
+    def entries(self) -> list[Entry]:
+        return merged([*self.earlier, *self.fresh])
+
+
+def merged(entries: list[Entry]) -> list[Entry]:
+    """The same evaluations in as few entries as their shapes allow."""
+    groups: dict[tuple[int, int], list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault((int(entry.request), entry.answers.shape[1]), []).append(entry)
+    return [
+        Entry(request, np.vstack([e.points for e in group]), np.vstack([e.answers for e in group]))
+        for (request, _), group in groups.items()
+    ]
+
+
+class RunEvaluator:
+    """An `Evaluator` over a pool. Without a journal it remembers nothing."""
+
+    def __init__(
+        self,
+        pool: Mapper,
+        limit: int = UNLIMITED,
+        journal: Journal | None = None,
+        on_failure: Callable[[Failure], None] = lambda _failure: None,
+    ) -> None:
+        self.used = 0
+        self.failed = 0
+        self.limit = limit
+        self.journal = journal
+        self.first_failure: Failure | None = None
+        # An island that has had no luck yet must not end the others' search.
+        self.insists_on_success = True
+        self._pool = pool
+        self._on_failure = on_failure
+        self._widths: dict[Request, int] = {}
+        self._cut_short: Interrupted | None = None
+
+    def __call__(self, request: Request, points: Array) -> Array:
+        self.raise_if_cut_short()
+        if self.used + len(points) > self.limit:
+            raise BudgetSpent
+        parts, missing = self._look_up(request, points)
+        needed = points if missing is None else points[missing]
+
+        def deliver(start: int, outcome: Outcome) -> None:
+            rows = slice(start, start + len(outcome.answers))
+            self.note(request, needed[rows], outcome)
+            parts.append((rows if missing is None else missing[rows], outcome.answers))
+
+        try:
+            if len(needed):
+                self._pool.map(request, needed, deliver)
+        except Interrupted as stop:
+            if request != Request.VALUE or not parts:
+                raise
+            # The swarm sees the rest as failed, so the best result so far includes this part.
+            self._cut_short = stop
+            self.used += sum(len(part) for _, part in parts)
+            return self._assemble(request, len(points), parts)
+        answers = self._assemble(request, len(points), parts)
+        self.used += len(points)
+        self.failed += int(np.count_nonzero(np.isnan(answers[:, 0])))
+        if self.failed >= _LEAST_FIRST_BATCH and self.insists_on_success:
+            self.require_success()
+        return answers
+
+    def raise_if_cut_short(self) -> None:
+        """Call after each step: one that got only part of a batch must not be built on."""
+        if self._cut_short is not None:
+            raise self._cut_short
+
+    def note(self, request: Request, points: Array, outcome: Outcome) -> None:
+        """Remember finished evaluations, without counting them."""
+        if self.journal is not None:
+            self.journal.fresh.append(Entry(request, points.copy(), outcome.answers.copy()))
+        for failure in outcome.failures:
+            self.report(failure)
+
+    def report(self, failure: Failure) -> None:
+        self.first_failure = self.first_failure or failure
+        self._on_failure(failure)
+
+    def require_success(self, finished: int | None = None) -> None:
+        """End the run if every evaluation so far has failed."""
+        finished = self.used if finished is None else finished
+        if not 0 < finished <= self.failed:
+            return
+        message = f"all of the first {finished} model evaluations failed."
+        if (failure := self.first_failure) is not None:
+            message += f" The first, on rank {failure.rank}: {failure.message}\n{failure.traceback}"
+        raise RunError(message.rstrip())
+
+    def _look_up(self, request: Request, points: Array) -> tuple[list, np.ndarray | None]:
+        """The answers that an earlier attempt found, and the rows left. None stands for all."""
+        if self.journal is None or not self.journal.earlier:
+            return [], None
+        found = [self.journal.look_up(request, point) for point in points]
+        parts = [(slice(i, i + 1), row[None]) for i, row in enumerate(found) if row is not None]
+        return parts, np.flatnonzero([row is None for row in found])
+
+    def _assemble(self, request: Request, count: int, parts: list) -> Array:
+        width = self._widths.get(request)
+        if len(parts) == 1 and parts[0][1].shape == (count, width):
+            return parts[0][1]
+        succeeded = [(rows, part) for rows, part in parts if not np.isnan(part[:, 0]).all()]
+        if width is None and succeeded:
+            width = self._widths[request] = max(part.shape[1] for _, part in succeeded)
+        answers = np.full((count, width or 1), np.nan)
+        for rows, part in succeeded:
+            # An answer of another length was cut short, and counts as failed.
+            if part.shape[1] == width:
+                answers[rows] = part
+        return answers

@@ -1,0 +1,1 @@
+"""Ways to spread a swarm over the ranks, other than a barrier."""

@@ -1,0 +1,80 @@
+"""The name under which each class is stored. A class may move or be renamed; its tag stays."""
+
+import dataclasses
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+CLASSES = {
+    "run": "storage.record:RunRecord",
+    "truth": "storage.record:Truth",
+    "history": "storage.record:History",
+    "checkpoint": "storage.record:Checkpoint",
+    "timing": "parallel.timing:Timing",
+    "evaluations": "parallel.evaluator:Entry",
+    "measurements": "inverse.problem.definition:Measurements",
+    "estimate": "inverse.estimate:Estimate",
+    "unknown_estimate": "inverse.estimate:UnknownEstimate",
+    "l_curve": "inverse.estimate:LCurve",
+    "curve": "models.curve:Curve",
+    "best": "optimizers.objective:Best",
+    "minimisation": "optimizers.minimisation:MinimisationState",
+    "swarm": "optimizers.swarm.particles:SwarmState",
+    "qpso": "optimizers.swarm.qpso:QpsoState",
+    "pso": "optimizers.swarm.pso:PsoState",
+    "tribes": "optimizers.swarm.tribes:TribesState",
+    "tribe_members": "optimizers.swarm.tribe_members:Members",
+    "squads": "optimizers.swarm.squads:SquadsState",
+    "squad_descents": "optimizers.swarm.squad_descents:Descents",
+    "hpso": "optimizers.swarm.hpso:HpsoState",
+    "simplices": "optimizers.local.nelder_mead:Simplices",
+    "genetic": "optimizers.evolutionary.genetic:GeneticState",
+    "ant_colony": "optimizers.evolutionary.ants:ColonyState",
+    "conjugate_gradient": "optimizers.local.conjugate_gradient:GradientState",
+    "differences": "numerics.differences:Differences",
+    "descent": "optimizers.local.descent:DescentState",
+    "hybrid": "optimizers.hybrid.controller:HybridState",
+    "explorer_account": "optimizers.hybrid.controller:Account",
+    "multistart": "optimizers.hybrid.multistart:Multistart",
+    "multistart_run": "optimizers.hybrid.multistart:Run",
+    "minima": "optimizers.hybrid.minima:Minima",
+    "minimum": "optimizers.hybrid.minima:Minimum",
+    "basin_hopping": "optimizers.hybrid.basin_hopping:HopState",
+    "cmaes": "optimizers.evolutionary.cmaes:CmaState",
+    "coordinate_search": "optimizers.hybrid.coordinate_search:CoordinateState",
+    "queue": "parallel.strategies.queue:QueueState",
+    "islands": "parallel.strategies.islands:IslandsState",
+    "inversion": "inverse.solve.state:InversionState",
+    "searching": "inverse.solve.state:Searching",
+    "limits": "inverse.solve.state:Limits",
+    "fit": "inverse.solve.fit:Fit",
+    "other_minimum": "inverse.solve.fit:OtherMinimum",
+    "solver_error": "inverse.solve.fit:SolverError",
+    "refinement": "inverse.solve.refinement:Refinement",
+    "linearised": "inverse.priors.linearised:Linearised",
+    "noise": "inverse.priors.linearised:Noise",
+    "squares": "inverse.priors.linearised:Squares",
+    "loss": "inverse.problem.losses:Loss",
+    "smoothing": "inverse.priors.penalties:Smoothing",
+}
+_TAGS = {place: tag for tag, place in CLASSES.items()}
+
+
+class UnknownTag(ValueError):
+    """A stored value is of no class that this release has."""
+
+
+def tag_of(kind: type) -> str:
+    """A class with no tag, such as the state of a method of one's own, goes by its place."""
+    place = f"{kind.__module__}:{kind.__name__}"
+    return _TAGS.get(place.removeprefix("pqpso."), place)
+
+
+def build(tag: str, fields: Mapping[str, Any]) -> Any:
+    """Only this package's dataclasses: opening a stored run must never run other code."""
+    module, _, name = (f"pqpso.{CLASSES[tag]}" if tag in CLASSES else tag).partition(":")
+    if module.startswith("pqpso.") and "__" not in module:
+        kind: Any = getattr(import_module(module), name)
+        if dataclasses.is_dataclass(kind) and isinstance(kind, type):
+            return kind(**fields)
+    raise UnknownTag(f"it names {tag}, which is not a class of pqpso")
