@@ -9,7 +9,7 @@ from pqpso.errors import FINISHED, InputError
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.optimizers.minimisation import MinimisationState
 from pqpso.parallel.pool import Pool
-from pqpso.storage.folder import RUN_FILE, read_run
+from pqpso.storage.folder import RUN_FILE, read_record, read_run
 from pqpso.storage.run_file import Stored
 
 SUMMARY = "Draw a run's report.html and its figures again. The run may still be going."
@@ -31,11 +31,12 @@ def run(options: Namespace, pool: Pool) -> int:
     for file, way in _STUDIES.items():
         if (options.run / file).is_file():
             raise InputError(f"{options.run} holds a study, not a run. To draw it again, {way}.")
-    stored = read_run(options.run)
-    record = stored.record
-    record.estimate = record.estimate or _estimate_of_call(stored)
-    if stored.damage:
-        record.warnings.append(stored.damage)
+    record = read_record(options.run)
+    if record.estimate is None and "call" in record.job:
+        try:
+            record.estimate = _estimate_of_call(read_run(options.run))
+        except InputError:
+            record.warnings.append("The checkpoint cannot be read, and with it the best point.")
     # Imported late, so that help and mistakes need not wait for Matplotlib.
     from pqpso.report.run_page import write_run_page
 

@@ -15,9 +15,10 @@ from pqpso.job.problems.registry import PROBLEMS
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import counted, duration
 from pqpso.report.scale_summary import Summary, print_scaling
+from pqpso.run.identity import fingerprint
 from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.studies.scaling import launching
-from pqpso.studies.scaling.design import Design, fingerprint
+from pqpso.studies.scaling.design import Design
 from pqpso.studies.scaling.emulation import tangent_if_needed
 from pqpso.studies.scaling.folder import Study, StudyFolder
 from pqpso.studies.scaling.trial import measure_pending

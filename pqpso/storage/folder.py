@@ -11,6 +11,7 @@ from pqpso.errors import InputError
 from pqpso.storage.failures import remove_failures
 from pqpso.storage.figures import replace_figures
 from pqpso.storage.lock import locked
+from pqpso.storage.record import RunRecord
 from pqpso.storage.results import file_name
 from pqpso.storage.run_file import RunFile, Stored
 
@@ -113,10 +114,19 @@ def remove_report(folder: Path) -> None:
 
 def read_run(path: Path) -> Stored:
     """The run in a folder, or in a file. It may still be running."""
+    return _existing(path).read()
+
+
+def read_record(path: Path) -> RunRecord:
+    """As `read_run`, but the checkpoint is left unread."""
+    return _existing(path).read_record()
+
+
+def _existing(path: Path) -> RunFile:
     file = RunFile(path if path.is_file() else path / RUN_FILE)
     if not file.exists():
         raise InputError(f"{path} holds no run: there is no {RUN_FILE} in it.")
-    return file.read()
+    return file
 
 
 def _remove_if_empty(folder: Path) -> None:

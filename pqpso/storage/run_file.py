@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 
@@ -11,7 +12,7 @@ from pqpso.storage.atomic import write_whole
 from pqpso.storage.codec import read_tree, write_tree
 from pqpso.storage.migrations import builder
 from pqpso.storage.record import Checkpoint, RunRecord
-from pqpso.version import __version__
+from pqpso.storage.version_check import WRITER, require_readable
 
 FORMAT = 2
 
@@ -35,8 +36,23 @@ class RunFile:
         return self.path.exists() or self.previous.exists()
 
     def read(self) -> Stored:
+        (record, checkpoint), damage = self._newest("record", "checkpoint")
+        return Stored(record, checkpoint, damage)
+
+    def read_record(self) -> RunRecord:
+        """All that a report needs, even if the checkpoint cannot be decoded.
+
+        If the previous copy had to be used, the record's last warning says so.
+        """
+        (record,), damage = self._newest("record")
+        if damage:
+            record.warnings.append(damage)
+        return record
+
+    def _newest(self, *groups: str) -> tuple[list[Any], str | None]:
+        """The groups of the newest copy that can be read, and why it is not the newest of all."""
         try:
-            return Stored(*_read(self.path))
+            return _read(self.path, groups), None
         except InputError:
             raise
         except Exception as error:
@@ -44,21 +60,21 @@ class RunFile:
             damage = f"{self.path} {problem}"
             cause = error
         try:
-            record, checkpoint = _read(self.previous)
+            content = _read(self.previous, groups)
         except Exception:
             raise InputError(
                 f"{damage} or is no pqpso run ({cause}), and no earlier copy can be read. "
                 "Restore it from a backup, or start afresh with another folder or --overwrite."
             ) from None
         self._damaged = True
-        return Stored(record, checkpoint, f"{damage}, so the previous checkpoint was used.")
+        return content, f"{damage}, so the previous checkpoint was used."
 
     def write(self, record: RunRecord, checkpoint: Checkpoint) -> None:
         # HDF5 builds the file in memory, so that a full disk is a plain OSError.
         image = io.BytesIO()
         with h5py.File(image, "w") as file:
             file.attrs["format"] = FORMAT
-            file.attrs["written_by"] = f"pqpso {__version__}"
+            file.attrs["written_by"] = WRITER
             write_tree(file.create_group("record"), record)
             write_tree(file.create_group("checkpoint"), checkpoint)
         # A damaged file must not push out the good copy.
@@ -71,13 +87,9 @@ class RunFile:
         self.path.unlink(missing_ok=True)
 
 
-def _read(path: Path) -> tuple[RunRecord, Checkpoint]:
+def _read(path: Path, groups: tuple[str, ...]) -> list[Any]:
     # Reading the bytes takes no HDF5 lock, which some cluster file systems refuse.
     with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
-        if file.attrs["format"] > FORMAT:
-            raise InputError(
-                f"{path} has format {file.attrs['format']}, from {file.attrs['written_by']}. "
-                f"This is pqpso {__version__}, which reads up to format {FORMAT}: upgrade it."
-            )
+        require_readable(path, file.attrs["format"], file.attrs["written_by"], FORMAT)
         build = builder(file.attrs["format"])
-        return read_tree(file["record"], build), read_tree(file["checkpoint"], build)
+        return [read_tree(file[group], build) for group in groups]

@@ -4,10 +4,12 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import pytest
 
 import pqpso
 from pqpso.cli.dispatch import dispatch
+from pqpso.errors import InputError
 from pqpso.parallel.pool import Pool
 from pqpso.storage.folder import read_run
 from pqpso.storage.results import json_text, summary
@@ -58,3 +60,16 @@ def test_a_scaling_study_is_gathered_again(stored):
     table.unlink()
     assert dispatch(["scale", str(table.parent), *QUIETLY], Pool()) == 0
     assert table.read_text() == before
+
+
+@pytest.mark.parametrize("name", ["finished/run.h5", "qpso.h5"])
+def test_a_report_needs_no_checkpoint(stored, name, capsys):
+    with h5py.File(stored / name, "r+") as file:
+        del file["checkpoint/outline"]
+        file["checkpoint/outline"] = '{"class": "of a method that is gone", "fields": {}}'
+    with pytest.raises(InputError, match="is damaged"):
+        read_run(stored / name)
+    assert dispatch(["report", str(stored / name)], Pool()) == 0
+    page = Path(capsys.readouterr().out.removeprefix("Report: ").strip()).read_text()
+    assert "could not be drawn" not in page
+    assert ("checkpoint cannot be read" in page) == (name == "qpso.h5")

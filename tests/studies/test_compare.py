@@ -176,7 +176,7 @@ def test_another_study_is_not_resumed_or_replaced_unasked(compare, out, own_job)
     own_job.with_name("data.csv").write_text("t,value\n0,4.2\n1,2.4\n2,1.5\n")
     assert "model and data changed" in refusal("--resume")
     (out / "compare.json").write_text('{"format": 2}')
-    assert "newer pqpso" in refusal("--resume")
+    assert "reads up to format 1: upgrade it" in refusal("--resume")
     (out / "compare.json").write_text("{")
     assert "damaged" in refusal("--resume")
     assert ((out / "trials.jsonl").read_bytes(), (out / "summary.csv").read_bytes()) == before

@@ -12,10 +12,12 @@ from typing import Any
 from pqpso.errors import InputError
 from pqpso.job.assemble import Job
 from pqpso.job.overrides import plain
+from pqpso.run.defaults import field_defaults, search_defaults
 from pqpso.run.identity import changes, digest
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.storage.results import json_text
+from pqpso.storage.version_check import require_readable
 from pqpso.studies.compare.design import Design
 from pqpso.studies.compare.subjects import Subject
 from pqpso.studies.compare.trial import Contender, Outcome
@@ -58,8 +60,8 @@ def study_folder(
         holds_study = (folder / STUDY_FILE).exists()
         if holds_study and not (resume or overwrite):
             raise already_holds(folder, "comparison")
-        settings = _settings(design, contenders)
-        outcomes = _resumed(folder, settings) if holds_study and resume else []
+        settings, defaults = _settings(design, contenders), _defaults(design, contenders)
+        outcomes = _resumed(folder, settings, defaults) if holds_study and resume else []
         for name in RESULT_FILES if holds_study else ():
             (folder / name).unlink(missing_ok=True)
         # In this order, no kill can leave old trials beside new settings.
@@ -69,13 +71,14 @@ def study_folder(
         yield Store(folder, {(each.label, each.seed): each for each in outcomes})
 
 
-def _resumed(folder: Path, settings: dict[str, Any]) -> list[Outcome]:
+def _resumed(folder: Path, settings: dict[str, Any], defaults: dict[str, Any]) -> list[Outcome]:
     path = folder / STUDY_FILE
     try:
         study = json.loads(path.read_bytes())
-        if study["format"] > FORMAT:
-            raise InputError(f"{path} was written by a newer pqpso. Upgrade to resume it.")
-        changed = changes(study["settings"], settings)
+        require_readable(
+            path, study["format"], f"pqpso {study.get('version', 'of a later release')}", FORMAT
+        )
+        changed = changes(study["settings"], settings, defaults)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
@@ -100,6 +103,13 @@ def _settings(design: Design, contenders: Sequence[Contender]) -> dict[str, Any]
         for each in contenders
     }
     return json.loads(json_text(plain(settings)))
+
+
+def _defaults(design: Design, contenders: Sequence[Contender]) -> dict[str, Any]:
+    """Laid out like the settings."""
+    search = search_defaults()
+    each_one = {each.label: field_defaults(each.subject) | search for each in contenders}
+    return field_defaults(design) | field_defaults(design.simulation) | {"contenders": each_one}
 
 
 def _identity(subject: Subject) -> dict[str, Any]:

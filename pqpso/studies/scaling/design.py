@@ -1,6 +1,5 @@
 """What a scaling study measures: its trials, and the search that each one runs."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +11,6 @@ from pqpso.job.simulate import Simulation
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
-from pqpso.run.identity import digest
 from pqpso.run.strategy import DEFAULT_ISLAND_PARTICLES, Strategy
 from pqpso.studies.scaling.work import Cost
 
@@ -118,8 +116,3 @@ def is_plain_swarm(method: str) -> bool:
 
 def _takes_strategies(method: str) -> bool:
     return method in METHODS and METHODS[method].spreads
-
-
-def fingerprint(job: Job) -> str:
-    """A hash of the job and its data, to notice that its files have changed."""
-    return hashlib.sha256(f"{digest(job)} {job.search.model_dump_json()}".encode()).hexdigest()

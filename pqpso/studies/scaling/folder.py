@@ -14,13 +14,14 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.job.simulate import Simulation
+from pqpso.run.defaults import search_defaults
 from pqpso.run.identity import changes
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.folder import REPORT_FILE
 from pqpso.storage.results import json_text
+from pqpso.storage.version_check import WRITER, require_readable
 from pqpso.studies.scaling.design import Design, Trial
 from pqpso.studies.scaling.work import Cost, Tangent
-from pqpso.version import __version__
 
 FORMAT = 1
 STUDY_FILE = "study.json"
@@ -79,25 +80,21 @@ class StudyFolder:
 
     def write_study(self, study: Study) -> None:
         self._trials.mkdir(exist_ok=True)
-        heading = {"format": FORMAT, "written_by": f"pqpso {__version__}"}
+        heading = {"format": FORMAT, "written_by": WRITER}
         write_whole(self.path / STUDY_FILE, json_text(heading | asdict(study)))
 
     def read_study(self) -> Study:
         file = self.path / STUDY_FILE
         try:
             content = json.loads(file.read_text("utf-8"))
-            version, writer = content.pop("format"), content.pop("written_by")
-            study = _study_from(content) if version <= FORMAT else None
+            require_readable(file, content.pop("format"), content.pop("written_by"), FORMAT)
+            return _study_from(content)
+        except InputError:
+            raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(
                 f"{file} is damaged or is no scaling study ({error}). Replace it with --overwrite."
             ) from None
-        if study is None:
-            raise InputError(
-                f"{file} has format {version}, from {writer}. This is pqpso {__version__}, "
-                f"which reads up to format {FORMAT}: upgrade it."
-            )
-        return study
 
     def write_tangent(self, tangent: Tangent) -> None:
         content = io.BytesIO()
@@ -134,7 +131,7 @@ class StudyFolder:
             (self.path / name).unlink(missing_ok=True)
 
     def require_same_study(self, stored: Study, design: Design, job: str) -> None:
-        changed = changes(_defining(stored.design), _defining(design))
+        changed = changes(_defining(stored.design), _defining(design), _search_defaults())
         if changed or stored.job != job:
             raise InputError(
                 f"{self.path} holds a different study: "
@@ -151,6 +148,10 @@ def _study_from(content: dict[str, Any]) -> Study:
     design["simulation"] = Simulation(**design["simulation"])
     design["cost"] = design["cost"] and Cost(**design["cost"])
     return Study(design=Design(**design), **content)
+
+
+def _search_defaults() -> dict[str, Any]:
+    return {f"search.{key}": value for key, value in search_defaults().items()}
 
 
 def _defining(design: Design) -> dict[str, Any]:

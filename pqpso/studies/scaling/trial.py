@@ -16,10 +16,11 @@ from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.strategies.islands import MIGRATE_EVERY, Islands
+from pqpso.run.identity import fingerprint
 from pqpso.run.session import Session
 from pqpso.storage.lock import locked
 from pqpso.storage.record import RunRecord
-from pqpso.studies.scaling.design import Trial, fingerprint, is_plain_swarm
+from pqpso.studies.scaling.design import Trial, is_plain_swarm
 from pqpso.studies.scaling.folder import Measurement, StudyFolder
 from pqpso.studies.scaling.master import MasterWatch
 from pqpso.studies.scaling.work import EmulatedWork, TrialWork, charged_so_far
