@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from pqpso.arrays import Array
-from pqpso.models.curve import Curve
+from pqpso.models.curve import Curve, Surface, axes_of, variables_of
 
 Columns = Mapping[str, Array]
 
@@ -30,17 +32,46 @@ class InputSpec:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameter:
-    """An input that the search supplies: one number, or a function's values on `grid`."""
+    """An input that the search supplies: one number, or a function's values on `grid`.
+
+    A function of two variables has an `over` such as "x, z", and a row of `grid` for each node,
+    with the second variable running fastest. With a `period`, the first variable goes round a
+    ring: the function is back at its first node after that distance.
+    """
 
     name: str
     lower: float
     upper: float
     over: str | None = None
     grid: Array | None = None
+    period: float | None = None
 
     @property
     def size(self) -> int:
         return 1 if self.grid is None else len(self.grid)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return variables_of(self.over)
+
+    @property
+    def axes(self) -> tuple[Array, ...]:
+        """The nodes along each variable."""
+        return () if self.grid is None else axes_of(self.grid)
+
+    def as_input(self, values: Array) -> float | Curve | Surface:
+        """These values as a model takes them. A ring's table ends with its first node again."""
+        if self.grid is None:
+            return float(values[0])
+        if self.grid.ndim == 1 and self.period is None:
+            return Curve(self.grid, values, self.over)
+        first, *others = self.axes
+        values = values.reshape(len(first), *map(len, others))
+        if self.period is not None:
+            first, values = np.append(first, first[0] + self.period), np.r_[values, values[:1]]
+        if not others:
+            return Curve(first, values, self.over)
+        return Surface((first, others[0]), values, self.variables)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,11 +93,7 @@ class Setup:
         inputs = dict(self.known)
         offset = 0
         for parameter in self.parameters:
-            if parameter.grid is None:
-                inputs[parameter.name] = float(point[offset])
-            else:
-                values = point[offset : offset + parameter.size]
-                inputs[parameter.name] = Curve(parameter.grid, values, parameter.over)
+            inputs[parameter.name] = parameter.as_input(point[offset : offset + parameter.size])
             offset += parameter.size
         return inputs
 
