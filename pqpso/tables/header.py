@@ -16,10 +16,14 @@ _COMMENT_MARK = re.compile(r"^(#|%|//)\s*(?=[^\W\d])")
 
 @dataclass(frozen=True)
 class Wanted:
-    """The columns that a table must have: those of numbers or times, and those of text."""
+    """The columns that a table must have: those of numbers or times, and those of text.
+
+    `coordinates` are those of the `values` for which the job could give one number instead.
+    """
 
     values: tuple[str, ...]
     texts: tuple[str, ...] = ()
+    coordinates: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -102,17 +106,20 @@ def no_header(readings: Iterable[Sequence[Row]], wanted: Wanted, place: str) -> 
     lacking = [name for name, found in match_columns(wanted.names, names).items() if not found]
     if not lacking:
         return InputError(f"{place}: the column names are on line {row.line}, not on header_line.")
+    shared = ""
+    if lacking[0] in wanted.coordinates:
+        shared = f" If all rows share one {lacking[0]}, set data.at = {{ {lacking[0]} = ... }}."
     if all(is_value(cell) for cell in row.cells if cell):
         return InputError(
             f"{place} has no column names, so {lacking[0]!r} cannot be found. Add a line of names, "
-            'or name the columns in the job by number: "#1", "#2" and so on.'
+            'or name the columns in the job by number: "#1", "#2" and so on.' + shared
         )
     known = [name for name in names if name]
     listed = ", ".join(map(shown, known[:30])) + (", ..." if len(known) > 30 else "")
     hint = suggestion(lacking[0], known)
     return InputError(
         f"{place} has no column {' or '.join(map(repr, lacking))}. Line {row.line} has {listed}. "
-        + (hint if hint.startswith("Did") else "Use these names in the job.")
+        + (hint if hint.startswith("Did") else "Use these names in the job." + shared)
     )
 
 

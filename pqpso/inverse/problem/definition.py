@@ -1,6 +1,6 @@
 """An inverse problem: a model, some of its inputs marked unknown, and measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,12 +31,14 @@ class Measurements:
     """One reading a row. `sigma` is None where the noise is to be estimated from the fit.
 
     `labels` name the sensor or the observation of each row, where the file names them.
+    `groups` name the group of each row, where the file has a column of them.
     """
 
     columns: Columns
     values: Array
     sigma: Array | None = None
     labels: tuple[str, ...] | None = None
+    groups: tuple[str, ...] | None = field(default=None, compare=False)
 
     @property
     def scales(self) -> Array:
