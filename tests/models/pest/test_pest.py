@@ -108,7 +108,7 @@ def read(file):
         ("L3 T14 !a!", [1000]),
         ("l1\n\nl3 ~,~ !a! ~,~ !b! ~,~ ~,~ !c!", [1.5, 2.5, 4]),
         ("l4 !DUM! !a! !b!", [1.5, 2.5]),
-        ("l4 w w !a!", [2.5]),
+        ("l4 w !a!", [2.5]),
         ("l5 w w w w !a! w !b!", [7.25, -8.5]),
         ("l5 (a)19:19 (b)21:24", [7.25, -8.5]),
         ("l5 (a)14:17\n& !b!", [7.25, -8.5]),
@@ -123,7 +123,11 @@ def test_each_instruction_finds_its_number(read, instructions, values):
     [
         ("l6 !a!", "ends too soon"),
         ("~STEP 3~", "ends without 'STEP 3'"),
-        ("l1 ~strain~", "'strain' is not found"),
+        ("l1 ~creep~", "ends without 'creep'"),
+        ("~STEP~ ~creep~", "ends without 'STEP' and 'creep'"),
+        ("l1 !dum! ~strain~", "'strain' is not found"),
+        ("l4 w w", "stop at commas"),
+        ("l5 (a)17:18 (b)19:22", "but for the number before"),
         ("l1\n& !a!", r"out, line 1: observation 'a' reads 'STEP'.*\(a, line 3\)"),
         ("l4 ~2.5~ ~,~ !a!", "is empty"),
         ("l5 (a)14:16", "are blank"),
@@ -143,3 +147,23 @@ def test_output_that_does_not_fit_is_a_failure(read, instructions, message):
 def test_a_faulty_instruction_is_refused(read, line):
     with pytest.raises(InputError, match="line 2"):
         read(line)
+
+
+@pytest.mark.parametrize(
+    ("instructions", "output", "delimiters"),
+    [
+        ("l1 w !h!", "12,40 7.25 0.3", ""),
+        ("l1 w w !h!", "cell 3,14,15 7.25", ""),
+        ("l1 w w !h!", "12,40,7.25", ""),
+        ("l1 w w !h!", "cell 3,7.25", ","),
+        ("l1 w !dum! !h!", "a;1|7.25]2", ";|]"),
+        ("l1 ~HEAD~ !h!", "title\nother\nHEAD 7.25", ""),
+        ("~WELL~ w ~B7~ !h!", "WELL A1 1.0\nWELL B7 7.25", ""),
+        ("l1 !h!\n\x1a\n", "7.25\x1a", ""),
+        ("l1 (g)1:4 (h)5:10", "1.125 7.25", ""),
+        ("l1 [g]1:5 (h)6:7", "1.1257.25", ""),
+    ],
+)
+def test_the_number_read_is_the_one_that_pestpp_reads(file, instructions, output, delimiters):
+    parsed = InstructionFile.read(file("pif ~\n" + instructions))
+    assert read_output(parsed, output.split("\n"), "out", delimiters)["h"] == 7.25

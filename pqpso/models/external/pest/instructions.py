@@ -20,7 +20,7 @@ _SYNTAX: dict[Kind, re.Pattern[str]] = {
     "semi-fixed": re.compile(r"\((.+)\)([1-9]\d{0,8}):(\d{1,9})"),
     "free": re.compile(r"!([^!]+)!()()"),
 }
-_OBSERVING = ("fixed", "semi-fixed", "free")
+_READING = ("fixed", "semi-fixed", "free")
 
 
 class Instruction(NamedTuple):
@@ -33,13 +33,21 @@ class Instruction(NamedTuple):
     last: int = 0
 
     @property
+    def seeks(self) -> bool:
+        return self.kind == "marker"
+
+    @property
+    def reads(self) -> bool:
+        return self.kind in _READING
+
+    @property
     def observes(self) -> bool:
-        return self.kind in _OBSERVING and self.text != DUMMY
+        return self.reads and self.text != DUMMY
 
 
 @dataclass(frozen=True)
 class InstructionFile:
-    """Each step begins by moving down the output, and then reads along the line that it reached."""
+    """The way through one output. A step is a line of instructions, with those that continue it."""
 
     name: str
     steps: tuple[tuple[Instruction, ...], ...]
@@ -54,18 +62,19 @@ class InstructionFile:
             words = item.findall(line)
             continues = words[:1] == ["&"]
             parsed = [_parse(word, delimiter, number, path) for word in words[continues:]]
-            if parsed and parsed[0].kind == "marker" and not continues:
-                parsed[0] = parsed[0]._replace(kind="search")
-            for index, instruction in enumerate(parsed):
-                if instruction.kind in ("search", "advance"):
-                    steps.append([instruction])
-                elif steps and (index or continues):
-                    steps[-1].append(instruction)
-                else:
-                    raise InputError(
-                        f"{path}, line {number} must start with a line advance such as l1, with "
-                        "a marker, or with & to continue the line before."
-                    )
+            if not parsed:
+                continue
+            if continues and steps:
+                steps[-1] += parsed
+            elif parsed[0].seeks and not continues:
+                steps.append([parsed[0]._replace(kind="search"), *parsed[1:]])
+            elif parsed[0].kind == "advance":
+                steps.append(parsed)
+            else:
+                raise InputError(
+                    f"{path}, line {number} must start with a line advance such as l1, with "
+                    "a marker, or with & to continue the line before."
+                )
         return cls(path.name, tuple(map(tuple, steps)))
 
     @property

@@ -1,41 +1,40 @@
-"""Follows an instruction file through a program's output.
+"""Follows an instruction file through a program's output, as PEST++ does.
 
-As in PEST++, a comma separates numbers just as a blank does.
+A comma ends a number, but `w` passes over it, unless only commas separate the words of the line.
 """
 
 import re
 from collections.abc import Iterable, Sequence
-from itertools import takewhile
 
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.external.pest.fields import parse_number
 from pqpso.models.external.pest.instructions import Instruction, InstructionFile
-
-_WORD = re.compile(r"[^\s,]+")
-_GAP = re.compile(r"[\s,]+")
+from pqpso.models.external.pest.source import END_OF_FILE
 
 
 class _Lost(Exception):
     """The output does not hold what an instruction expects."""
 
 
-def read_output(instructions: InstructionFile, lines: Iterable[str], name: str) -> dict[str, float]:
-    """Every observation by its name in lower case. `name` is the output's, for messages."""
-    cursor = _Cursor(lines)
-    values = {}
-    for step in instructions.steps:
-        instruction = step[0]
-        try:
-            for index in range(cursor.move_down(step), len(step)):
-                instruction = step[index]
-                text = cursor.follow(instruction, step[index + 1 : index + 2])
-                if instruction.observes:
-                    values[instruction.text] = _number(text, instruction.text)
-        except _Lost as lost:
-            raise EvaluationFailed(
-                f"{name}, line {cursor.number}: {lost} "
-                f"({instructions.name}, line {instruction.line})"
-            ) from None
+def read_output(
+    instructions: InstructionFile, lines: Iterable[str], name: str, delimiters: str = ""
+) -> dict[str, float]:
+    """Every observation by its name in lower case.
+
+    `name` is the output's, for messages. The characters of `delimiters` count as blanks.
+    """
+    cursor = _Cursor(lines, delimiters)
+    values: dict[str, float] = {}
+    try:
+        for step in instructions.steps:
+            missing = None
+            while missing := cursor.attempt(step, values, missing):
+                pass
+    except _Lost as lost:
+        raise EvaluationFailed(
+            f"{name}, line {cursor.number}: {lost} "
+            f"({instructions.name}, line {cursor.instruction_line})"
+        ) from None
     return values
 
 
@@ -47,55 +46,75 @@ def _number(text: str, observation: str) -> float:
 
 
 class _Cursor:
-    """`column` counts the characters of the line that have been passed."""
+    """A place in the output. `column` counts the characters of the line that have been passed."""
 
-    def __init__(self, lines: Iterable[str]) -> None:
-        self.lines = iter(lines)
+    def __init__(self, lines: Iterable[str], delimiters: str) -> None:
+        blank = rf"\s{re.escape(delimiters)}"
+        self._word = re.compile(f"[^{blank},]+")
+        self._blanks = re.compile(f"[{blank}]+")
+        self._blanks_or_commas = re.compile(f"[{blank},]+")
+        self._lines = iter(lines)
         self.line = ""
-        self.number = 0
-        self.column = 0
+        self.number = self.column = self.instruction_line = 0
+        self._gap: re.Pattern[str] | None = None
+        self._last_read = range(0)
 
-    def move_down(self, step: Sequence[Instruction]) -> int:
-        """Go to the step's line. Returns how many of its instructions that took."""
-        if step[0].kind == "advance":
-            for _ in range(step[0].first):
-                self._next_line("the file ends too soon")
-            return 1
-        # The line sought holds all the markers that open the step, not only the first.
-        markers = [each.text for each in takewhile(_is_marker, step)]
-        ending = f"the file ends without {' and '.join(map(repr, markers))}"
-        self._next_line(ending)
-        while not all(map(self._pass_marker, markers)):
-            self._next_line(ending)
-        return len(markers)
+    def attempt(
+        self, step: Sequence[Instruction], values: dict[str, float], missing: str | None
+    ) -> str | None:
+        """Follow a line of instructions, and add its observations to `values`.
 
-    def follow(self, instruction: Instruction, following: Sequence[Instruction]) -> str:
-        """Move along the line. Returns the text of an observation."""
+        A marker that is missing before anything was read is returned: the wrong line was
+        reached, and the step is to be tried again from there.
+        """
+        has_read = False
+        for index, instruction in enumerate(step):
+            self.instruction_line = instruction.line
+            if instruction.reads:
+                following = step[index + 1 : index + 2]
+                start = self._read(instruction, [each.text for each in following if each.seeks])
+                self._last_read, has_read = range(start, self.column), True
+                if instruction.observes:
+                    text = self.line[start : self.column]
+                    values[instruction.text] = _number(text, instruction.text)
+            elif instruction.kind != "marker":
+                self._move(instruction, missing)
+            elif not self._pass_marker(instruction.text):
+                if not has_read:
+                    return instruction.text
+                raise _Lost(f"{instruction.text!r} is not found after column {self.column}")
+        return None
+
+    def _move(self, instruction: Instruction, missing: str | None) -> None:
         match instruction.kind:
-            case "marker":
-                if not self._pass_marker(instruction.text):
-                    raise _Lost(f"{instruction.text!r} is not found after column {self.column}")
+            case "advance":
+                for _ in range(instruction.first):
+                    self._next_line(missing)
+            case "search":
+                self._next_line(instruction.text, missing)
+                while not self._pass_marker(instruction.text):
+                    self._next_line(instruction.text, missing)
             case "blank":
-                gap = _GAP.search(self.line, self.column)
-                if gap is None or gap.end() == len(self.line):
-                    raise _Lost(f"no word follows a blank after column {self.column}")
-                self.column = gap.end()
+                self._pass_gap()
             case "tab":
                 self.column = instruction.first
-            case "fixed":
-                self.column = instruction.last
-                return self.line[instruction.first - 1 : instruction.last]
-            case "semi-fixed":
-                return self._word_touching(instruction.first, instruction.last)
-            case "free":
-                return self._next_word([each.text for each in following if _is_marker(each)])
-        return ""
 
-    def _next_line(self, complaint: str) -> None:
-        line = next(self.lines, None)
+    def _read(self, instruction: Instruction, markers: list[str]) -> int:
+        """Go to the end of an observation's text, and return where it starts."""
+        if instruction.kind == "fixed":
+            self.column = instruction.last
+            return instruction.first - 1
+        if instruction.kind == "semi-fixed":
+            return self._word_touching(instruction.first, instruction.last)
+        return self._next_word(markers)
+
+    def _next_line(self, *sought: str | None) -> None:
+        line = next(self._lines, None)
         if line is None:
-            raise _Lost(complaint)
-        self.line, self.number, self.column = line.rstrip("\r\n"), self.number + 1, 0
+            markers = " and ".join(repr(marker) for marker in sought if marker)
+            raise _Lost(f"the file ends without {markers}" if markers else "the file ends too soon")
+        self.line, self.number = line.rstrip("\r\n" + END_OF_FILE), self.number + 1
+        self.column, self._gap, self._last_read = 0, None, range(0)
 
     def _pass_marker(self, marker: str) -> bool:
         start = self.line.find(marker, self.column)
@@ -103,27 +122,36 @@ class _Cursor:
             self.column = start + len(marker)
         return start >= 0
 
-    def _word_touching(self, first: int, last: int) -> str:
-        word = _WORD.search(self.line, first - 1)
+    def _pass_gap(self) -> None:
+        if self._gap is None:
+            has_blanks = self._blanks.search(self.line.strip())
+            self._gap = self._blanks if has_blanks else self._blanks_or_commas
+        gap = self._gap.search(self.line, self.column)
+        if gap is None or gap.end() == len(self.line):
+            hint = '; for `w` to stop at commas, set model.delimiters = ","' * ("," in self.line)
+            raise _Lost(f"no word follows a blank after column {self.column}{hint}")
+        self.column = gap.end()
+
+    def _word_touching(self, first: int, last: int) -> int:
+        """The number just read may reach into these columns, and is not read again."""
+        begin = self._last_read.stop if first - 1 in self._last_read else first - 1
+        word = self._word.search(self.line, begin)
         if word is None or word.start() >= last:
-            raise _Lost(f"columns {first} to {last} are blank")
+            beside = " but for the number before" if begin >= first else ""
+            raise _Lost(f"columns {first} to {last} are blank{beside}")
         start = word.start()
-        while start and _WORD.match(self.line[start - 1]):
+        while start not in (0, self._last_read.stop) and self._word.match(self.line[start - 1]):
             start -= 1
         self.column = word.end()
-        return self.line[start : word.end()]
+        return start
 
-    def _next_word(self, markers: list[str]) -> str:
+    def _next_word(self, markers: list[str]) -> int:
         """Up to the next blank or comma, or to the marker that the next instruction seeks."""
-        word = _WORD.search(self.line, self.column)
+        word = self._word.search(self.line, self.column)
         if word is None:
             raise _Lost(f"the line has nothing after column {self.column}")
         if self.line.count(",", max(self.column - 1, 0), word.start()) > 1:
             raise _Lost(f"the field after column {self.column} is empty")
         ends = [self.line.find(marker, word.start() + 1) for marker in markers]
         self.column = min([word.end(), *(end for end in ends if end >= 0)])
-        return self.line[word.start() : self.column]
-
-
-def _is_marker(instruction: Instruction) -> bool:
-    return instruction.kind in ("search", "marker")
+        return word.start()

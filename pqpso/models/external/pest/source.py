@@ -1,18 +1,16 @@
-"""Opens a template or an instruction file."""
+"""Opens the text files of PEST, whichever system saved them."""
 
 import codecs
 from pathlib import Path
 
 from pqpso.errors import InputError
 
+# Ctrl-Z, with which old DOS editors close a file.
+END_OF_FILE = "\x1a"
 
-def read_source(
-    path: Path, keywords: tuple[str, ...], forbidden: str = ""
-) -> tuple[str, list[str]]:
-    """The delimiter that the first line declares, and the lines after it.
 
-    Bytes that are not UTF-8 are kept as they are, to be written or matched unchanged.
-    """
+def read_lines(path: Path) -> list[str]:
+    """Bytes that are not UTF-8 are kept as they are, to be written or matched unchanged."""
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -21,7 +19,16 @@ def read_source(
         text = content.decode("utf-16", "replace")
     else:
         text = content.decode("utf-8-sig", "surrogateescape")
-    first, *lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if text.rstrip().endswith(END_OF_FILE):
+        text = text.rstrip().rstrip(END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+
+
+def read_source(
+    path: Path, keywords: tuple[str, ...], forbidden: str = ""
+) -> tuple[str, list[str]]:
+    """The delimiter that a template or an instruction file declares, and the lines after it."""
+    first, *lines = read_lines(path)
     keyword, delimiter = first.strip()[:3].lower(), first.strip()[3:].strip()
     if keyword not in keywords or len(delimiter) != 1:
         raise InputError(
