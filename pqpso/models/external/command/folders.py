@@ -41,9 +41,14 @@ def changed_files(folder: Path, original: Path) -> Iterator[Path]:
     files = (Path(parent, name) for parent, _, names in os.walk(folder) for name in names)
     sizes = {path: path.stat().st_size for path in files if path.is_file()}
     for path in sorted(sizes, key=lambda path: (sizes[path], path)):
-        before = original / path.relative_to(folder)
-        if not before.is_file() or _version(before) != _version(path):
+        if is_changed(path, folder, original):
             yield path
+
+
+def is_changed(path: Path, folder: Path, original: Path) -> bool:
+    """Whether a run made or changed this file of `folder`, which began as a copy of `original`."""
+    before = original / path.relative_to(folder)
+    return not before.is_file() or _version(before) != _version(path)
 
 
 def _version(path: Path) -> tuple[int, int]:

@@ -116,3 +116,12 @@ def retry_count(written: Any) -> int:
     if type(written) not in (int, float) or not (0 <= written < math.inf and written % 1 == 0):
         raise InputError(f"model.retries is {written!r}. Give a whole number, 0 or more.")
     return int(written)
+
+
+def extra_delimiters(written: Any) -> str:
+    if not isinstance(written, str) or any(each.isalnum() or each in ".+-" for each in written):
+        raise InputError(
+            f"model.delimiters is {written!r}. Give the signs that separate numbers, such as "
+            '";|", and none that is part of a number.'
+        )
+    return written
