@@ -134,7 +134,7 @@ class DataSection(ReadingKeys):
 
         A table in long form counts as one sensor.
         """
-        whole = {"value": SensorSection(column=self.columns.get("value"))}
+        whole = {"value": SensorSection.model_validate({"column": self.columns.get("value")})}
         return {
             name: sensor.model_copy(
                 update={"column": sensor.column or name, "scale": sensor.scale * self.scale}
