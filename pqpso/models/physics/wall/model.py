@@ -1,214 +1,98 @@
-"""The `wall` model.
-
-The temperature is the sum of two fields. The first carries the bottom flux into an endless strip:
-−q̄y/K plus a cosine series. The second, of sources on the top, brings the top to its temperature.
-"""
+"""The `wall` model: its setup, and the choice between its two solvers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pqpso.arrays import Array
+from pqpso.models.curve import Surface, nodes_of
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import (
-    PhysicalModel,
-    even_grid,
-    extent,
-    require_positive,
-    require_sensors_inside,
-)
+from pqpso.models.physics.physical import MOST_DEFAULT_NODES, PhysicalModel, even_grid, is_given
 from pqpso.models.physics.piecewise import as_curve
-from pqpso.models.physics.wall.layer import Layer, bottom_places
-from pqpso.models.physics.wall.mesh import Mesh
+from pqpso.models.physics.wall.boundary import BoundaryElements, boundary_elements
+from pqpso.models.physics.wall.inputs import INPUTS, check_shape, check_wall, greatest_span, span
+from pqpso.models.physics.wall.resolution import choose_resolution, finest_detail, unknown_cells
 
-FEWEST_DEFAULT_ELEMENTS = 48
-MOST_DEFAULT_ELEMENTS = 600
-ELEMENTS_A_THICKNESS = 2.5
-# A part of the top this many lengths above its lowest point cannot be felt at the bottom.
-FELT_LENGTHS = 40
+if TYPE_CHECKING:
+    from pqpso.models.physics.wall.elements import FiniteElements
 
-
-@dataclass(frozen=True)
-class Operators:
-    """All that does not change from one point to the next.
-
-    A matrix has a column for each node of an unknown input, or one column for a known input.
-    """
-
-    mesh: Mesh
-    sensors: Array
-    top: Array
-    top_temperature: Array
-    flux_mean: Array
-    flux_amplitudes: Array
-    flux_at_sensors: Array
-
-
-class Solution(NamedTuple):
-    operators: Operators
-    layer: Layer
-    # Of the elements, before they were kept above zero and below the ceiling.
-    heights: Array
-    conductivity: float
-    # The bottom flux over the conductivity, as weights of the operators' columns.
-    steepness: Array
-    strengths: Array
-    constant: float
+_BEYOND_THE_STRIP = ("radius", "breadth", "top_h", "bottom_h", "bottom_emissivity", "degree")
 
 
 class Wall(PhysicalModel):
-    """∇²u = 0 between insulated sides, a heated bottom and a top of given temperature."""
+    """∇²u = 0 in a plate or a pipe, between a bottom that can be seen and a hidden top."""
 
     coordinates = ("x",)
-    inputs: ClassVar[Mapping[str, InputSpec]] = {
-        "length": InputSpec("Distance between the two insulated sides", required=True),
-        "conductivity": InputSpec("Thermal conductivity", required=True),
-        "top": InputSpec("Height of the top above the bottom", over=("x",), required=True),
-        "top_temperature": InputSpec("Temperature of the top", over=("x",), required=True),
-        "bottom_flux": InputSpec(
-            "Heat flux into the wall through the bottom", over=("x",), required=True
-        ),
-        "elements": InputSpec(
-            "Boundary elements on the top; by default chosen from the least height", setting=True
-        ),
-    }
+    optional_coordinates = ("y", "z")
+    inputs: ClassVar[Mapping[str, InputSpec]] = INPUTS
 
     def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
         super().__init__(setup, refinement)
-        require_positive(setup, "length", "conductivity", "top")
-        require_sensors_inside(setup, "wall")
-        self._lowest, highest = extent(setup, "top")
-        # A lower bound near zero says only that the height is positive.
-        thinnest = max(self._lowest, highest / 10) if "top" in self.unknown else self._lowest
-        wanted = ELEMENTS_A_THICKNESS * extent(setup, "length")[1] / thinnest
-        default = min(max(wanted, FEWEST_DEFAULT_ELEMENTS), MOST_DEFAULT_ELEMENTS)
-        self.elements = max(round(refinement * self.count("elements", default, 8, 2000)), 8)
-        self.linear = self.only_unknown("bottom_flux", "top_temperature")
-        self.has_jacobian = self.has_gradient = "length" not in self.unknown
-        self._sensors, self._sensor_of_row = np.unique(setup.data["x"], return_inverse=True)
-        self._operators: Operators | None = None
+        check_wall(setup)
+        self.resolution = None if _is_strip(setup) else choose_resolution(self)
+        self.elements = self.resolution.x if self.resolution else boundary_elements(self)
+        sources = self.only_unknown("bottom_flux", "top_temperature", "bottom_ambient")
+        self.linear = sources and not is_given(setup, "bottom_emissivity")
+        sizes = {"length", "radius", "breadth"}
+        self.has_jacobian = self.has_gradient = sizes.isdisjoint(self.unknown)
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array:
-        return even_grid(0, extent(setup, "length")[1], setup.data["x"])
+        check_shape(setup)
+        if over == "x, z":
+            cells = zip("xz", unknown_cells(setup), strict=True)
+            return nodes_of([np.linspace(0, greatest_span(setup, v), n + 1) for v, n in cells])
+        end = greatest_span(setup, over)
+        grid = even_grid(0, end, setup.data.get(over, np.empty(0)))
+        if _is_strip(setup):
+            return grid
+        detailed = min(round(end / finest_detail(setup)) + 1, MOST_DEFAULT_NODES)
+        return np.linspace(0, end, max(len(grid), detailed))
+
+    @classmethod
+    def period(cls, over: str, setup: Setup) -> float | None:
+        return span(setup.known) if over == "x" and "radius" in setup.known else None
 
     def simulate(self, point: Array) -> Array:
-        solution = self._solve(point)
-        operators = solution.operators
-        layer = 2 * (solution.layer.bottom_field(operators.sensors) @ solution.strengths)
-        bottom = layer + solution.constant + operators.flux_at_sensors @ solution.steepness
-        return bottom[self._sensor_of_row]
+        return self._solver.simulate(point)
 
     def differentiate(self, point: Array) -> Array:
-        return self._sensitivity(point, None)[self._sensor_of_row]
+        return self._solver.differentiate(point)
 
     def adjoint(self, point: Array, weights: Array) -> Array:
-        by_sensor = np.bincount(self._sensor_of_row, weights).astype(float)
-        return self._sensitivity(point, by_sensor)[0]
+        return self._solver.adjoint(point, weights)
 
-    def temperature_field(self, point: Array, x: ArrayLike, y: ArrayLike) -> Array:
-        """The temperature at places given by two arrays that broadcast. NaN outside the wall."""
-        x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+    def temperature_field(
+        self, point: Array, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0
+    ) -> Array:
+        """The temperature at places given by arrays that broadcast. NaN outside the wall."""
+        x, y, z = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in (x, y, z)))
         inputs = self.setup.inputs(point)
-        top = as_curve(inputs["top"])(x)
-        inside = (x >= 0) & (x <= inputs["length"]) & (y >= 0) & (y <= top)
-        x, y, top = x[inside], y[inside], top[inside]
-        solution = self._solve(point)
-        mesh, flux = solution.operators.mesh, as_curve(inputs["bottom_flux"])
-        # Point sources look like a layer only from an element away, so interpolate within that.
-        skin = np.interp(x, mesh.x, mesh.width / solution.layer.tilt_cosines**2)
-        below = np.minimum(y, np.maximum(top - skin, top / 2))
-        steepness = flux.values[:, None] / solution.conductivity
-        values = solution.layer.field(x, below) @ solution.strengths + solution.constant
-        values += mesh.ripple(flux.grid, steepness, x, below)[:, 0]
-        values -= mesh.mean(flux.grid, steepness) * below
-        values += (y - below) / (top - below) * (as_curve(inputs["top_temperature"])(x) - values)
+        inside = (x >= 0) & (x <= span(inputs)) & (y >= 0) & (y <= on_face(inputs["top"], x, z))
         field = np.full(inside.shape, np.nan)
-        field[inside] = values
+        places = {"x": x[inside], "y": y[inside], "z": z[inside]}
+        field[inside] = self._solver.temperatures(point, places)
         return field
 
-    def _solve(self, point: Array) -> Solution:
-        inputs = self.setup.inputs(point)
-        if self._operators is None or self._operators.mesh.length != inputs["length"]:
-            self._operators = self._build_operators(inputs)
-        operators = self._operators
-        heights = operators.top @ self._weights(inputs, "top")
-        ceiling = heights[heights.argmin()] + FELT_LENGTHS * inputs["length"]
-        y = np.minimum(np.maximum(heights, self._lowest / 2), ceiling)
-        steepness = self._weights(inputs, "bottom_flux") / inputs["conductivity"]
-        wanted = operators.top_temperature @ self._weights(inputs, "top_temperature")
-        wanted += operators.flux_mean.dot(steepness) * y
-        if len(operators.flux_amplitudes):
-            wanted -= _modes(operators.mesh, y) @ (operators.flux_amplitudes @ steepness)
-        layer = Layer(operators.mesh, y)
-        found = layer.strengths(wanted)
-        return Solution(
-            operators, layer, heights, inputs["conductivity"], steepness, found[:-1], found[-1]
-        )
+    @cached_property
+    def _solver(self) -> "BoundaryElements | FiniteElements":
+        if self.resolution is None:
+            return BoundaryElements(self.setup, self.elements)
+        from pqpso.models.physics.wall.elements import FiniteElements
 
-    def _sensitivity(self, point: Array, weights: Array | None) -> Array:
-        """The derivative of each sensor, or of their weighted sum, through the adjoint system."""
-
-        def combined(rows: Array) -> Array:
-            return rows if weights is None else weights[None] @ rows
-
-        solution = self._solve(point)
-        operators, layer = solution.operators, solution.layer
-        reading = 2 * layer.bottom_field(operators.sensors)
-        reading = combined(np.column_stack([reading, np.ones(len(reading))]))
-        by_temperature = np.linalg.solve(layer.matrix, reading.T)[:-1].T
-
-        flux_on_top = -np.outer(layer.y, operators.flux_mean)
-        flux_rise = np.full(len(layer.y), -operators.flux_mean @ solution.steepness)
-        if len(operators.flux_amplitudes):
-            modes = _modes(operators.mesh, layer.y)
-            flux_on_top += modes @ operators.flux_amplitudes
-            amplitudes = operators.flux_amplitudes @ solution.steepness
-            flux_rise -= modes @ (operators.mesh.mode_numbers * amplitudes)
-        by_flux = combined(operators.flux_at_sensors) - by_temperature @ flux_on_top
-        by_flux /= solution.conductivity
-
-        blocks = {"bottom_flux": by_flux, "conductivity": -by_flux @ solution.steepness[:, None]}
-        if "top_temperature" in self.unknown:
-            blocks["top_temperature"] = by_temperature @ operators.top_temperature
-        if "top" in self.unknown:
-            by_height = combined(layer.bottom_slopes(operators.sensors)) * solution.strengths
-            by_height -= by_temperature @ layer.top_slopes(solution.strengths)
-            by_height -= by_temperature * flux_rise
-            blocks["top"] = (by_height * (layer.y == solution.heights)) @ operators.top
-        return np.hstack([blocks[name] for name in self.unknown])
-
-    def _build_operators(self, inputs: Mapping[str, Any]) -> Operators:
-        mesh = Mesh(inputs["length"], self.elements)
-        grid, flux = self._columns(inputs, "bottom_flux")
-        numbers = mesh.mode_numbers if len(grid) > 1 else np.empty(0)
-        return Operators(
-            mesh=mesh,
-            sensors=bottom_places(mesh, self._sensors),
-            top=mesh.sample(*self._columns(inputs, "top")),
-            top_temperature=mesh.sample(*self._columns(inputs, "top_temperature")),
-            flux_mean=mesh.mean(grid, flux),
-            flux_amplitudes=mesh.amplitudes(grid, flux, numbers),
-            flux_at_sensors=mesh.ripple(grid, flux, self._sensors, np.zeros_like(self._sensors)),
-        )
-
-    def _columns(self, inputs: Mapping[str, Any], name: str) -> tuple[Array, Array]:
-        """An input's grid, and curves on it that `_weights` combines into the input."""
-        curve = as_curve(inputs[name])
-        return curve.grid, np.eye(len(curve.grid)) if name in self.unknown else curve.values[
-            :, None
-        ]
-
-    def _weights(self, inputs: Mapping[str, Any], name: str) -> Array:
-        return as_curve(inputs[name]).values if name in self.unknown else _WHOLE
+        return FiniteElements(self.setup, self.resolution)
 
 
-_WHOLE = np.ones(1)
+def on_face(value: Any, x: Array, z: Array) -> Array:
+    """An input at places on the face, whether it is a number or varies with x, z or both."""
+    if isinstance(value, Surface):
+        return value(x, z)
+    return as_curve(value)(z if getattr(value, "over", None) == "z" else x)
 
 
-def _modes(mesh: Mesh, y: Array) -> Array:
-    """Each field exp(−κy)·cos(κx) of the flux's series (columns) on the top."""
-    return mesh.mode_shapes * np.exp(-np.outer(y, mesh.mode_numbers))
+def _is_strip(setup: Setup) -> bool:
+    """Whether boundary elements cover the case: flat, with a known flux, and read on the bottom."""
+    return "y" not in setup.data and not any(is_given(setup, name) for name in _BEYOND_THE_STRIP)
