@@ -32,19 +32,33 @@ from tests.inverse.toys import (
     square,
 )
 
+# Six modes can come within 0.04 of the pulse, and a flat line within 0.34.
+LARGEST_ERROR = 0.1
+SLOW_METHODS = ("sga", "hpso", "aca", "naca")
+
+
+def test_no_straight_line_passes_for_the_pulse():
+    estimate = solve(saturated(), "lm")
+    for degree in (0, 1):
+        estimate.unknowns[0].value = np.polyval(np.polyfit(GRID, pulse(GRID), degree), GRID)
+        assert error(estimate, pulse) > 3 * LARGEST_ERROR
+
 
 @pytest.mark.parametrize("method", [*METHODS, *FUNCTION_METHODS])
 def test_every_method_finds_a_function_with_honest_limits(method):
-    run = begin(saturated(unknown=function(modes=6, penalty="curvature")), method, evaluations=700)
+    budget = 10_000 if method in SLOW_METHODS else 2000
+    run = begin(
+        saturated(unknown=function(modes=6, penalty="curvature")), method, evaluations=budget
+    )
     estimate = run.finish()
-    assert error(estimate, pulse) < 0.35
+    assert error(estimate, pulse) < LARGEST_ERROR
     assert held(estimate.unknowns[0], pulse(GRID)) > 0.85
-    assert run.evaluate.used <= 700
+    assert run.evaluate.used <= budget
     assert not estimate.solved_directly
 
 
 @pytest.mark.parametrize("method", ["hm1", "hm2", "qpso"])
-def test_default_settings_correlation_length_the_noise(method):
+def test_default_settings_reach_the_noise(method):
     assert error(solve(saturated(size=0.02), method), pulse) < 0.025
 
 
