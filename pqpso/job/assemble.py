@@ -8,18 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.job import inputs
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
+from pqpso.job.names import mentioned
 from pqpso.job.overrides import overridden, plain
 from pqpso.job.problems.case import Case
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
+from pqpso.job.sensors import SensorTables, find_sensors
 from pqpso.job.simulate import Simulation, clean_readings, truth_record, with_noise
 from pqpso.job.toml_file import read_toml
 from pqpso.models.curve import Curve
-from pqpso.models.model import Columns, Model, Setup
+from pqpso.models.linked.model import build_model
+from pqpso.models.linked.wiring import Wiring
+from pqpso.models.model import Columns, Model, Sensor, Setup
 from pqpso.models.registry import MODELS, model_class
 from pqpso.storage.record import RunRecord, Truth
 
@@ -36,6 +41,7 @@ class Job:
     search: SearchSection
     case: str | None = None
     title: str | None = None
+    sensors: dict[str, dict[str, float | str]] = field(default_factory=dict)
     truths: dict[str, Truth] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -46,6 +52,7 @@ class Job:
         return {
             "model": {"kind": self.kind, **model.setup.known},
             "unknown": {unknown.name: _as_table(unknown) for unknown in self.problem.unknowns},
+            "sensors": self.sensors,
             "files": model.fingerprint(),
             "search": self.search.model_dump(by_alias=True),
         }
@@ -85,8 +92,8 @@ def load_job(
     return replace(job, name=(path.stem != "job" and path.stem) or path.resolve().parent.name)
 
 
-def rebuild_model(record: RunRecord) -> Model:
-    """The physical model of a stored run, to draw its fields."""
+def fitted_model(record: RunRecord) -> tuple[Model, Array]:
+    """The physical model of a stored run and its point at the answer, to draw its fields."""
     assert record.measurements is not None and record.estimate is not None
     known = dict(record.job["model"])
     unknowns = tuple(
@@ -95,7 +102,12 @@ def rebuild_model(record: RunRecord) -> Model:
     )
     data = record.measurements
     kind = model_class(known.pop("kind"))
-    return kind(Setup(known=known, parameters=unknowns, data=data.columns, readings=data.values))
+    sensors = find_sensors(record.job.get("sensors", {}), data)
+    setup = Setup(
+        known=known, parameters=unknowns, data=data.columns, readings=data.values, sensors=sensors
+    )
+    answer = np.concatenate([unknown.value for unknown in record.estimate.unknowns])
+    return build_model(kind, setup).underlying(answer)
 
 
 def _job_path(path: Path) -> Path:
@@ -136,7 +148,15 @@ class _Draft:
             name: validated(UnknownSection, table, f"unknown.{name}")
             for name, table in file.unknown.items()
         }
-        inputs.check_unknowns(self._kind, self._sections)
+        data = file.data or {}
+        # The texts in a user's own model are its own business.
+        named = mentioned([data.get("sensors"), self._kind.coordinates and self._table])
+        inputs.check_unknowns(self._kind, self._sections, self._table, named)
+        self._unknowns = {
+            name: inputs.without_grid(name, section, self._search.lambda_)
+            for name, section in self._sections.items()
+        }
+        self._sensors = SensorTables(self._kind, data, self._sections)
 
     @property
     def has_data(self) -> bool:
@@ -152,12 +172,13 @@ class _Draft:
                 "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
                 "problem. State the noise of your own data with data.sigma or data.relative_sigma."
             )
-        section = validated(DataSection, self._file.data, "data")
+        section = validated(DataSection, self._sensors.plain_data(self._unknowns), "data")
         named = self._kind_name == "command"
         self._loaded = loaded = load_measurements(
             section, self._folder, self._kind.coordinates, named
         )
-        return replace(self._job(loaded.measurements), notes=loaded.notes, warnings=loaded.warnings)
+        job = self._job(self._sensors.with_columns(loaded.measurements))
+        return replace(job, notes=loaded.notes, warnings=loaded.warnings)
 
     def simulated(self, case: Case, simulation: Simulation) -> Job:
         truth = self._truth(case)
@@ -183,7 +204,11 @@ class _Draft:
     def _truth(self, case: Case) -> dict[str, Any]:
         """The case's own truth, and its known value of any input that was made unknown."""
         table = {key: value for key, value in plain(case.job["model"]).items() if key != "kind"}
-        truth = {**inputs.known_inputs(self._kind, table, case.truth, self._read), **case.truth}
+        sought = {
+            name: validated(UnknownSection, section, f"unknown.{name}")
+            for name, section in plain(case.job["unknown"]).items()
+        }
+        truth = {**inputs.known_inputs(self._kind, table, sought, self._read), **case.truth}
         for name in self._sections.keys() - truth.keys():
             raise InputError(f"This case has no true {name} to simulate data from. Give --data.")
         return truth
@@ -199,9 +224,10 @@ class _Draft:
         )
 
     def _job(self, measurements: Measurements) -> Job:
-        setup = self._setup(measurements.columns, measurements.values)
+        sensors = find_sensors(self._sensors.settings, measurements)
+        setup = self._setup(measurements.columns, measurements.values, sensors)
         problem = InverseProblem(
-            model=self._kind(setup),
+            model=build_model(self._kind, setup),
             unknowns=tuple(p for p in setup.parameters if isinstance(p, Unknown)),
             measurements=measurements,
             loss=self._search.loss,
@@ -212,23 +238,25 @@ class _Draft:
             problem=problem,
             search=self._search,
             title=self._file.title,
+            sensors=self._sensors.settings,
         )
 
-    def _setup(self, places: Columns, readings: np.ndarray | None) -> Setup:
-        unknowns = tuple(
-            inputs.without_grid(name, section, self._search.lambda_)
-            for name, section in self._sections.items()
-        )
+    def _setup(
+        self, places: Columns, readings: Array | None, sensors: tuple[Sensor, ...] = ()
+    ) -> Setup:
+        unknowns = tuple(self._unknowns.values())
         setup = Setup(
             known=inputs.known_inputs(self._kind, self._table, self._sections, self._read),
             parameters=unknowns,
             data=places,
             readings=readings,
             folder=self._folder.absolute(),
+            sensors=sensors,
         )
+        plain_setup = Wiring(self._kind, setup).typical_setup()
         gridded = tuple(
-            inputs.with_grid(unknown, self._sections[unknown.name], self._kind, setup, self._read)
-            for unknown in unknowns
+            inputs.with_grid(unknown, self._sections[name], self._kind, plain_setup, self._read)
+            for name, unknown in self._unknowns.items()
         )
         return replace(setup, parameters=gridded)
 

@@ -8,7 +8,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.job.columns import distinct_columns, gaps_in, mean_reading
 from pqpso.job.data_sections import TableSection, column_names
-from pqpso.models.curve import Curve
+from pqpso.models.curve import Curve, curve_with_jumps
 from pqpso.models.external.paths import user_path
 from pqpso.tables.clock import Clock, holds_clock, read_times
 from pqpso.tables.header import Wanted
@@ -17,9 +17,6 @@ from pqpso.tables.origin import Origin
 from pqpso.tables.reader import read_table
 from pqpso.tables.table import Table
 
-# Two values at one node make a jump, which takes this share of the distance to the next node.
-_JUMP_WIDTH = 1e-6
-
 
 def read_curve(
     section: TableSection, folder: Path, over: str | None, origin: Origin | None
@@ -27,7 +24,7 @@ def read_curve(
     """The curve, and the table that it was read from if it has a file."""
     if section.file is None:
         values = section.scale * np.array(section.values, float)
-        return _curve(np.array(section.at, float), values, over), None
+        return curve_with_jumps(np.array(section.at, float), values, over), None
     at, names = str(section.at), column_names(section.values)
     table = read_table(folder / user_path(section.file), section, Wanted((at, *names)))
     found = distinct_columns(table, (at, *names))
@@ -37,7 +34,7 @@ def read_curve(
     values = section.scale * mean_reading(table, [found[name] for name in names], placed, what)
     if not (kept := ~np.isnan(values)).any():
         raise InputError(f"{table.place} has no row with both {at!r} and {section.values!r}.")
-    curve = _curve(nodes[kept], values[kept], over)
+    curve = curve_with_jumps(nodes[kept], values[kept], over)
     if len(curve.grid) > len(np.unique(nodes[kept])):
         table.warn(f"{section.values!r} has several values at one {at!r}, read as a jump.")
     return curve, table
@@ -58,19 +55,3 @@ def _nodes(table: Table, column: int, over: str | None, origin: Origin | None) -
             "so t = 0 is unknown. Use clock times in both, or plain numbers in both."
         )
     return origin.place(times, table)
-
-
-def _curve(nodes: Array, values: Array, over: str | None) -> Curve:
-    if nodes[0] > nodes[-1]:
-        nodes, values = nodes[::-1], values[::-1]
-    order = np.argsort(nodes, kind="stable")
-    grid, first, count = np.unique(nodes[order], return_index=True, return_counts=True)
-    before, after = values[order][first], values[order][first + count - 1]
-    jumps = np.flatnonzero(before != after)
-    room = np.diff(grid, append=grid[-1] + (np.ptp(grid) or abs(grid[-1]) or 1.0))
-    just_after = np.maximum(grid + _JUMP_WIDTH * room, np.nextafter(grid, np.inf))
-    return Curve(
-        np.insert(grid, jumps + 1, just_after[jumps]),
-        np.insert(before, jumps + 1, after[jumps]),
-        over,
-    )

@@ -1,7 +1,6 @@
 """Checks a job's `[model]` and `[unknown]` tables against the inputs that the model has."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +9,14 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Unknown
+from pqpso.job import names
 from pqpso.job.measurements import TableSection
+from pqpso.job.names import Unknowns, finite, is_number
 from pqpso.job.schema import UnknownSection, validated
 from pqpso.models.curve import Curve
-from pqpso.models.model import InputSpec, Model, Setup
+from pqpso.models.linked.tables import NamedTable
+from pqpso.models.model import ANY_VARIABLE, InputSpec, Model, Setup
 
-ANY_VARIABLE = ("*",)
 # Nodes of an unknown function for which the model has no opinion.
 DEFAULT_POINTS = 21
 
@@ -23,21 +24,20 @@ ReadCurve = Callable[[TableSection, str | None], Curve]
 
 
 def known_inputs(
-    kind: type[Model], table: Mapping[str, Any], unknown: Mapping[str, object], read: ReadCurve
+    kind: type[Model], table: Mapping[str, Any], unknown: Unknowns, read: ReadCurve
 ) -> dict[str, Any]:
-    """The inputs that are given, as floats, curves and settings, with defaults filled in."""
-    known = {}
+    """The inputs that are given, as floats, curves, names and settings, with defaults filled in."""
+    known: dict[str, Any] = {}
     for name, value in table.items():
-        if name in unknown:
-            raise InputError(
-                f"{name} is both given in [model] and marked unknown. Remove one of the two; "
-                f"a first guess goes in unknown.{name}.start."
-            )
-        known[name] = _input(_spec(kind, name, "model"), value, f"model.{name}", read)
+        spec = _spec(kind, name, "model")
+        if spec.entries:
+            known |= _entries(spec, name, value, unknown, read)
+        else:
+            known[name] = _input(spec, value, f"model.{name}", unknown, read)
     for name, spec in kind.inputs.items():
         if name in known or name in unknown:
             continue
-        if spec.required:
+        if spec.required and spec.replaced_by not in table:
             way_out = "" if spec.setting else f" Give it, or add a table [unknown.{name}]."
             raise InputError(f"model.{name} is missing: {spec.meaning}.{way_out}")
         if spec.default is not None:
@@ -45,15 +45,30 @@ def known_inputs(
     return known
 
 
-def check_unknowns(kind: type[Model], sections: Mapping[str, UnknownSection]) -> None:
+def check_unknowns(
+    kind: type[Model], sections: Unknowns, table: Mapping[str, Any], named: Collection[str]
+) -> None:
+    """Each unknown must be an input that `table` lacks, or be `named` in place of a number."""
     if not sections:
         raise InputError("Nothing is marked unknown. Add a table [unknown.NAME] with its bounds.")
     for name, section in sections.items():
-        spec = _spec(kind, name, "unknown")
-        if spec.setting:
+        spec = kind.input_spec(name)
+        if name in named and (spec is None or name in table):
+            continue
+        if spec is None:
+            raise InputError(
+                f"unknown.{name} is not an input of this model, and its name stands nowhere in "
+                f"[model] or data.sensors. {suggestion(name, kind.inputs)}"
+            )
+        if spec.setting or spec.entries:
             raise InputError(f"unknown.{name}: {name} is a setting, and cannot be unknown.")
         if section.over is not None:
             _check_variable(spec, section.over, f"unknown.{name}")
+        if name in table:
+            raise InputError(
+                f"{name} is both given in [model] and marked unknown. Remove one of the two; "
+                f"a first guess goes in unknown.{name}.start."
+            )
 
 
 def without_grid(name: str, section: UnknownSection, lambda_: str | float) -> Unknown:
@@ -107,8 +122,8 @@ def _grid(unknown: Unknown, section: UnknownSection, kind: type[Model], setup: S
 
 
 def _start(unknown: Unknown, start: Any, place: str, read: ReadCurve) -> Array:
-    if _is_number(start):
-        return np.full(unknown.size, _finite(start, place))
+    if is_number(start):
+        return np.full(unknown.size, finite(start, place))
     if unknown.grid is not None and isinstance(start, Mapping):
         return _curve(validated(TableSection, start, place), unknown.over, place, read)(
             unknown.grid
@@ -117,9 +132,9 @@ def _start(unknown: Unknown, start: Any, place: str, read: ReadCurve) -> Array:
         unknown.grid is not None
         and isinstance(start, list)
         and start
-        and all(map(_is_number, start))
+        and all(map(is_number, start))
     ):
-        values = [_finite(value, place) for value in start]
+        values = [finite(value, place) for value in start]
         places = np.linspace(unknown.grid[0], unknown.grid[-1], len(values))
         return np.interp(unknown.grid, places, values)
     forms = "a number" if unknown.grid is None else "a number, a list of numbers or a table"
@@ -134,24 +149,62 @@ def _spec(kind: type[Model], name: str, table: str) -> InputSpec:
     return spec
 
 
-def _input(spec: InputSpec, value: Any, place: str, read: ReadCurve) -> Any:
-    if spec.choices and value not in spec.choices:
+def _entries(
+    spec: InputSpec, name: str, tables: Any, unknown: Unknowns, read: ReadCurve
+) -> dict[str, Any]:
+    """The inputs in a list of tables, under keys such as "layers.1.thickness"."""
+    if not (tables and isinstance(tables, list) and all(isinstance(t, Mapping) for t in tables)):
+        example = ", ".join(f"{key} = ..." for key, each in spec.entries.items() if each.required)
+        raise InputError(f"model.{name} should be a list of tables: [{{ {example} }}, ...].")
+    known = {}
+    for number, table in enumerate(tables, 1):
+        for key, value in table.items():
+            place = f"{name}.{number}.{key}"
+            if key not in spec.entries:
+                hint = suggestion(key, spec.entries)
+                raise InputError(f"model.{place} is not a known key. {hint}")
+            known[place] = _input(spec.entries[key], value, f"model.{place}", unknown, read)
+        for key, entry in spec.entries.items():
+            if entry.required and key not in table:
+                raise InputError(f"model.{name}.{number}.{key} is missing: {entry.meaning}.")
+    return known
+
+
+def _input(spec: InputSpec, value: Any, place: str, unknown: Unknowns, read: ReadCurve) -> Any:
+    if spec.setting and spec.choices and value not in spec.choices:
         raise InputError(f"{place} is {value!r}. {suggestion(str(value), spec.choices)}")
     if spec.setting:
         return value
-    if _is_number(value):
-        return _finite(value, place)
+    if is_number(value):
+        return finite(value, place)
     is_free = spec.over == ANY_VARIABLE
     if isinstance(value, Mapping) and (not is_free or {"at", "values"} <= value.keys()):
-        table = validated(TableSection, value, place)
-        over = table.over or (None if is_free or not spec.over else spec.over[0])
-        _check_variable(spec, over, place)
-        return _curve(table, over, place, read)
-    if is_free:
-        return value
-    forms = "a number or a table { at = [...], values = [...] }" if spec.over else "a number"
-    hint = ", without quotes" if isinstance(value, str) else ""
-    raise InputError(f"{place} is {value!r}: it should be {forms}{hint}.")
+        return _table(spec, value, place, None if is_free else unknown, read)
+    if isinstance(value, str) and spec.takes_name(value):
+        names.require_unknown(value, place, unknown, spec.choices)
+        if (over := unknown[value].over) is not None:
+            _check_variable(spec, over, f"unknown.{value}, which stands for {place},")
+    elif not is_free and not isinstance(value, str):
+        forms = "a number or a table { at = [...], values = [...] }" if spec.over else "a number"
+        raise InputError(f"{place} is {value!r}: it should be {forms}.")
+    return value
+
+
+def _table(
+    spec: InputSpec, table: Mapping[str, Any], place: str, unknown: Unknowns | None, read: ReadCurve
+) -> Curve | NamedTable:
+    """A table, in which the names of the `unknown` may stand."""
+    plain, scale = dict(table), None
+    if unknown is not None and isinstance(table.get("scale"), str):
+        scale = names.number_or_name(plain.pop("scale"), f"{place}.scale", unknown)
+    has_names = unknown is not None and "file" not in table and names.has_names(table)
+    section = validated(TableSection, names.without_names(plain) if has_names else plain, place)
+    over = section.over or (None if unknown is None or not spec.over else spec.over[0])
+    _check_variable(spec, over, place)
+    if unknown is not None and has_names:
+        return names.scaled(names.named_table(table, over, place, unknown), scale or section.scale)
+    curve = _curve(section, over, place, read)
+    return curve if scale is None else names.scaled(curve, scale)
 
 
 def _curve(table: TableSection, over: str | None, place: str, read: ReadCurve) -> Curve:
@@ -166,14 +219,4 @@ def _check_variable(spec: InputSpec, over: str | None, place: str) -> None:
         raise InputError(f"{place} can only be one number, not a function.")
     if spec.over != ANY_VARIABLE and over not in spec.over:
         allowed = " or ".join(map(repr, spec.over))
-        raise InputError(f"{place}.over is {over!r}, but this input can vary only with {allowed}.")
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _finite(value: float, place: str) -> float:
-    if not math.isfinite(value):
-        raise InputError(f"{place} is {value}: it should be a finite number.")
-    return float(value)
+        raise InputError(f"{place} is over {over!r}, but this input can vary only with {allowed}.")

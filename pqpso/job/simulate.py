@@ -9,6 +9,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.measurements import relative_sigma
+from pqpso.models.linked.model import build_model
 from pqpso.models.model import Model, Parameter, Setup
 from pqpso.storage.record import Truth
 
@@ -45,7 +46,7 @@ def clean_readings(
         replace(p, lower=min(p.lower, v.min()), upper=max(p.upper, v.max()))
         for p, v in zip(parameters, values, strict=True)
     )
-    model = kind(replace(setup, parameters=holding))
+    model = build_model(kind, replace(setup, parameters=holding))
     if not same_model:
         model = model.refined(_FINER_MODEL) or model
     model.prepare()

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 
 from pqpso.arrays import Array, Indices
 
+# Two values at one node make a jump, which takes this share of the distance to the next node.
+_JUMP_WIDTH = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Curve:
@@ -41,6 +44,23 @@ class Surface:
         near = (1 - along) * self.values[i, j] + along * self.values[i, j + 1]
         far = (1 - along) * self.values[i + 1, j] + along * self.values[i + 1, j + 1]
         return (1 - across) * near + across * far
+
+
+def curve_with_jumps(nodes: Array, values: Array, over: str | None) -> Curve:
+    """The curve of a table whose nodes may come in any order, and may repeat."""
+    if nodes[0] > nodes[-1]:
+        nodes, values = nodes[::-1], values[::-1]
+    order = np.argsort(nodes, kind="stable")
+    grid, first, count = np.unique(nodes[order], return_index=True, return_counts=True)
+    before, after = values[order][first], values[order][first + count - 1]
+    jumps = np.flatnonzero(before != after)
+    room = np.diff(grid, append=grid[-1] + (np.ptp(grid) or abs(grid[-1]) or 1.0))
+    just_after = np.maximum(grid + _JUMP_WIDTH * room, np.nextafter(grid, np.inf))
+    return Curve(
+        np.insert(grid, jumps + 1, just_after[jumps]),
+        np.insert(before, jumps + 1, after[jumps]),
+        over,
+    )
 
 
 def _cell(grid: Array, at: ArrayLike) -> tuple[Indices, Array]:

@@ -1,5 +1,6 @@
 """What every forward model is."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,10 +9,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices, nothing
 from pqpso.models.curve import Curve, Surface, axes_of, variables_of
 
 Columns = Mapping[str, Array]
+# The `over` of an input of a user's own model, which may be anything.
+ANY_VARIABLE = ("*",)
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,11 @@ class InputSpec:
     """One key of a job's `[model]` table.
 
     A physical input is a number, or a table over one of the variables in `over` (the first by
-    default), or unknown. A `setting` is passed on as it was written and is never unknown.
+    default), or unknown. A `setting` is passed on as it was written and is never unknown. `choices`
+    are all that a setting may be, or words that a physical input takes as well as numbers.
+
+    An input with `entries` is a list of tables that have those keys. A model gets them one by one,
+    as "layers.1.thickness". A `required` input may be left out where `replaced_by` is given.
     """
 
     meaning: str
@@ -28,6 +35,12 @@ class InputSpec:
     required: bool = False
     setting: bool = False
     choices: tuple[str, ...] = ()
+    entries: Mapping[str, "InputSpec"] = field(default_factory=dict, hash=False)
+    replaced_by: str | None = None
+
+    def takes_name(self, text: str) -> bool:
+        """Whether this text, given for the input, stands for an unknown."""
+        return not (self.setting or text in self.choices or self.over == ANY_VARIABLE)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,11 +88,41 @@ class Parameter:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Sensor:
+    """A sensor that does not simply read the model at known coordinates. A text names an unknown.
+
+    `rows` are its readings, and `place` holds those of its coordinates that are unknown.
+    """
+
+    name: str
+    rows: Indices
+    place: Mapping[str, str] = field(default_factory=dict)
+    lag: float | str = 0.0
+    offset: float | str = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """The unknowns on which an input or a coordinate depends, and the range that they give it.
+
+    `moving_nodes` are where the unknown nodes of a table lie in this setup.
+    """
+
+    names: tuple[str, ...]
+    lower: float
+    upper: float
+    moving_nodes: Array = field(default_factory=nothing)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Setup:
     """All that a model is built from.
 
     `known` holds floats, curves and settings, with defaults filled in. `data` holds the columns
     that say where each reading was taken. `readings` may guide the resolution and nothing else.
+
+    A job's setup may also hold `sensors`, and names of unknowns in `known`. `build_model` takes
+    both out, and tells the model in `links` which values will change from one point to the next.
     """
 
     known: Mapping[str, Any]
@@ -87,6 +130,8 @@ class Setup:
     data: Columns
     readings: Array | None = None
     folder: Path = field(default_factory=Path)
+    sensors: tuple[Sensor, ...] = ()
+    links: Mapping[str, Link] = field(default_factory=dict)
 
     def inputs(self, point: Array) -> dict[str, Any]:
         """Every input by name, given the parameters' values laid end to end."""
@@ -109,6 +154,10 @@ class Model(ABC):
     inputs: ClassVar[Mapping[str, InputSpec]]
     # The data columns that locate a reading. None takes every column, as a user's own model does.
     coordinates: ClassVar[tuple[str, ...] | None]
+    # Further keys of an entry in `data.sensors`. One that some sensor gives becomes a data column.
+    sensor_keys: ClassVar[Mapping[str, InputSpec]] = {}
+    # Whether a Jacobian costs far less than a run for each of its columns.
+    analytic: ClassVar[bool] = True
 
     # What this setup offers. `linear` means that predictions are affine in the point.
     linear: bool = False
@@ -123,6 +172,8 @@ class Model(ABC):
     @classmethod
     def input_spec(cls, name: str) -> InputSpec | None:
         """The meaning of a key, or None if the model has no such input."""
+        if (parts := name.split("."))[0] in cls.inputs and len(parts) == 3 and parts[1].isdigit():
+            return cls.inputs[parts[0]].entries.get(parts[2])
         return cls.inputs.get(name)
 
     @classmethod
@@ -147,6 +198,20 @@ class Model(ABC):
     def refined(self, factor: float) -> Self | None:
         """This model at `factor` times the resolution, or None if it has no such thing."""
         return None
+
+    def rebuilt(self, setup: Setup) -> "Model":
+        """A new model of this kind, such as one that is read at other places and times."""
+        return type(self)(setup)
+
+    def with_setup(self, setup: Setup) -> Self:
+        """This model at its resolution, with other values of what `setup.links` lists."""
+        changed = copy.copy(self)
+        changed.setup = setup
+        return changed
+
+    def underlying(self, point: Array) -> tuple["Model", Array]:
+        """The plain model that stands behind any names and sensors, and its own point."""
+        return self, point
 
     def fingerprint(self) -> dict[str, str]:
         """A hash of each outside file that defines the model, by name, to notice a change."""

@@ -7,6 +7,7 @@ import numpy as np
 from pqpso.inverse.problem.definition import Measurements, Unknown
 from pqpso.job.assemble import Job
 from pqpso.models.curve import Curve
+from pqpso.models.linked.tables import NamedTable
 from pqpso.report.console import counted, print_table, printable
 
 _ROWS_AT_EACH_END = 4
@@ -14,6 +15,11 @@ _ROWS_AT_EACH_END = 4
 
 def print_job(job: Job) -> None:
     rows = [(name, describe_input(value)) for name, value in job.problem.model.setup.known.items()]
+    rows += [
+        (f"sensors.{sensor}.{key}", describe_input(value))
+        for sensor, settings in job.sensors.items()
+        for key, value in settings.items()
+    ]
     rows += [(unknown.name, _describe_unknown(unknown)) for unknown in job.problem.unknowns]
     print_table((f"Model {job.kind}", "Value"), rows)
     data = job.problem.measurements
@@ -26,6 +32,9 @@ def print_job(job: Job) -> None:
 
 
 def describe_input(value: Any) -> str:
+    if isinstance(value, NamedTable):
+        names = ", ".join(value.names)
+        return f"a table of {len(value.at)} values over {value.over}, which depends on {names}"
     if isinstance(value, Curve):
         over = f"{value.over} from " if value.over else ""
         return (

@@ -17,6 +17,7 @@ CLASSES = {
     "unknown_estimate": "inverse.estimate:UnknownEstimate",
     "l_curve": "inverse.estimate:LCurve",
     "curve": "models.curve:Curve",
+    "named_table": "models.linked.tables:NamedTable",
     "best": "optimizers.objective:Best",
     "minimisation": "optimizers.minimisation:MinimisationState",
     "swarm": "optimizers.swarm.particles:SwarmState",

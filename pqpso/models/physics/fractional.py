@@ -39,6 +39,7 @@ class Fractional(PhysicalModel):
     """∂c/∂t = −advection(x)·D^α c + diffusion(x)·D^β c + q(x, t), between fixed ends."""
 
     coordinates = ("t", "x")
+    analytic = False
     inputs: ClassVar[Mapping[str, InputSpec]] = {
         "length": InputSpec("Distance between the two ends", required=True),
         "beta": InputSpec("Order of the diffusion, from 1 to 2", required=True),

@@ -55,6 +55,9 @@ class PhysicalModel(Model):
     def refined(self, factor: float) -> Self | None:
         return type(self)(self.setup, self.refinement * factor)
 
+    def with_setup(self, setup: Setup) -> Self:
+        return type(self)(setup, self.refinement)
+
     def only_unknown(self, *names: str) -> bool:
         """Whether there are unknowns, and all of them are among `names`."""
         return bool(self.unknown) and set(self.unknown) <= set(names)
@@ -91,14 +94,17 @@ def is_given(setup: Setup, name: str) -> bool:
 
 def extent(setup: Setup, name: str) -> tuple[float, float]:
     """The least and the greatest value that an input can take. An absent one is zero."""
-    if parameter := find_parameter(setup, name):
-        return parameter.lower, parameter.upper
+    if varying := find_parameter(setup, name) or setup.links.get(name):
+        return varying.lower, varying.upper
     values = as_curve(setup.known.get(name, 0.0)).values
     return float(values.min()), float(values.max())
 
 
 def describe(setup: Setup, name: str, value: float) -> str:
     """The start of a message about a value that an input takes."""
+    if link := setup.links.get(name):
+        bounds = " and ".join(f"unknown.{each}.bounds" for each in link.names)
+        return f"{bounds} take model.{name} to {value:g}"
     if find_parameter(setup, name):
         return f"unknown.{name}.bounds reach {value:g}"
     verb = "is" if isinstance(setup.known.get(name), int | float) else "reaches"
@@ -123,22 +129,34 @@ def require_within(setup: Setup, name: str, low: float, high: float) -> None:
 
 def require_sensors_inside(setup: Setup, body: str) -> None:
     """Refuse a reading whose x lies outside 0 to `length`, beyond rounding."""
-    x = setup.data["x"]
-    length, _ = extent(setup, "length")
-    outside = x[(x < -1e-9 * length) | (x > (1 + 1e-9) * length)]
+    # A sensor whose place is unknown may follow the far end.
+    length = extent(setup, "length")[1 if "x" in setup.links else 0]
+    require_between(setup.data["x"], 0, length, body, unknown_behind(setup, "length"))
+
+
+def unknown_behind(setup: Setup, name: str) -> str | None:
+    """The unknown that a number depends on, if any."""
+    if link := setup.links.get(name):
+        return link.names[0]
+    return name if find_parameter(setup, name) else None
+
+
+def require_between(x: Array, start: float, end: float, body: str, unknown: str | None) -> None:
+    """Refuse a sensor outside the body, whose far end may depend on an `unknown`."""
+    outside = x[(x < start - 1e-9 * end) | (x > (1 + 1e-9) * end)]
     if not len(outside):
         return
     farthest = outside[abs(outside).argmax()]
-    if farthest < 0:
-        hint = "Positions are measured from x = 0."
-    elif find_parameter(setup, "length"):
-        hint = "Raise the lower end of unknown.length.bounds to the farthest sensor."
-    elif 100 < farthest / length <= 1000:
-        hint = "Is it in millimetres, and model.length in metres?"
+    if farthest < start:
+        hint = "x is the radius." if start else "Positions are measured from x = 0."
+    elif 100 < farthest / end <= 1000:
+        hint = "Is it in millimetres, and the model in metres?"
+    elif unknown:
+        hint = f"Raise the lower end of unknown.{unknown}.bounds to reach the farthest sensor."
     else:
-        hint = "Are it and model.length in the same unit?"
+        hint = "Are it and the model in the same unit?"
     raise InputError(
-        f"A sensor is at x = {farthest:g}, outside the {body} (0 to {length:g}). {hint}"
+        f"A sensor is at x = {farthest:g}, outside the {body} ({start:g} to {end:g}). {hint}"
     )
 
 
@@ -147,7 +165,8 @@ def require_readings_after_start(setup: Setup) -> None:
     if t.min() < 0:
         raise InputError(
             f"A reading is at t = {t.min():g}, before the model starts at t = 0. "
-            "Shift the times, or drop the rows before the start."
+            "Set data.start = 0 to leave out the earlier rows, "
+            f"or data.start = {t.min():g} to count from there."
         )
     if t.max() == 0:
         raise InputError("Every reading is at t = 0, where nothing has happened yet.")

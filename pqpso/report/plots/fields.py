@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from pqpso.arrays import Array
-from pqpso.job.assemble import rebuild_model
+from pqpso.job.assemble import fitted_model
 from pqpso.models.physics.piecewise import as_curve
 from pqpso.models.physics.plume import Plume
 from pqpso.models.physics.wall import Wall
@@ -22,7 +22,7 @@ _PLUME_DECADES = 5
 
 
 def wall_plot(record: RunRecord) -> Axes:
-    wall, point = rebuild_model(record), _answer(record)
+    wall, point = fitted_model(record)
     assert isinstance(wall, Wall)
     inputs = wall.setup.inputs(point)
     x = np.linspace(0, inputs["length"], 101)
@@ -51,7 +51,7 @@ def wall_plot(record: RunRecord) -> Axes:
 
 def plume_plot(record: RunRecord) -> Axes:
     """A level slice through the middle of the source, at the time of the last reading."""
-    plume, point = rebuild_model(record), _answer(record)
+    plume, point = fitted_model(record)
     assert isinstance(plume, Plume)
     inputs, wells = plume.setup.inputs(point), plume.setup.data
     centre, size = _source_box(inputs)
@@ -71,11 +71,6 @@ def plume_plot(record: RunRecord) -> Axes:
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), aspect="equal")
     add_legend(axes)
     return axes
-
-
-def _answer(record: RunRecord) -> Array:
-    assert record.estimate is not None
-    return np.concatenate([unknown.value for unknown in record.estimate.unknowns])
 
 
 def _source_box(inputs: dict[str, Any]) -> Array:

@@ -1,0 +1,147 @@
+"""A model of any kind, behind the names that a job uses and the sensors that read it."""
+
+from typing import Self
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.errors import InputError
+from pqpso.evaluation import EvaluationFailed
+from pqpso.models.linked.instruments import Instruments
+from pqpso.models.linked.wiring import Wiring
+from pqpso.models.model import Model, Parameter, Setup
+from pqpso.models.physics.physical import PhysicalModel
+
+# The step of a central difference as a share of the number, about the cube root of the rounding.
+STEP = 1e-5
+# Bounds so narrow that the step would be more than this share of them set the scale instead.
+WIDEST_STEP = 1e-3
+
+
+def build_model(kind: type[Model], setup: Setup) -> Model:
+    """The model of a job: a plain one where that serves, and else one that is `Linked`."""
+    is_plain = not setup.sensors and Wiring(kind, setup).is_plain
+    model = kind(setup) if is_plain else Linked(kind, setup)
+    has_functions = {parameter.grid is not None for parameter in setup.parameters}
+    if model.has_jacobian or not kind.analytic or has_functions != {True, False}:
+        return model
+    # A number that the model cannot differentiate by must not cost a run for every node.
+    split = Linked(kind, setup, pass_numbers=False)
+    return split if split.has_jacobian else model
+
+
+class Linked(PhysicalModel):
+    """Predicts the readings from the job's unknowns, through a model that takes only its inputs.
+
+    Derivatives by what is passed to the model are the model's own, and those by an offset are
+    exact. A number within a table, a sensor's place or a lag takes a central difference.
+    """
+
+    def __init__(
+        self, kind: type[Model], setup: Setup, refinement: float = 1.0, pass_numbers: bool = True
+    ) -> None:
+        super().__init__(setup, refinement)
+        self.kind, self._pass_numbers = kind, pass_numbers
+        self.instruments = Instruments(setup, kind.coordinates is not None, refinement)
+        self.wiring = wiring = Wiring(kind, self.instruments.setup, pass_numbers)
+        inner = kind(wiring.typical_setup())
+        self.inner = inner if refinement == 1 else inner.refined(refinement) or inner
+        self._latest: tuple[list[float], Model] | None = None
+
+        lags = {sensor.lag for sensor in setup.sensors if isinstance(sensor.lag, str)}
+        self._differenced = [name for name in self.unknown if name in wiring.substituted | lags]
+        self._analytic = np.ones(sum(p.size for p in setup.parameters), dtype=bool)
+        self._analytic[[wiring.entries[name][0] for name in self._differenced]] = False
+        self.linear = not lags and self._is_affine()
+        # Where every number takes a difference, the ranks may as well share them out.
+        gains = kind.analytic and self._analytic[wiring.picks].any()
+        self.has_jacobian = self.linear or bool(gains and inner.has_jacobian)
+        self.has_gradient = self.linear or bool(gains and inner.has_gradient)
+        self.rough, self.retries = inner.rough, inner.retries
+
+    def simulate(self, point: Array) -> Array:
+        model, passed = self.underlying(point)
+        # A model that serves one point would not repay a response matrix.
+        if isinstance(model, PhysicalModel) and model is not self.inner:
+            true = model.simulate(passed)
+        else:
+            true = model.predict(passed)
+        return self.instruments.read(self.wiring.numbers(point), true)
+
+    def differentiate(self, point: Array) -> Array:
+        jacobian = np.zeros((len(next(iter(self.setup.data.values()))), len(point)))
+        if len(self.wiring.picks):
+            model, passed = self.underlying(point)
+            by_passed = self.instruments.follow(self.wiring.numbers(point), model.jacobian(passed))
+            for column, entry in enumerate(self.wiring.picks):
+                jacobian[:, entry] += by_passed[:, column]
+        for sensor in self.setup.sensors:
+            if isinstance(sensor.offset, str):
+                jacobian[sensor.rows, self.wiring.entries[sensor.offset][0]] += 1
+        for name in self._differenced:
+            jacobian[:, self.wiring.entries[name][0]] = self._difference(point, self.unknown[name])
+        return jacobian
+
+    def adjoint(self, point: Array, weights: Array) -> Array:
+        model, passed = self.underlying(point)
+        by_true = self.instruments.spread(self.wiring.numbers(point), weights)
+        gradient = np.zeros(len(point))
+        np.add.at(gradient, self.wiring.picks, model.gradient(passed, by_true))
+        for sensor in self.setup.sensors:
+            if isinstance(sensor.offset, str):
+                gradient[self.wiring.entries[sensor.offset]] += weights[sensor.rows].sum()
+        for name in self._differenced:
+            gradient[self.wiring.entries[name]] = weights @ self._difference(
+                point, self.unknown[name]
+            )
+        return gradient
+
+    def underlying(self, point: Array) -> tuple[Model, Array]:
+        passed = point[self.wiring.picks]
+        if not self.wiring.substituted:
+            return self.inner, passed
+        numbers = self.wiring.numbers(point)
+        key = [value for name, value in numbers.items() if name in self.wiring.substituted]
+        if self._latest is None or self._latest[0] != key:
+            try:
+                self._latest = key, self.inner.with_setup(self.wiring.setup(numbers))
+            except InputError as error:
+                raise EvaluationFailed(str(error)) from None
+        return self._latest[1], passed
+
+    def rebuilt(self, setup: Setup) -> Model:
+        return build_model(self.kind, setup)
+
+    def refined(self, factor: float) -> Self | None:
+        if not self.instruments.adds_rows and self.inner.refined(factor) is None:
+            return None
+        return type(self)(self.kind, self.setup, self.refinement * factor, self._pass_numbers)
+
+    def fingerprint(self) -> dict[str, str]:
+        return self.inner.fingerprint()
+
+    def prepare(self) -> None:
+        self.inner.prepare()
+
+    def close(self) -> None:
+        self._latest = None
+        self.inner.close()
+
+    def _is_affine(self) -> bool:
+        setup = self.wiring.affine_setup()
+        if setup is None or not setup.parameters:
+            return setup is not None
+        return (self.kind(setup) if self.wiring.substituted else self.inner).linear
+
+    def _difference(self, point: Array, number: Parameter) -> Array:
+        (entry,) = self.wiring.entries[number.name]
+        value, width = point[entry], number.upper - number.lower
+        above, below = point.copy(), point.copy()
+        if self.linear:
+            above[entry], below[entry] = number.upper, number.lower
+        else:
+            size = value if number.lower > 0 else max(abs(value), width / 100)
+            step = min(STEP * size, WIDEST_STEP * width)
+            above[entry] = min(value + step, number.upper)
+            below[entry] = max(value - step, number.lower)
+        return (self.simulate(above) - self.simulate(below)) / (above[entry] - below[entry])
