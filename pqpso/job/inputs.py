@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,11 @@ def check_unknowns(
         if name in named and (spec is None or name in table):
             continue
         if spec is None:
+            alike = get_close_matches(name, sorted({*named} - {*sections, *kind.inputs}), 1, 0.65)
+            hint = f"Is {alike[0]!r} meant for it?" if alike else suggestion(name, kind.inputs)
             raise InputError(
                 f"unknown.{name} is not an input of this model, and its name stands nowhere in "
-                f"[model] or data.sensors. {suggestion(name, kind.inputs)}"
+                f"[model] or data.sensors. {hint}"
             )
         if spec.setting or spec.entries:
             raise InputError(f"unknown.{name}: {name} is a setting, and cannot be unknown.")

@@ -156,7 +156,8 @@ def test_a_model_of_ones_own_gets_slow_offset_and_moving_sensors(job, tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("model.velocity", "aa", r"model.velocity is 'aa', which is not an unknown.*mean 'a'"),
+        ("model.velocity", "aa", "stands nowhere.*Is 'aa' meant for it"),
+        ("model.decay", "aa", r"model.decay is 'aa', which is not an unknown.*mean 'a'"),
         ("model.velocity", 1, "unknown.a is not an input.*stands nowhere"),
         ("model.decay", "f", "stands for model.decay, can only be one number"),
         ("model.initial", "f", "over 't', but this input can vary only with 'x'"),

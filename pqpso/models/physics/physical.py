@@ -9,7 +9,6 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.models.model import Model, Parameter, Setup
-from pqpso.models.physics.piecewise import as_curve
 
 MOST_DEFAULT_NODES = 201
 FEWEST_DEFAULT_NODES = 11
@@ -96,7 +95,8 @@ def extent(setup: Setup, name: str) -> tuple[float, float]:
     """The least and the greatest value that an input can take. An absent one is zero."""
     if varying := find_parameter(setup, name) or setup.links.get(name):
         return varying.lower, varying.upper
-    values = as_curve(setup.known.get(name, 0.0)).values
+    value = setup.known.get(name, 0.0)
+    values = np.asarray(getattr(value, "values", value))
     return float(values.min()), float(values.max())
 
 
