@@ -15,6 +15,7 @@ from pqpso.job import inputs
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import overridden, plain
+from pqpso.job.pictures import Pixels
 from pqpso.job.problems.case import Case
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
@@ -172,11 +173,8 @@ class _Draft:
                 "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
                 "problem. State the noise of your own data with data.sigma or data.relative_sigma."
             )
-        section = validated(DataSection, self._sensors.plain_data(self._unknowns), "data")
-        named = self._kind_name == "command"
-        self._loaded = loaded = load_measurements(
-            section, self._folder, self._kind.coordinates, named
-        )
+        data = self._sensors.plain_data(self._unknowns)
+        self._loaded = loaded = self._picture(data) if "image" in data else self._readings(data)
         job = self._job(self._sensors.with_columns(loaded.measurements))
         return replace(job, notes=loaded.notes, warnings=loaded.warnings)
 
@@ -200,6 +198,21 @@ class _Draft:
             for unknown in job.problem.unknowns
         }
         return replace(job, truths=truths)
+
+    def _readings(self, data: Mapping[str, Any]) -> Loaded:
+        section, kind = validated(DataSection, data, "data"), self._kind
+        named = self._kind_name == "command"
+        return load_measurements(
+            section, self._folder, kind.coordinates, named, kind.optional_coordinates
+        )
+
+    def _picture(self, data: Mapping[str, Any]) -> Loaded:
+        """The grids follow the picture's extent, and its bins then follow the grids."""
+        if self._kind_name != "python" and "z" not in self._kind.optional_coordinates:
+            raise InputError('data.image is for the model kinds "wall" and "python".')
+        pixels = Pixels(data, self._folder)
+        first = pixels.loaded().measurements
+        return pixels.loaded(self._setup(first.columns, first.values).parameters)
 
     def _truth(self, case: Case) -> dict[str, Any]:
         """The case's own truth, and its known value of any input that was made unknown."""

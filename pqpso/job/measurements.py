@@ -45,17 +45,30 @@ class Loaded:
 
 
 def load_measurements(
-    section: DataSection, folder: Path, coordinates: tuple[str, ...] | None, named: bool = False
+    section: DataSection,
+    folder: Path,
+    coordinates: tuple[str, ...] | None,
+    named: bool = False,
+    optional: tuple[str, ...] = (),
 ) -> Loaded:
-    """One reading a row, sensor after sensor. `named` readings are located by their name alone."""
+    """One reading a row, sensor after sensor. `named` readings are located by their name alone.
+
+    The `optional` coordinates are passed on where the job or the file gives them.
+    """
     own = coordinates is None and not named
     sensors = section.readings()
+    stated = {*section.renames(), *next(iter(sensors.values())).position}
+    if coordinates is not None:
+        coordinates += tuple(role for role in optional if role in stated)
     titles = _column_titles(section, ("name",) if named else coordinates, own)
     texts: tuple[str, ...] = (titles.pop("name"),) if named else ()
     sources = [name for sensor in sensors.values() for name in column_names(sensor.column)]
     wanted = Wanted((*titles.values(), *dict.fromkeys(sources)), texts, coordinates or ())
     table = read_table(folder / user_path(section.file), section, wanted)
     found = distinct_columns(table, wanted.names)
+    for role in (role for role in optional if role not in {*stated, *found}):
+        if table.find((*found, role)).get(role) not in (None, *found.values()):
+            titles[role], found = role, distinct_columns(table, (*found, role))
     sigmas, noise_columns = stated_sigma(section, table, found, own)
     places = locate(table, {role: found[title] for role, title in titles.items()}, section, own)
     if own:

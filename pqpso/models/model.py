@@ -154,6 +154,8 @@ class Model(ABC):
     inputs: ClassVar[Mapping[str, InputSpec]]
     # The data columns that locate a reading. None takes every column, as a user's own model does.
     coordinates: ClassVar[tuple[str, ...] | None]
+    # More of them, which the data may have or lack.
+    optional_coordinates: ClassVar[tuple[str, ...]] = ()
     # Further keys of an entry in `data.sensors`. One that some sensor gives becomes a data column.
     sensor_keys: ClassVar[Mapping[str, InputSpec]] = {}
     # Whether a Jacobian costs far less than a run for each of its columns.
@@ -182,6 +184,11 @@ class Model(ABC):
 
         The parameters in `setup` have no grids yet.
         """
+        return None
+
+    @classmethod
+    def period(cls, over: str, setup: Setup) -> float | None:
+        """The distance after which the variable `over` is back at its start, if it goes round."""
         return None
 
     @abstractmethod

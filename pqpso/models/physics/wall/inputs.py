@@ -144,8 +144,6 @@ def _check_sensors(setup: Setup) -> None:
             )
         hint = "Are it and model.breadth in the same unit?"
         _require_between(data, "z", 0, extent(setup, "breadth")[0], hint)
-    elif "z_spread" in data:
-        raise InputError("A picture needs model.breadth, the wall's size along z.")
     if "y" in data:
         hint = "y is the depth below the face that can be seen, in the unit of the thickness."
         _require_between(data, "y", 0, extent(setup, "top")[1], hint)

@@ -95,4 +95,5 @@ def on_face(value: Any, x: Array, z: Array) -> Array:
 
 def _is_strip(setup: Setup) -> bool:
     """Whether boundary elements cover the case: flat, with a known flux, and read on the bottom."""
-    return "y" not in setup.data and not any(is_given(setup, name) for name in _BEYOND_THE_STRIP)
+    is_buried = np.any(setup.data.get("y", 0))
+    return not is_buried and not any(is_given(setup, name) for name in _BEYOND_THE_STRIP)
