@@ -1,8 +1,10 @@
 """Find causes from measurements with parallel quantum-behaved particle swarms."""
 
+import atexit
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from pqpso import departures
 from pqpso.errors import InputError, RunError
 from pqpso.version import __version__
 
@@ -10,6 +12,8 @@ if TYPE_CHECKING:
     from pqpso.run.calls import least_squares, minimize, solve
 
 __all__ = ["InputError", "RunError", "__version__", "least_squares", "minimize", "solve"]
+
+atexit.register(departures.announce)
 
 
 def __getattr__(name: str) -> Any:

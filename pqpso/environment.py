@@ -12,11 +12,12 @@ from contextlib import contextmanager
 _OF_LAUNCHERS = (
     *("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_"),
     *("MPIR_CVAR_CH3_INTERFACE_HOSTNAME", "I_MPI_HYDRA_", "I_MPI_PMI", "PALS_", "ALPS_APP_"),
-    *("JSM_", "FLUX_JOB_ID", "FLUX_JOB_SIZE", "FLUX_JOB_NNODES", "FLUX_TASK_", "FLUX_PMI_"),
+    *("MV2_COMM_WORLD_", "JSM_", "FLUX_JOB_ID", "FLUX_JOB_SIZE", "FLUX_JOB_NNODES"),
+    *("FLUX_TASK_", "FLUX_PMI_"),
 )
 # Among those, what the user or the site has set, or what is merely good to know.
 _SETTINGS = (
-    *("OMPI_MCA_", "OMPI_ALLOW_RUN_AS_ROOT", "PMIX_INSTALL_PREFIX", "PRTE_PREFIX"),
+    *("OMPI_MCA_", "OMPI_ALLOW_RUN_AS_ROOT", "PMIX_PREFIX", "PMIX_INSTALL_PREFIX"),
     *("SLURM_CONF", "SLURM_CLUSTER_NAME", "SLURM_CPUS_PER_TASK", "SLURM_ARRAY_"),
     *("SLURM_SUBMIT_", "SLURM_JOB_NAME", "SLURM_RESTART_COUNT", "SLURM_TMPDIR"),
 )
@@ -34,6 +35,8 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THRE
 _THREADS = ("OMP_NUM_THREADS", *_BLAS_THREADS)
 # Set where the numbers of threads are our defaults, and not the user's choice.
 _DEFAULTED = "PQPSO_DEFAULT_THREADS"
+
+_hidden: dict[str, str] = {}
 
 
 def threads_are_chosen() -> bool:
@@ -59,20 +62,20 @@ def for_programs() -> dict[str, str]:
     return kept
 
 
-def leave_launcher() -> dict[str, str]:
-    """Remove what ties this process's children to its launcher, and return it."""
-    ties = [name for name in os.environ if _is_of_a_rank(name) and name not in _IDENTITY]
-    return {name: os.environ.pop(name) for name in ties}
-
-
 @contextmanager
 def launcher_hidden() -> Iterator[None]:
-    """For the time that models run, once MPI has started."""
-    ties = leave_launcher()
+    """Hide what would tie this process's children to its launcher. MPI must have started."""
+    ties = [name for name in os.environ if _is_of_a_rank(name) and name not in _IDENTITY]
+    _hidden.update({name: os.environ.pop(name) for name in ties})
     try:
         yield
     finally:
-        os.environ.update(ties)
+        os.environ.update({name: _hidden.pop(name) for name in ties})
+
+
+def as_launched() -> dict[str, str]:
+    """The environment with nothing hidden."""
+    return {**os.environ, **_hidden}
 
 
 def _is_of_a_rank(name: str) -> bool:

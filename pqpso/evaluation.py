@@ -7,12 +7,15 @@ the `Work` on some rank. Any row that fails comes back as NaN.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import IntEnum
+from traceback import format_exception
 from typing import Protocol
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.errors import InputError
 
 
 class Request(IntEnum):
@@ -33,9 +36,37 @@ class BudgetSpent(Exception):
 class EvaluationFailed(Exception):
     """A model run failed for a stated cause. `files` are worth keeping, by relative path."""
 
-    def __init__(self, message: str, files: Mapping[str, bytes] | None = None) -> None:
+    def __init__(
+        self, message: str, files: Mapping[str, bytes] | None = None, traceback: str = ""
+    ) -> None:
         super().__init__(message)
         self.files = dict(files or {})
+        self.traceback = traceback
+
+    @staticmethod
+    def of(error: BaseException) -> "EvaluationFailed":
+        """Any error of a model, in a form that a process without its modules can unpickle."""
+        if isinstance(error, EvaluationFailed):
+            return EvaluationFailed(str(error), error.files, error.traceback)
+        if isinstance(error, SystemExit):
+            return EvaluationFailed(f"the model called exit({error.code!r})")
+        if isinstance(error, InputError):
+            return EvaluationFailed(str(error))
+        trace = "".join(format_exception(error))
+        return EvaluationFailed(f"{type(error).__name__}: {error}", traceback=trace)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Supervision:
+    """How to run a user's Python code, which may crash, hang or change folder.
+
+    `isolate` says whether it runs in a child process, and None leaves that to the run. Code that
+    is `portable` can be pickled, so its child is a fresh interpreter and need not be a fork.
+    """
+
+    isolate: bool | None = None
+    timeout: float | None = None
+    portable: bool = True
 
 
 class Work(ABC):
@@ -43,6 +74,7 @@ class Work(ABC):
 
     retries: int = 0
     batched: bool = False
+    supervision: Supervision | None = None
 
     @abstractmethod
     def compute(self, request: Request, point: Array) -> Array:
@@ -102,7 +134,7 @@ def attempt_batch(
     if work.batched:
         try:
             answers = work.compute_batch(request, points)
-        except Exception:
+        except (Exception, SystemExit):
             pass  # The loop below finds which points are to blame.
         else:
             return _blank_non_finite(answers)
@@ -137,7 +169,7 @@ def _attempt(work: Work, request: Request, point: Array) -> Array | Exception:
         except Exception as raised:
             error = raised
         except SystemExit as raised:
-            error = EvaluationFailed(f"the model called exit({raised.code!r})")
+            error = EvaluationFailed.of(raised)
         else:
             if math.isfinite(answer[0]) if len(answer) == 1 else np.isfinite(answer).all():
                 return answer

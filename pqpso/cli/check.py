@@ -38,6 +38,7 @@ def run(options: Namespace, pool: Pool) -> int:
         job.problem, job.search.method, Strategy(job.search, pool, RunEvaluator(pool)).settings()
     )
     print_job(job)
+    pool.executor.isolate()
     pool.load(Forward(job.problem))
     point = np.concatenate([_first_guess(unknown) for unknown in job.problem.unknowns])
     seconds = _time_one_run(pool, point)

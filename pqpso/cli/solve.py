@@ -34,6 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, pool: Pool) -> int:
     job = job_of(options)
+    # This rank holds the run, so no crash or hang of the model may take it along.
+    pool.executor.isolate()
     with (
         chosen_folder(options, job.name) as folder,
         run_folder(folder, options.resume, options.overwrite) as place,

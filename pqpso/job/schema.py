@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
+from pqpso.parallel.stopping import GRACE_SECONDS
 from pqpso.section import Section
 
 STRATEGIES = ("sync", "async", "islands")
@@ -76,6 +77,7 @@ class SearchSection(Section):
     iterations: int | None = Field(None, ge=1, description="Iterations of the method")
     evaluations: int | None = Field(None, ge=1, description="The most model runs")
     time_limit: float | None = Field(None, gt=0, description="Seconds until a checkpoint and exit")
+    grace: float = Field(GRACE_SECONDS, ge=0, description="Seconds that a stop waits for the model")
     checkpoint_every: float = Field(30.0, ge=0, description="Seconds between checkpoints")
     seed: int = Field(0, ge=0, description="The seed of all random numbers")
     lambda_: float | str = Field("evidence", alias="lambda", description="A rule for λ, or λ")
@@ -86,7 +88,7 @@ class SearchSection(Section):
     _known_loss = field_validator("loss")(lambda value: _one_of(value, LOSSES))
     _known_lambda = field_validator("lambda_", mode="before")(_rule_or_number)
 
-    @field_validator("time_limit", "checkpoint_every", mode="before")
+    @field_validator("time_limit", "grace", "checkpoint_every", mode="before")
     @classmethod
     def _clock_to_seconds(cls, value: Any) -> Any:
         if not isinstance(value, str) or ":" not in value:

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pqpso.arrays import Array, Indices, nothing
+from pqpso.evaluation import Supervision
 from pqpso.models.curve import Curve, Surface, axes_of, variables_of
 
 Columns = Mapping[str, Array]
@@ -167,6 +168,7 @@ class Model(ABC):
     has_gradient: bool = False
     rough: bool = False
     retries: int = 0
+    supervision: Supervision | None = None
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

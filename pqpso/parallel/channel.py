@@ -1,10 +1,11 @@
-"""Messages between rank 0 and the workers. The only module that imports mpi4py.
+"""Messages between rank 0 and the workers.
 
 Nothing here blocks inside MPI, whose waits spin: idle ranks would take the cores from busy ones.
 """
 
 import pickle
 import time
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.parallel import launch
+from pqpso.parallel import deadlocks, launch
 
 
 class Tag(IntEnum):
@@ -35,6 +36,8 @@ class Tag(IntEnum):
     STOPPING = 13
     ERROR = 14
     GOODBYE = 15
+    # To a worker, before LOAD.
+    WORK = 16
 
 
 class Message(NamedTuple):
@@ -85,6 +88,12 @@ class Channel:
 
     def send(self, rank: int, tag: Tag, content: object = None) -> None:
         self._send(rank, tag, pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
+
+    def send_to_all(self, ranks: Iterable[int], tag: Tag, content: object) -> None:
+        """The sends share one copy of the content, which may be large."""
+        pickled = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+        for rank in ranks:
+            self._send(rank, tag, pickled)
 
     def poll(self) -> Message | None:
         """The next message, if one has arrived."""
@@ -160,7 +169,10 @@ def connect(comm: Any = None) -> Channel | None:
         if not launch.needs_mpi():
             return None
         comm = _world()
-    return Channel(comm) if comm.Get_size() > 1 else None
+    if comm.Get_size() == 1:
+        return None
+    deadlocks.meet(comm)
+    return Channel(comm)
 
 
 def _world() -> Any:
@@ -182,7 +194,8 @@ def _world() -> Any:
     if not MPI.Is_initialized():
         if _cannot_start(MPI):
             raise InputError(_mismatch(launched, MPI.get_vendor()[0]))
-        MPI.Init_thread()
+        with deadlocks.warning_of_slow_start():
+            MPI.Init_thread()
     if MPI.COMM_WORLD.Get_size() == 1 < launched:
         raise InputError(_mismatch(launched, MPI.get_vendor()[0]))
     return MPI.COMM_WORLD

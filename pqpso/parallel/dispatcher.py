@@ -17,6 +17,9 @@ from pqpso.parallel.channel import Backoff, Channel, Message, Tag
 from pqpso.parallel.executor import Executor, Outcome
 from pqpso.parallel.stopping import StopRequest
 
+# After the grace time, how long a worker may take to break off its model run and say so.
+_REPLY_SECONDS = 3.0
+
 
 @dataclass(slots=True)
 class PointsTask:
@@ -36,12 +39,17 @@ Task = PointsTask | CallTask
 
 
 class Dispatcher:
-    """A task's `deliver` is called from `collect`. A lost worker's tasks turn up in `orphans`."""
+    """A task's `deliver` is called from `collect`. A lost worker's tasks turn up in `orphans`.
+
+    `isolating` is passed on to the workers' executors. `stuck` says that a worker has outlasted the
+    grace time of a stop, so that only an abort can end the job.
+    """
 
     def __init__(self, channel: Channel | None, stop: StopRequest) -> None:
         self.size = 1 if channel is None else channel.size
         self.held: dict[int, deque[Task]] = {rank: deque() for rank in range(1, self.size)}
         self.orphans: deque[Task] = deque()
+        self.isolating = self.stuck = False
         self.busy_seconds = [0.0] * self.size
         self.evaluations = [0] * self.size
         self._channel = channel
@@ -69,10 +77,13 @@ class Dispatcher:
         ranks = Counter(host for host, _ in self._places.values())
         crowding = {rank: ranks[host] / cores[host] for rank, (host, _) in self._places.items()}
         self.channel.may_spin = crowding[0] <= 1
+        self.channel.send_to_all(self.held, Tag.WORK, work)
+        terms = self._stop.seconds_left, self._stop.grace, self.isolating
         for rank in self.held:
-            self.channel.send(rank, Tag.LOAD, (work, crowding[rank], self._stop.seconds_left))
+            self.channel.send(rank, Tag.LOAD, (crowding[rank], *terms))
         self._awaited[Tag.READY] = set(self.held)
         self._await(Tag.READY)
+        self.channel.all_sent()
         return crowding[0]
 
     def with_room(self, depth: int) -> list[int]:
@@ -113,28 +124,39 @@ class Dispatcher:
         for rank in busy:
             self.channel.send(rank, Tag.CANCEL)
         self._awaited[Tag.CANCELLED] = busy
-        self._await(Tag.CANCELLED)
+        if not self._await(Tag.CANCELLED, at_least=_REPLY_SECONDS):
+            for rank in self._awaited[Tag.CANCELLED]:
+                self.held[rank].clear()
+            self.stuck = True
         self.orphans.clear()
 
     def dismiss(self, parting: object, patience: float = math.inf) -> bool:
         """Send the workers away. False if some were still busy when the patience ran out."""
         self._error = None
-        for rank, held in self.held.items():
+        if not self.held:
+            return True
+        for held in self.held.values():
             held.clear()
-            self.channel.send(rank, Tag.DISMISS, parting)
-        self._awaited[Tag.GOODBYE] = waiting = set(self.held)
-        backoff = Backoff(spin=False)
-        while waiting and backoff.waited < patience:
-            if not self.collect():
-                backoff.nap()
-        return not waiting
+        self.channel.send_to_all(self.held, Tag.DISMISS, parting)
+        self._awaited[Tag.GOODBYE] = set(self.held)
+        # Stuck workers apart, all get a moment to leave, however late it is.
+        return self._await(Tag.GOODBYE, patience, at_least=0.5 if self.stuck else _REPLY_SECONDS)
 
-    def _await(self, tag: Tag) -> None:
+    def _await(self, tag: Tag, patience: float = math.inf, at_least: float = 0.0) -> bool:
+        """Wait for all the replies. False if the patience, or the grace of a stop, runs out."""
         backoff = Backoff(spin=False)
         while self._awaited[tag]:
-            self.raise_worker_error()
-            if not self.collect():
-                backoff.nap()
+            if tag != Tag.GOODBYE:
+                self.raise_worker_error()
+            if tag == Tag.READY:
+                self._stop.check()
+            if self.collect():
+                continue
+            overdue = self._stop.grace_left < -_REPLY_SECONDS and backoff.waited > at_least
+            if overdue or backoff.waited > patience:
+                return False
+            backoff.nap()
+        return True
 
     def _handle(self, message: Message) -> None:
         rank, tag, content = message

@@ -1,17 +1,22 @@
 """Evaluations on this rank: timed, and with their failures turned into results."""
 
 import math
+import os
 import socket
 import time
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pqpso import interrupts
 from pqpso.arrays import Array
-from pqpso.errors import InputError
+from pqpso.errors import RunError
 from pqpso.evaluation import EvaluationFailed, Request, Work, attempt_batch
+from pqpso.parallel.mishaps import Misuse, OwnFolder, Witnessed
+from pqpso.parallel.stopping import ModelRun, StopRequest, in_hand
+from pqpso.parallel.timing import WorkClock
+
+T = TypeVar("T")
 
 KEPT_FAILURES = 5
 # Cheap points go in chunks of about this length, between which a rank looks up.
@@ -59,17 +64,26 @@ class Costs:
 
 
 class Executor:
-    """A rank's own copy of the work. Islands and trials use it as their whole pool."""
+    """A rank's own copy of the work. Islands and trials use it as their whole pool.
 
-    def __init__(self, work: Work | None = None, rank: int = 0) -> None:
+    With `isolating`, a user's Python code runs in a child process unless its job forbids that.
+    """
+
+    def __init__(
+        self, work: Work | None = None, rank: int = 0, stop: StopRequest | None = None
+    ) -> None:
         self.rank = rank
+        self.stop = stop or StopRequest()
+        self.isolating = False
         self.clock: Callable[[], float] = time.perf_counter
         self.costs = Costs()
         self.busy_seconds = 0.0
         self.evaluations = 0
         # Passes news from a running call to whoever made it.
         self.tell: Callable[[Any], None] = lambda _note: None
-        self._work = work
+        self._work = self._guarded = work
+        self._is_isolated = False
+        self._folder = OwnFolder()
         self._explained = 0
 
     @property
@@ -79,15 +93,27 @@ class Executor:
 
     def load(self, work: Work | None) -> None:
         """Take on new work. None only puts the old away."""
-        if self._work is not None:
-            self._work.close()
+        if (old := self._guarded) is not None:
+            self._guarded = None
+            with self._folder:
+                old.close()
         self._work, self.costs, self._explained = work, Costs(), 0
         if work is not None:
-            work.prepare()
+            self._guarded, self._folder = self._with_guards(work), OwnFolder()
+            self._in_model(self._guarded.prepare)
+
+    def isolate(self) -> None:
+        """Turn on `isolating`, for the present work too."""
+        self.isolating = True
+        if self._work is not None and self._isolates(self._work) and not self._is_isolated:
+            self.load(self._work)
 
     def compute(self, request: Request, points: Array) -> Outcome:
         started = self.clock()
-        answers, errors = attempt_batch(self.work, request, points)
+        answers, errors = self._in_model(attempt_batch, self._guarded, request, points)
+        if errors and self.stop.signalled:
+            # The signal may have killed a program of the model's. A resume will try again.
+            self.stop.check()
         seconds = max(self.clock() - started, 0.0)
         self.busy_seconds += seconds
         self.evaluations += len(points)
@@ -111,12 +137,47 @@ class Executor:
             start = stop
 
     def explain(self, error: Exception, point: Array) -> Failure:
-        stated = isinstance(error, EvaluationFailed | InputError)
+        stated = EvaluationFailed.of(error)
         return Failure(
-            message=str(error) if stated else f"{type(error).__name__}: {error}",
+            message=str(stated),
             rank=self.rank,
             host=socket.gethostname(),
             inputs=self.work.describe(point),
-            traceback="" if stated else "".join(traceback.format_exception(error)),
-            files=error.files if isinstance(error, EvaluationFailed) else {},
+            traceback=stated.traceback,
+            files=stated.files,
         )
+
+    def _isolates(self, work: Work) -> bool:
+        if (supervision := work.supervision) is None:
+            return False
+        if supervision.isolate is not None:
+            return supervision.isolate
+        return supervision.timeout is not None or (self.isolating and os.name == "posix")
+
+    def _with_guards(self, work: Work) -> Work:
+        self._is_isolated = self._isolates(work)
+        if self._is_isolated:
+            from pqpso.parallel.isolation import Isolated
+
+            return Isolated(work, self.stop, self._discount)
+        if work.supervision is not None and work.supervision.portable and os.name == "posix":
+            return Witnessed(work, self.rank)
+        return work
+
+    def _in_model(self, call: Callable[..., T], *arguments: Any) -> T:
+        """Make a call that runs the model, where the watchdog can see it and break it off."""
+        outer, points = in_hand.run, arguments[-1] if arguments else ()
+        try:
+            in_hand.run = ModelRun(self.work, points, time.monotonic(), self._is_isolated)
+            if self.work.supervision is None:
+                return call(*arguments)
+            with self._folder:
+                return call(*arguments)
+        except Misuse as misuse:
+            raise RunError(str(misuse)) from None
+        finally:
+            in_hand.run = outer
+
+    def _discount(self, seconds: float) -> None:
+        if isinstance(self.clock, WorkClock):
+            self.clock.discounted += seconds

@@ -3,39 +3,80 @@
 import os
 import shutil
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PALS_RANKID", "SLURM_PROCID")
-# Launchers that give no size are recognised by these.
-_SIZELESS_SIGNS = ("PMIX_RANK", "PALS_RANKID", "PMI_ID")
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
+from pqpso import environment
+from pqpso.environment import default_to_one_thread
+
+__all__ = ["default_to_one_thread"]
+
+# Each launcher's variables for the number of ranks and for this rank. A launcher comes before those
+# that it may be started under, whose variables it passes on. PBS has none of its own: its jobs
+# use an MPI's mpiexec, or that of PALS.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),  # Open MPI, Spectrum MPI
+    ("PMI_SIZE", "PMI_RANK"),  # MPICH, Intel MPI, srun --mpi=pmi2, Flux, Cray's PMI
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),  # MVAPICH's mpirun_rsh
+    ("FLUX_JOB_SIZE", "FLUX_TASK_RANK"),
+    ("JSM_NAMESPACE_SIZE", "JSM_NAMESPACE_RANK"),  # LSF's jsrun
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+    # These give no size: Cray's PALS and ALPS, any PMIx server, and MPICH over a port.
+    (None, "PALS_RANKID"),
+    (None, "ALPS_APP_PE"),
+    (None, "PMIX_RANK"),
+    (None, "PMI_ID"),
 )
-_LAUNCHERS = ("mpirun", "mpiexec", "prterun", "orterun", "srun")
+_LAUNCHER_PROGRAMS = ("mpirun", "mpiexec", "prterun", "orterun", "srun")
 
 
-def _first_number(names: tuple[str, ...]) -> int | None:
-    texts = (os.environ.get(name, "") for name in names)
-    return next((int(text) for text in texts if text.isdigit()), None)
+class _Launch(NamedTuple):
+    size: int | None
+    rank: int
+
+
+def _launch(variables: Mapping[str, str] = os.environ) -> _Launch | None:
+    for size, rank in _LAUNCHERS:
+        if variables.get(size or rank, "").isdigit():
+            number = int(variables[rank]) if variables.get(rank, "").isdigit() else 0
+            if size == "OMPI_COMM_WORLD_SIZE" or not _is_typed_in_srun_shell():
+                return _Launch(int(variables[size]) if size else None, number)
+    return None
+
+
+def _is_typed_in_srun_shell() -> bool:
+    """Whether this is a command of the shell in `srun --pty bash`, and so no rank of that step.
+
+    Only an interactive shell puts a command that keeps its terminal in a process group of its own.
+    """
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if "SLURM_PTY_PORT" not in os.environ or not task.isdigit():
+        return False
+    try:
+        return os.getsid(0) == os.getsid(int(task)) and os.getpgrp() != os.getpgid(int(task))
+    except OSError:
+        return False
+
+
+def is_launched() -> bool:
+    """Whether a launcher has left its traces here, even for a single rank."""
+    return _launch() is not None or bool(protocols())
 
 
 def launched_ranks() -> int:
-    """How many processes the launcher says it started."""
-    return _first_number(_SIZE_VARIABLES) or 1
+    """How many processes the launcher says it started, or at least must have."""
+    launch = _launch()
+    return 1 if launch is None else launch.size or launch.rank + 1
 
 
 def launched_rank() -> int:
     """Which of them this is, even where MPI cannot tell."""
-    return (_first_number(_RANK_VARIABLES) or 0) if launched_ranks() > 1 else 0
+    return 0 if (launch := _launch()) is None else launch.rank
 
 
 def needs_mpi() -> bool:
-    size = _first_number(_SIZE_VARIABLES)
-    return size > 1 if size else any(name in os.environ for name in _SIZELESS_SIGNS)
+    return (launch := _launch()) is not None and launch.size != 1
 
 
 def protocols() -> set[str]:
@@ -54,16 +95,6 @@ def tolerates_faults() -> bool:
     return os.environ.get("OMPI_MCA_mpi_ft_enable", "").lower() in ("1", "true")  # noqa: SIM112
 
 
-def threads_are_chosen() -> bool:
-    return any(name in os.environ for name in _THREAD_VARIABLES)
-
-
-def default_to_one_thread() -> None:
-    """Call before NumPy loads. Threaded products round differently and fight ranks for cores."""
-    if not threads_are_chosen():
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-
-
 def usable_cores() -> frozenset[int]:
     if hasattr(os, "sched_getaffinity"):
         return frozenset(os.sched_getaffinity(0))
@@ -76,11 +107,11 @@ def output_is_terminal() -> bool:
     MPICH gives its ranks a pipe and Open MPI a pseudo-terminal, wherever the launcher's own
     output goes. So under a launcher, look at the launcher.
     """
-    if not any(name in os.environ for name in _SIZE_VARIABLES):
+    if _launch(environment.as_launched()) is None:
         return sys.stdout.isatty()
     try:
         process = Path(f"/proc/{os.getppid()}")
-        while not (process / "comm").read_text().startswith(_LAUNCHERS):
+        while not (process / "comm").read_text().startswith(_LAUNCHER_PROGRAMS):
             parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
             process = Path(f"/proc/{parent}")
         return str((process / "fd/1").readlink()).startswith(("/dev/pts/", "/dev/tty"))

@@ -31,7 +31,7 @@ class Pool:
     def __init__(self, channel: Channel | None = None, stop: StopRequest | None = None) -> None:
         self.stop = stop or StopRequest()
         self.dispatcher = Dispatcher(channel, self.stop)
-        self.executor = Executor()
+        self.executor = Executor(stop=self.stop)
         self._for_workers: Work | None = None
         self._shared = False
         self.restart_timing()

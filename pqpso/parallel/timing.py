@@ -16,6 +16,8 @@ class WorkClock:
 
     def __init__(self, crowding: float) -> None:
         self._crowding = crowding
+        # The waits of a child process that works for this rank.
+        self.discounted = 0.0
         try:
             self._scheduler: int | None = os.open("/proc/thread-self/schedstat", os.O_RDONLY)
         except OSError:
@@ -29,7 +31,7 @@ class WorkClock:
             # The kernel forgets how long a finished command queued, so assume the worst.
             times = os.times()
             queued += (self._crowding - 1) * (times.children_user + times.children_system)
-        return time.perf_counter() - queued
+        return time.perf_counter() - queued - self.discounted
 
     def __del__(self) -> None:
         if self._scheduler is not None:

@@ -32,7 +32,8 @@ class Worker:
         self._channel = channel
         self._stop = stop
         self._own_work = own_work
-        self._executor = Executor(rank=channel.rank)
+        self._sent_work: Work | None = None
+        self._executor = Executor(rank=channel.rank, stop=stop)
         self._executor.tell = lambda note: channel.send(0, Tag.NOTE, note)
         self._inbox: deque[Message] = deque()
         # After a stop or an error, tasks are left undone until rank 0 cancels them.
@@ -71,6 +72,8 @@ class Worker:
             self._channel.send(0, Tag.CANCELLED)
         elif message.tag == Tag.LOAD:
             self._load(*message.content)
+        elif message.tag == Tag.WORK:
+            self._sent_work = message.content
         elif not self._halted:
             self._stop.check()
             with interrupts.watching(self._watch):
@@ -79,11 +82,13 @@ class Worker:
                 else:
                     self._call(message.content)
 
-    def _load(self, work: Work | None, crowding: float, seconds_left: float) -> None:
+    def _load(self, crowding: float, seconds_left: float, grace: float, isolating: bool) -> None:
         self._stop.allow(seconds_left)
+        self._stop.grace, self._executor.isolating = grace, isolating
         self._crowding, self._channel.may_spin = crowding, crowding <= 1
         self._executor.clock = WorkClock(crowding)
-        self._executor.load(work or self._own_work)
+        with interrupts.watching(self._watch):
+            self._executor.load(self._sent_work or self._own_work)
         self._channel.send(0, Tag.READY)
 
     def _evaluate(self, buffer: Array) -> None:
@@ -116,13 +121,11 @@ class Worker:
 
     def _read_mail(self) -> bool:
         """Queue what has arrived, and say whether it cancels the present task."""
-        cancelled = False
         while (message := self._channel.poll()) is not None:
             if message.tag in (Tag.CANCEL, Tag.DISMISS):
                 self._inbox.clear()
-                cancelled = True
             self._inbox.append(message)
-        return cancelled
+        return bool(self._inbox) and self._inbox[0].tag in (Tag.CANCEL, Tag.DISMISS)
 
     def _watch(self) -> None:
         if self._read_mail() or 0 in self._channel.lost_ranks():

@@ -15,13 +15,13 @@ from pydantic import TypeAdapter
 from pqpso.errors import InputError
 from pqpso.job.assemble import Job
 from pqpso.job.overrides import plain
+from pqpso.models.external.limits import LIMIT_KEYS
 from pqpso.run.defaults import field_defaults, job_defaults, search_defaults
 from pqpso.storage import format_1_keys, tags
 from pqpso.storage.record import RunRecord
 
 BUDGET_KEYS = ("evaluations", "iterations", "target")
-_MAY_CHANGE = (*BUDGET_KEYS, "time_limit", "checkpoint_every")
-_MAY_CHANGE_IN_MODEL = ("timeout", "retries")
+_MAY_CHANGE = (*BUDGET_KEYS, "time_limit", "grace", "checkpoint_every")
 _MOST_NAMED = 4
 
 
@@ -105,8 +105,8 @@ def _compared(instance: Any) -> dict[str, Any]:
 
 def _defining(record: RunRecord) -> dict[str, Any]:
     job = record.job | {"search": _without(record.search, _MAY_CHANGE)}
-    if job.get("model", {}).get("kind") == "command":
-        job["model"] = _without(job["model"], _MAY_CHANGE_IN_MODEL)
+    if job.get("model", {}).get("kind") in ("command", "python"):
+        job["model"] = _without(job["model"], LIMIT_KEYS)
     # Results are laid out in the order of the unknowns.
     order = {"the order of the unknowns": list(job.get("unknown", {}))}
     return {"search": job["search"]} | job | order | {"data": record.measurements}

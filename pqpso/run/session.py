@@ -21,6 +21,7 @@ from pqpso.optimizers.plan import Plan
 from pqpso.parallel.evaluator import Journal, RunEvaluator
 from pqpso.parallel.executor import Failure
 from pqpso.parallel.pool import Pool
+from pqpso.run.deaths import guard_against_another_death
 from pqpso.run.driver import Driver, Progress
 from pqpso.run.identity import require_same_run, same_budget
 from pqpso.run.strategy import Strategy
@@ -53,6 +54,7 @@ class Session:
         """Returns the plan's last state."""
         self._settle_search()
         self.pool.stop.allow(self.search.time_limit or math.inf)
+        self.pool.stop.grace = self.search.grace
         checkpoint = self._resumed_checkpoint()
         if checkpoint is not None and checkpoint.final is not None:
             self._save(checkpoint)
@@ -109,6 +111,7 @@ class Session:
             vars(self.record).update(vars(stored))
             return checkpoint
         checkpoint.final = None
+        guard_against_another_death(earlier, self.record, self.pool)
         self.record.started, self.record.history = stored.started, stored.history
         self.record.wall_seconds = stored.wall_seconds
         if stored.status == "failed" and stored.failed_evaluations == stored.evaluations:

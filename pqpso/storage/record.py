@@ -76,6 +76,8 @@ class RunRecord:
     estimate: Estimate | None = None
     history: History = field(default_factory=History)
     timing: Timing | None = None
+    # For each attempt that was killed, the evaluations that had been saved.
+    deaths: list[int] = field(default_factory=list)
 
     @property
     def search(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.evaluation import EvaluationFailed
+from pqpso.models.external.limits import read_limits
 from pqpso.models.external.own import OwnModel, hashes
 from pqpso.models.external.paths import user_path
 from pqpso.models.model import InputSpec, Setup
@@ -24,7 +25,11 @@ _MOST_DEFAULT_NODES = 41
 
 
 class PythonModel(OwnModel):
-    """Calls `function(inputs, data)`, which returns one value for each row of the data."""
+    """Calls `function(inputs, data)`, which returns one value for each row of the data.
+
+    `timeout`, `retries` and `isolate` say how it is run. They are not declared as settings, so they
+    reach the function like any other key, and an unknown may have one of these names.
+    """
 
     inputs: ClassVar = {
         "function": InputSpec(
@@ -44,6 +49,7 @@ class PythonModel(OwnModel):
         columns = [*setup.data.values(), *([] if setup.readings is None else [setup.readings])]
         self._rows = len(columns[0])
         self._function: Callable[..., Any] | None = None
+        self.supervision, self.retries = read_limits(setup.known, "model.")
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array | None:

@@ -58,6 +58,7 @@ class Linked(PhysicalModel):
         self.has_jacobian = self.linear or bool(gains and inner.has_jacobian)
         self.has_gradient = self.linear or bool(gains and inner.has_gradient)
         self.rough, self.retries = inner.rough, inner.retries
+        self.supervision = inner.supervision
 
     def simulate(self, point: Array) -> Array:
         model, passed = self.underlying(point)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from pqpso import environment
 from pqpso.errors import STOPPED, InputError, RunError
 from pqpso.parallel.launch import own_mpirun
 from pqpso.parallel.stopping import StopRequest
@@ -101,7 +102,7 @@ def _measuring(folder: Path, ranks: int, launcher: list[str]) -> list[str]:
 def _environment() -> dict[str, str]:
     return {
         name: value
-        for name, value in os.environ.items()
+        for name, value in environment.as_launched().items()
         if not name.startswith(_INHERITED) and name != "SLURM_STEP_NUM_TASKS"
     }
 

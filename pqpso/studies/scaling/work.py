@@ -72,6 +72,8 @@ class EmulatedWork(TrialWork):
         waits: bool,
     ) -> None:
         super().__init__(problem, modules)
+        # The accounts below must be kept in the rank's own process.
+        self.supervision = None
         self.charged_seconds = self.skipped_seconds = 0.0
         self._cost, self._tangent, self._waits = cost, tangent, waits
         self._overslept = 0.0

@@ -7,6 +7,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.models.external.command import names, settings
 from pqpso.models.external.command.simulator import Simulator
+from pqpso.models.external.limits import retry_count, timeout_seconds
 from pqpso.models.external.own import OwnModel, hashes
 from pqpso.models.model import InputSpec, Setup
 
@@ -33,13 +34,13 @@ class CommandModel(OwnModel):
         super().__init__(setup)
         keys = {name: setup.known.get(name, spec.default) for name, spec in self.inputs.items()}
         folder = settings.model_folder(keys["folder"], setup.folder)
-        self.retries = settings.retry_count(keys["retries"])
+        self.retries = retry_count(keys["retries"])
         self._simulator = Simulator(
             folder,
             settings.command_line(keys["command"], folder),
             templates=settings.file_pairs("templates", keys["templates"], folder),
             instructions=settings.file_pairs("instructions", keys["instructions"], folder),
-            timeout=settings.timeout_seconds(keys["timeout"]),
+            timeout=timeout_seconds(keys["timeout"]),
             delimiters=settings.extra_delimiters(keys["delimiters"] or ""),
         )
         self._measured = [str(name) for name in setup.data["name"]]

@@ -12,17 +12,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pqpso import interrupts
+from pqpso import environment, interrupts
 from pqpso.models.external.command import supervisor
 from pqpso.models.external.command.scratch import new_scratch, remove_abandoned_scratch
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
-# With these set, a command that uses MPI itself would try to join our job, and fail or hang.
-_LAUNCHER_VARIABLES = (
-    *("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "HYDI_"),
-    *("MPI_LOCAL", "MPIR_CVAR_", "OPAL_", "SLURM_"),
-)
 _CHECK_EVERY = 0.04
 
 
@@ -102,12 +97,7 @@ def _dismiss(process: subprocess.Popen[bytes], scratch: Path) -> None:
 
 
 def _environment() -> dict[str, str]:
-    kept = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(_LAUNCHER_VARIABLES)
-    }
-    return kept | {"PATH": search_path()}
+    return environment.for_programs() | {"PATH": search_path()}
 
 
 def search_path() -> str:

@@ -1,6 +1,5 @@
 """Checks the keys of a command model."""
 
-import math
 import os
 import shlex
 import shutil
@@ -104,18 +103,6 @@ def _is_python(name: str) -> bool:
 
 def _from_copy(path: Path, folder: Path) -> str:
     return str(folder / path) if path.is_absolute() or ".." in path.parts else f"./{path}"
-
-
-def timeout_seconds(written: Any) -> float | None:
-    if written is not None and not (type(written) in (int, float) and 0 < written < math.inf):
-        raise InputError(f"model.timeout is {written!r}. Give seconds above zero, or leave it out.")
-    return written
-
-
-def retry_count(written: Any) -> int:
-    if type(written) not in (int, float) or not (0 <= written < math.inf and written % 1 == 0):
-        raise InputError(f"model.retries is {written!r}. Give a whole number, 0 or more.")
-    return int(written)
 
 
 def extra_delimiters(written: Any) -> str:
