@@ -31,11 +31,7 @@ _START = (
 )
 
 
-def order(request: Request, points: Array) -> tuple[int, Packed]:
-    return int(request), _packed(points)
-
-
-def _packed(array: Array) -> Packed:
+def packed(array: Array) -> Packed:
     return array.shape, np.asarray(array, dtype=float).tobytes()
 
 
@@ -84,21 +80,25 @@ def _serve(work: Work | None, connection: Connection, stack: int) -> None:
             connection.send(kind(str(EvaluationFailed.of(error))))
             return
         connection.send(None)
-        clock = WorkClock(1.0)
-        while (message := connection.recv()) is not None:
-            lag = time.perf_counter() - clock()
-            answer = _answer(work, Request(message[0]), unpacked(message[1]))
-            _flush()
-            connection.send((answer, time.perf_counter() - clock() - lag))
+        _answer_orders(work, connection)
         work.close()
 
 
-def _answer(work: Work, request: Request, points: Array) -> Packed | Exception:
-    try:
-        compute = work.compute if points.ndim == 1 else work.compute_batch
-        return _packed(compute(request, points))
-    except (Exception, SystemExit) as error:
-        return EvaluationFailed.of(error)
+def _answer_orders(work: Work, connection: Connection) -> None:
+    """An order is a request, its points, and whether they are one batch or each to be answered."""
+    clock = WorkClock(1.0)
+    while (order := connection.recv()) is not None:
+        request, points = Request(order[0]), unpacked(order[1])
+        compute, parts = (work.compute_batch, [points]) if order[2] else (work.compute, points)
+        queued = time.perf_counter() - clock()
+        for part in parts:
+            try:
+                answer: Packed | Exception = packed(compute(request, part))
+            except (Exception, SystemExit) as error:
+                answer = EvaluationFailed.of(error)
+            _flush()
+            before, queued = queued, time.perf_counter() - clock()
+            connection.send((answer, queued - before))
 
 
 def _flush() -> None:

@@ -6,6 +6,7 @@ import socket
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from pqpso import interrupts
@@ -69,9 +70,7 @@ class Executor:
     With `isolating`, a user's Python code runs in a child process unless its job forbids that.
     """
 
-    def __init__(
-        self, work: Work | None = None, rank: int = 0, stop: StopRequest | None = None
-    ) -> None:
+    def __init__(self, rank: int = 0, stop: StopRequest | None = None) -> None:
         self.rank = rank
         self.stop = stop or StopRequest()
         self.isolating = False
@@ -81,7 +80,8 @@ class Executor:
         self.evaluations = 0
         # Passes news from a running call to whoever made it.
         self.tell: Callable[[Any], None] = lambda _note: None
-        self._work = self._guarded = work
+        self._work: Work | None = None
+        self._guarded: Work | None = None
         self._is_isolated = False
         self._folder = OwnFolder()
         self._explained = 0
@@ -99,7 +99,8 @@ class Executor:
                 old.close()
         self._work, self.costs, self._explained = work, Costs(), 0
         if work is not None:
-            self._guarded, self._folder = self._with_guards(work), OwnFolder()
+            in_hand.longest = None
+            self._guarded = self._guard(work)
             self._in_model(self._guarded.prepare)
 
     def isolate(self) -> None:
@@ -110,11 +111,12 @@ class Executor:
 
     def compute(self, request: Request, points: Array) -> Outcome:
         started = self.clock()
-        answers, errors = self._in_model(attempt_batch, self._guarded, request, points)
+        answers, errors = self._in_model(self._attempt, request, points)
         if errors and self.stop.signalled:
             # The signal may have killed a program of the model's. A resume will try again.
             self.stop.check()
         seconds = max(self.clock() - started, 0.0)
+        in_hand.longest = max(in_hand.longest or 0.0, seconds)
         self.busy_seconds += seconds
         self.evaluations += len(points)
         if not errors:
@@ -154,14 +156,17 @@ class Executor:
             return supervision.isolate
         return supervision.timeout is not None or (self.isolating and os.name == "posix")
 
-    def _with_guards(self, work: Work) -> Work:
-        self._is_isolated = self._isolates(work)
+    def _guard(self, work: Work) -> Work:
+        self._is_isolated, self._folder = self._isolates(work), OwnFolder()
         if self._is_isolated:
             from pqpso.parallel.isolation import Isolated
 
-            return Isolated(work, self.stop, self._discount)
+            isolated = Isolated(work, self.stop, self._discount)
+            self._attempt: Callable[[Request, Array], Any] = isolated.attempt
+            return isolated
         if work.supervision is not None and work.supervision.portable and os.name == "posix":
-            return Witnessed(work, self.rank)
+            work = Witnessed(work, self.rank)
+        self._attempt = partial(attempt_batch, work)
         return work
 
     def _in_model(self, call: Callable[..., T], *arguments: Any) -> T:

@@ -2,27 +2,23 @@
 
 import math
 import os
-import select
 import signal
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from multiprocessing.connection import Pipe
 from typing import Any
+
+import numpy as np
 
 from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.errors import InputError, RunError
-from pqpso.evaluation import EvaluationFailed, Request, Supervision, Work
+from pqpso.evaluation import EvaluationFailed, Request, Supervision, Work, attempt_batch
 from pqpso.parallel import child
-from pqpso.parallel.mishaps import after_our_death, call_off, inputs_in_words
+from pqpso.parallel.child_process import EXIT_SECONDS, ChildProcess
+from pqpso.parallel.mishaps import inputs_in_words
 from pqpso.parallel.stopping import StopRequest
 
 _CHECK_SECONDS = 0.04
-# For a child that is dismissed to close its files, as its model's `atexit` may.
-_EXIT_SECONDS = 5.0
 
 
 class _Lost(Exception):
@@ -43,13 +39,16 @@ class Isolated(Work):
         self.retries, self.batched = work.retries, work.batched
         self._work, self._stop, self._on_queued = work, stop, on_queued
         self._supervision = work.supervision or Supervision()
-        self._child: _Child | None = None
+        self._child: ChildProcess | None = None
+        # The points that `compute` is about to get, and the answers that the child has yet to give.
+        self._ahead, self._owed = np.empty(0), 0
         self._given_up_at = math.inf
 
     def prepare(self) -> None:
-        self._child = _Child(self._work, self._supervision.portable)
+        self._child = ChildProcess(self._work, self._supervision.portable)
         try:
-            error = self._exchange(self._work if self._supervision.portable else None, math.inf)
+            self._child.send(self._work if self._supervision.portable else None)
+            error = self._receive(math.inf)
         except _Lost as lost:
             self._stop.check()
             message = f"the model {_fate(lost.code)} while it was loaded.\n{lost.traceback}"
@@ -58,54 +57,72 @@ class Isolated(Work):
             self.close()
             raise error
 
+    def attempt(self, request: Request, points: Array) -> tuple[Array, dict[int, Exception]]:
+        """As `attempt_batch`. The child gets all the points, and need not wait between them."""
+        if not self.retries and not self.batched:
+            self._ahead = points
+        try:
+            return attempt_batch(self, request, points)
+        finally:
+            self._ahead = points[:0]
+            if self._owed:
+                self._drop_child()
+
     def compute(self, request: Request, point: Array) -> Array:
-        return self._evaluate(request, point, 1)
+        points, self._ahead = self._ahead if len(self._ahead) else point[None], self._ahead[1:]
+        try:
+            return self._evaluate(request, points, together=False)
+        except _Lost as lost:
+            message = f"{self._end_of(lost)} with {inputs_in_words(self._work, point)}"
+            raise EvaluationFailed(message, traceback=lost.traceback) from None
 
     def compute_batch(self, request: Request, points: Array) -> Array:
-        return self._evaluate(request, points, len(points))
+        return self._evaluate(request, points, together=True)
 
     def close(self) -> None:
-        if self._child is not None:
-            self._child.end(_EXIT_SECONDS)
-            self._child = None
+        self._drop_child(EXIT_SECONDS)
 
-    def _evaluate(self, request: Request, points: Array, count: int, again: bool = True) -> Array:
+    def _evaluate(
+        self, request: Request, points: Array, *, together: bool, may_repeat: bool = True
+    ) -> Array:
+        """The answer for the first of the points, or for all `together`."""
         if self._child is None:
             self.prepare()
-        timeout = self._supervision.timeout or math.inf
+        assert self._child is not None
+        if not self._owed:
+            self._child.send((int(request), child.packed(points), together))
+            self._owed = 1 if together else len(points)
+        timeout = (self._supervision.timeout or math.inf) * (len(points) if together else 1)
         try:
-            answer, queued = self._exchange(child.order(request, points), count * timeout)
+            answer, queued = self._receive(timeout)
         except _Lost as lost:
-            # The whole job may be being killed, or the node short of memory for a moment.
-            if lost.code == -signal.SIGKILL and again:
-                return self._evaluate(request, points, count, again=False)
-            fate = _fate(lost.code) if lost.code is not None else _overtime(timeout)
-            inputs = f" with {inputs_in_words(self._work, points)}" if points.ndim == 1 else ""
-            raise EvaluationFailed(f"the model {fate}{inputs}", traceback=lost.traceback) from None
+            # The whole job may be being killed, or the node be short of memory for a moment.
+            if lost.code != -signal.SIGKILL or not may_repeat:
+                raise
+            return self._evaluate(request, points, together=together, may_repeat=False)
+        self._owed -= 1
         self._on_queued(queued)
         if isinstance(answer, Exception):
             raise answer
         return child.unpacked(answer)
 
-    def _exchange(self, message: object, seconds: float) -> Any:
+    def _receive(self, seconds: float) -> Any:
         process, deadline = self._child, time.monotonic() + seconds
         assert process is not None
         try:
-            with suppress(OSError):  # A child that has died is noticed below.
-                process.connection.send(message)
-            while not process.has_spoken():
-                if (code := process.exit_code()) is not None or time.monotonic() > deadline:
+            while not process.has_spoken(_CHECK_SECONDS):
+                code, is_late = process.exit_code(), time.monotonic() > deadline
+                if (code is not None or is_late) and not process.has_spoken(0.0):
                     raise _Lost(code)
                 self._check_with_grace()
             try:
                 return process.connection.recv()
             except (EOFError, OSError):
-                raise _Lost(process.exit_code(_EXIT_SECONDS)) from None
+                raise _Lost(process.exit_code(EXIT_SECONDS)) from None
         except BaseException as error:
             if isinstance(error, _Lost):
                 error.traceback = process.last_stack()
-            self._child = None
-            process.end(0.0)
+            self._drop_child()
             raise
 
     def _check_with_grace(self) -> None:
@@ -121,70 +138,18 @@ class Isolated(Work):
         else:
             self._given_up_at = math.inf
 
+    def _drop_child(self, patience: float = 0.0) -> None:
+        process, self._child, self._owed = self._child, None, 0
+        if process is not None:
+            process.end(patience)
 
-def _overtime(timeout: float) -> str:
-    return f"was killed after its timeout of {timeout:g} s"
+    def _end_of(self, lost: _Lost) -> str:
+        if lost.code is None and (timeout := self._supervision.timeout):
+            return f"the model was killed after its timeout of {timeout:g} s"
+        return f"the model {_fate(lost.code)}"
 
 
 def _fate(code: int | None) -> str:
     if code is not None and code < 0:
         return f"crashed ({signal.strsignal(-code)})"
     return f"ended its process (exit code {code}, as by Fortran's STOP)"
-
-
-class _Child:
-    """The process. It leads a session of its own, which is killed whole when the rank ends."""
-
-    def __init__(self, work: Work, portable: bool) -> None:
-        self.connection, theirs = Pipe()
-        self._stack = tempfile.TemporaryFile()  # noqa: SIM115 (`end` closes it)
-        self._code: int | None = None
-        self._spawned: subprocess.Popen[bytes] | None = None
-        with theirs:
-            if portable:
-                self._spawned = child.spawn(theirs, self._stack)
-                self._pid = self._spawned.pid
-            else:
-                self._pid = child.fork(work, theirs, self.connection, self._stack)
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        self._guard = after_our_death(f"kill -9 -{self._pid}", start_new_session=True, **quiet)
-        self._ready = select.poll()  # `select.select` cannot watch high descriptors.
-        self._ready.register(self.connection, select.POLLIN)
-
-    def has_spoken(self) -> bool:
-        return bool(self._ready.poll(1000 * _CHECK_SECONDS))
-
-    def exit_code(self, patience: float = 0.0) -> int | None:
-        deadline = time.monotonic() + patience
-        while self._poll() is None and time.monotonic() < deadline:
-            time.sleep(0.002)
-        return self._code
-
-    def last_stack(self) -> str:
-        """Where the model was, as the child writes it on a fatal signal or when asked."""
-        if self._poll() is None:
-            os.kill(self._pid, child.SHOW_STACK)
-            time.sleep(_CHECK_SECONDS)
-        return os.pread(self._stack.fileno(), 20_000, 0).decode(errors="replace")
-
-    def end(self, patience: float) -> None:
-        if patience:
-            with suppress(OSError):
-                self.connection.send(None)
-            self.exit_code(patience)
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._pid, signal.SIGKILL)
-        if self._poll() is None:
-            # A fork may not have made its session yet.
-            os.kill(self._pid, signal.SIGKILL)
-            self.exit_code(_EXIT_SECONDS)
-        call_off(self._guard)
-        self.connection.close()
-        self._stack.close()
-
-    def _poll(self) -> int | None:
-        if self._code is None and self._spawned is not None:
-            self._code = self._spawned.poll()
-        elif self._code is None and (ended := os.waitpid(self._pid, os.WNOHANG))[0]:
-            self._code = os.waitstatus_to_exitcode(ended[1])
-        return self._code

@@ -5,8 +5,8 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 
+from pqpso import environment
 from pqpso.arrays import Array
 from pqpso.evaluation import Request, Work
 
@@ -74,13 +74,20 @@ class Witnessed(Work):
 
     def prepare(self) -> None:
         self._work.prepare()
+        # The shell holds this rank's line to the launcher, which would otherwise kill it before it
+        # has spoken. It ends with PMI's abort, or a STOP would end the job with the exit code 0.
+        line = environment.as_launched().get("PMI_FD", "")
+        script = (
+            'read -r note <"$1"; [ -n "$note" ] || exit; printf "%s\\n" "$note" >&2; '
+            "sleep 1; echo cmd=abort exitcode=1"
+        )
         with suppress(OSError):  # The run can do without.
-            self._note, name = tempfile.mkstemp(prefix="pqpso-note-")
-            with Path(name).open("rb") as note:
-                Path(name).unlink()
-                # The note is the shell's descriptor 1, the one number that every shell can name.
-                script = 'read -r line <&1; [ -z "$line" ] || printf "%s\\n" "$line" >&2'
-                self._witness = after_our_death(script, stdout=note)
+            self._note = tempfile.TemporaryFile()  # noqa: SIM115 (`close` closes it)
+            note = self._note.fileno()
+            launcher = int(line) if line.isdigit() and self._rank > 0 else subprocess.DEVNULL
+            self._witness = after_our_death(
+                script, f"/dev/fd/{note}", stdout=launcher, pass_fds=[note]
+            )
 
     def compute(self, request: Request, point: Array) -> Array:
         if self._witness is None:
@@ -90,15 +97,15 @@ class Witnessed(Work):
             f"{inputs_in_words(self._work, point)}. Resume the run, or set model.isolate = true: "
             "a crash is then a failed model run.\n"
         )
-        os.pwrite(self._note, note.encode(), 0)
+        os.pwrite(self._note.fileno(), note.encode(), 0)
         try:
             return self._work.compute(request, point)
         finally:
-            os.pwrite(self._note, b"\n", 0)
+            os.pwrite(self._note.fileno(), b"\n", 0)
 
     def close(self) -> None:
         if self._witness is not None:
             call_off(self._witness)
-            os.close(self._note)
+            self._note.close()
             self._witness = None
         self._work.close()

@@ -86,9 +86,10 @@ class ModelRun(NamedTuple):
 
 
 class _InHand:
-    """The model run that this process is in, if any."""
+    """The model run that this process is in, if any, and the seconds of the longest so far."""
 
     run: ModelRun | None = None
+    longest: float | None = None
 
 
 in_hand = _InHand()

@@ -10,9 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pqpso.evaluation import Work
 from pqpso.parallel.mishaps import inputs_in_words
-from pqpso.parallel.stopping import StopRequest, in_hand
+from pqpso.parallel.stopping import ModelRun, StopRequest, in_hand
 
 log = logging.getLogger("pqpso")
 
@@ -36,8 +35,9 @@ def watchdog(stop: StopRequest, rank: int, ranks: int) -> Iterator[None]:
         dog.join()
 
 
-def _may_hang(work: Work) -> bool:
-    return work.supervision is not None and work.supervision.timeout is None
+def _may_hang(run: ModelRun) -> bool:
+    supervision = run.work.supervision
+    return supervision is not None and supervision.timeout is None and len(run.points) > 0
 
 
 class _Watchdog(threading.Thread):
@@ -48,41 +48,38 @@ class _Watchdog(threading.Thread):
         self._watched = threading.get_ident()
         in_main_thread = threading.current_thread() is threading.main_thread()
         self._can_signal = in_main_thread and hasattr(signal, "pthread_kill")
-        self._longest: float | None = None
         self._has_warned = False
 
     def run(self) -> None:
-        seen, seen_for = None, 0.0
         while not self.dismissed.wait(_LOOK_SECONDS):
-            run = in_hand.run
-            if seen is not None and run is not seen:
-                self._longest = max(self._longest or 0.0, seen_for + _LOOK_SECONDS)
-            if (seen := run) is None:
+            if (run := in_hand.run) is None:
                 continue
-            work, points, started, isolated = seen
-            seen_for = time.monotonic() - started
-            if self._request.grace_left <= 0 and self._can_signal and not isolated:
+            seconds = time.monotonic() - run.started
+            if not self._has_warned and _may_hang(run) and self._is_stuck(seconds):
+                self._warn(run, seconds)
+            if self._request.grace_left <= 0 and self._can_signal and not run.isolated:
                 signal.pthread_kill(self._watched, signal.SIGUSR1)
-            elif _may_hang(work) and len(points) and self._is_stuck(seen_for):
-                self._warn(inputs_in_words(work, points[0]) if len(points) == 1 else "", seen_for)
 
     def _is_stuck(self, seconds: float) -> bool:
-        if self._has_warned or seconds < STUCK_SECONDS:
+        is_last_chance = self._request.grace_left < 2 * _LOOK_SECONDS < seconds
+        if seconds < STUCK_SECONDS and not is_last_chance:
             return False
-        if self._longest is None:
-            return self._ranks > 1 and self._rank < _RANKS_THAT_GUESS
-        return seconds > _STUCK_FACTOR * self._longest
+        if in_hand.longest is None:
+            return self._rank < _RANKS_THAT_GUESS and (is_last_chance or self._ranks > 1)
+        return seconds > _STUCK_FACTOR * in_hand.longest
 
-    def _warn(self, inputs: str, seconds: float) -> None:
+    def _warn(self, run: ModelRun, seconds: float) -> None:
+        inputs = inputs_in_words(run.work, run.points[0]) if len(run.points) == 1 else ""
         self._has_warned = True
         frames = traceback.extract_stack(sys._current_frames()[self._watched])
         ours = [i for i, frame in enumerate(frames) if frame.filename.startswith(_PACKAGE)]
-        lines = [f", at {each.filename} line {each.lineno}" for each in frames[ours[-1] + 1 :]]
+        theirs = [] if run.isolated else frames[ours[-1] + 1 :]
+        lines = [f", at {each.filename} line {each.lineno}" for each in theirs]
         message = (
             f"Rank {self._rank} has been in one model run for {seconds:.0f} s{''.join(lines[:1])}"
             f"{inputs and ', with '}{inputs}. If the model can hang, give it a timeout."
         )
-        if self._ranks > 1 and "mpi4py.MPI" in sys.modules:
+        if self._ranks > 1 and in_hand.longest is None and not run.isolated:
             message += (
                 " If it uses MPI itself, it waits in vain for the other ranks, which run other "
                 "points: give it MPI.COMM_SELF."

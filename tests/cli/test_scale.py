@@ -71,7 +71,7 @@ def test_resuming_measures_only_what_is_missing(copied, out, capsys):
     [
         ([], "already holds a study"),
         (["--resume", "--weak"], "weak was False and is now True"),
-        (["--resume", "--seed", "5"], "search.seed was not set and is now 5"),
+        (["--resume", "--seed", "5"], "search.seed was 0 and is now 5"),
     ],
 )
 def test_a_study_is_not_mixed_with_another(copied, out, capsys, change, message):
