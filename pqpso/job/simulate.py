@@ -9,6 +9,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.measurements import relative_sigma
+from pqpso.models.curve import nodes_of
 from pqpso.models.linked.model import build_model
 from pqpso.models.model import Model, Parameter, Setup
 from pqpso.storage.record import Truth
@@ -84,10 +85,14 @@ def truth_record(parameter: Parameter, truth: TrueValue, error_places: Array | N
 def _finer(parameter: Parameter) -> Parameter:
     if parameter.grid is None:
         return parameter
-    nodes = np.arange(len(parameter.grid))
-    factor = min(max(_MOST_FINE_NODES // len(nodes), 2), _FINER_GRID)
-    between = np.arange(factor * nodes[-1] + 1) / factor
-    return replace(parameter, grid=np.interp(between, nodes, parameter.grid))
+    axes = list(parameter.axes)
+    if parameter.period is not None:
+        axes[0] = np.append(axes[0], axes[0][0] + parameter.period)
+    for index, axis in enumerate(axes):
+        nodes = np.arange(len(axis))
+        factor = min(max(_MOST_FINE_NODES // len(nodes), 2), _FINER_GRID)
+        axes[index] = np.interp(np.arange(factor * nodes[-1] + 1) / factor, nodes, axis)
+    return replace(parameter, grid=nodes_of(axes), period=None)
 
 
 def _sample(truth: TrueValue, grid: Array | None) -> Array:
@@ -95,4 +100,7 @@ def _sample(truth: TrueValue, grid: Array | None) -> Array:
         return np.full(1 if grid is None else len(grid), float(truth))
     if grid is None:
         raise InputError("This case's truth is a function, so its unknown must keep `over`.")
-    return np.asarray(truth(grid), dtype=float)
+    try:
+        return np.asarray(truth(grid), dtype=float).reshape(len(grid))
+    except ValueError:
+        raise InputError("This case's truth has other variables, so `over` must stay.") from None

@@ -75,6 +75,13 @@ def variables_of(over: str | None) -> tuple[str, ...]:
     return () if over is None else tuple(over.split(", "))
 
 
+def place_text(variables: Sequence[str], node: ArrayLike) -> str:
+    """A node in words, such as "x = 0.4, z = 0.35"."""
+    return ", ".join(
+        f"{name} = {at:.4g}" for name, at in zip(variables, np.ravel(node), strict=True)
+    )
+
+
 def nodes_of(axes: Sequence[Array]) -> Array:
     """The grid of a function with these nodes along its one or two variables."""
     if len(axes) == 1:
@@ -82,6 +89,14 @@ def nodes_of(axes: Sequence[Array]) -> Array:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+def interpolated(grid: Array, values: Array, nodes: Array) -> Array:
+    """A function with these values on its grid, at the nodes of another grid."""
+    if grid.ndim == 1:
+        return np.interp(nodes, grid, values)
+    first, second = axes_of(grid)
+    return Surface((first, second), values.reshape(len(first), -1))(*nodes.T)
+
+
 def axes_of(grid: Array) -> tuple[Array, ...]:
-    """The inverse of `nodes_of`."""
+    """The nodes along each variable: the inverse of `nodes_of`."""
     return (grid,) if grid.ndim == 1 else tuple(np.unique(column) for column in grid.T)

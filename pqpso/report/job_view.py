@@ -48,8 +48,12 @@ def _describe_unknown(unknown: Unknown) -> str:
     text = f"unknown, within {unknown.lower:.6g} to {unknown.upper:.6g}"
     if unknown.log:
         text += " on a log scale"
-    if (grid := unknown.grid) is not None:
-        text += f", on {len(grid)} nodes over {unknown.over} from {grid[0]:.6g} to {grid[-1]:.6g}"
+    if unknown.grid is not None:
+        sides = zip(unknown.variables, unknown.axes, strict=True)
+        spans = " and ".join(f"{name} from {at[0]:.6g} to {at[-1]:.6g}" for name, at in sides)
+        text += f", on {' × '.join(str(len(axis)) for axis in unknown.axes)} nodes over {spans}"
+    if unknown.period is not None:
+        text += f", round a ring of {unknown.period:.6g}"
     return text
 
 

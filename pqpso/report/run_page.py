@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.problems.registry import PROBLEMS
+from pqpso.models.curve import variables_of
+from pqpso.report import map_sections
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
 from pqpso.report.page import Page, Section
@@ -22,7 +24,13 @@ _QUANTITIES = {
     **dict.fromkeys(("wall", "slab"), "Temperature"),
     **dict.fromkeys(("column", "plume", "fractional"), "Concentration"),
 }
-_VARIABLES = {"t": "Time t", "x": "Position x", "y": "Position y", "temperature": "Temperature"}
+_VARIABLES = {
+    "t": "Time t",
+    "x": "Position x",
+    "y": "Position y",
+    "z": "Position z",
+    "temperature": "Temperature",
+}
 _NUMBERS_A_FIGURE = 20
 _MOST_NUMBERS_DRAWN = 80
 _WORST_READINGS = 5
@@ -87,8 +95,12 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
     numbers = _numbers(estimate)
     names = [number.name for number in numbers]
     for function in _functions(estimate):
-        truth, variable = record.truths.get(function.name), _variable(record, function.over or "")
-        draw = partial(unknowns.function_plot, function, truth, variable)
+        truth = record.truths.get(function.name)
+        titles = tuple(_variable(record, name) for name in variables_of(function.over or ""))
+        if len(titles) == 2:
+            map_sections.add_estimate(section, function, truth, titles)
+            continue
+        draw = partial(unknowns.function_plot, function, truth, titles[0])
         section.figure(f"estimate_{function.name}", _function_caption(function), draw)
     if estimate.unknowns:
         _field(section, record)
@@ -130,6 +142,8 @@ def _is_narrow(unknown: UnknownEstimate, shown: ArrayLike) -> bool:
 def _field(section: Section, record: RunRecord) -> None:
     if _kind(record) == "wall":
         caption = "The temperature in the wall, by the estimate. The two axes differ in scale."
+        if "breadth" in record.job["model"]:
+            caption += " The section goes through the thinnest place."
         section.figure("wall", caption, partial(fields.wall_plot, record))
     elif _kind(record) == "plume" and record.measurements is not None:
         caption = (
@@ -141,6 +155,11 @@ def _field(section: Section, record: RunRecord) -> None:
 
 def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
     if (data := record.measurements) is None:
+        return
+    if map_sections.is_picture(data):
+        titles = _variable(record, "x"), _variable(record, "z")
+        quantity = _QUANTITIES.get(_kind(record), "Value")
+        map_sections.add_readings(section, data, estimate.prediction, titles, quantity)
         return
     readings = readings_of(record, data, estimate)
     curves = readings.curves

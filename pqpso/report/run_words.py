@@ -9,6 +9,7 @@ import numpy as np
 from pqpso.arrays import Array, rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
+from pqpso.models.curve import axes_of, place_text, variables_of
 from pqpso.parallel.timing import Timing
 from pqpso.report.console import counted, duration
 from pqpso.report.job_view import describe_input
@@ -42,13 +43,14 @@ def status_warnings(record: RunRecord) -> list[str]:
 
 def function_sentences(unknown: UnknownEstimate, truth: Truth | None) -> str:
     assert unknown.grid is not None
-    grid, value, over = unknown.grid, unknown.value, unknown.over or "its variable"
+    grid, value, over = unknown.grid, unknown.value, variables_of(unknown.over or "its variable")
     # A value is not worth more digits than the function's largest one has.
     least, most = (_rounded(end, abs(value).max(), 4) for end in (value.min(), value.max()))
-    text = (
-        f"The estimate of {unknown.name} lies between {least} and {most} as {over} goes from "
-        f"{number_label(grid[0], 4)} to {number_label(grid[-1], 4)}."
+    spans = " and ".join(
+        f"{name} goes from {number_label(axis[0], 4)} to {number_label(axis[-1], 4)}"
+        for name, axis in zip(over, axes_of(grid), strict=True)
     )
+    text = f"The estimate of {unknown.name} lies between {least} and {most} as {spans}."
     if unknown.lower is None or unknown.upper is None:
         text += " Its limits are not known."
     else:
@@ -56,7 +58,7 @@ def function_sentences(unknown: UnknownEstimate, truth: Truth | None) -> str:
         typical, worst = number_label(np.median(half), 2), number_label(half.max(), 2)
         text += (
             f" At 95 % confidence, half of its nodes are known to ±{typical} or better. The least "
-            f"certain, at {over} = {number_label(grid[half.argmax()], 4)}, is known to ±{worst}."
+            f"certain, at {place_text(over, grid[half.argmax()])}, is known to ±{worst}."
         )
     return text if truth is None else f"{text} {_against_truth(unknown, truth)}"
 
@@ -193,7 +195,7 @@ def _against_truth(unknown: UnknownEstimate, truth: Truth) -> str:
     if unknown.lower is None or unknown.upper is None or truth.grid is None:
         return f"{text}."
     assert unknown.grid is not None
-    true = np.interp(unknown.grid, truth.grid, truth.value)
+    true = truth.at(unknown.grid)
     slack = 1e-9 * abs(true).max()
     held = np.count_nonzero((unknown.lower - slack <= true) & (true <= unknown.upper + slack))
     return f"{text}, and the band holds the truth at {held} of {len(true)} nodes."

@@ -8,6 +8,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
+from pqpso.models.curve import interpolated
 from pqpso.optimizers.plan import PlanState
 from pqpso.parallel.evaluator import Entry
 from pqpso.parallel.timing import Timing
@@ -25,12 +26,17 @@ class Truth:
     error_places: Array | None = None
     error_values: Array | None = None
 
+    def at(self, nodes: Array) -> Array:
+        assert self.grid is not None
+        return interpolated(self.grid, self.value, nodes)
+
     def errors(self, estimate: UnknownEstimate) -> tuple[float, float]:
         """The RMS error, and the papers' average error ‖e‖₂ / N."""
         if estimate.grid is None or self.error_places is None or self.error_values is None:
             error = estimate.value - self.value
         else:
-            error = np.interp(self.error_places, estimate.grid, estimate.value) - self.error_values
+            found = interpolated(estimate.grid, estimate.value, self.error_places)
+            error = found - self.error_values
         norm = float(np.linalg.norm(error))
         return norm / len(error) ** 0.5, norm / len(error)
 

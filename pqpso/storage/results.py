@@ -9,7 +9,9 @@ from urllib.parse import quote
 import numpy as np
 
 from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.models.curve import axes_of, variables_of
 from pqpso.storage.atomic import write_whole
+from pqpso.storage.maps import map_text
 from pqpso.storage.record import RunRecord, Truth
 from pqpso.storage.tables import csv_text
 
@@ -22,6 +24,8 @@ def write_results(folder: Path, record: RunRecord) -> None:
         for unknown in record.estimate.unknowns:
             table = _estimate_table(unknown, record.truths.get(unknown.name))
             write_whole(folder / f"estimate_{file_name(unknown.name)}.csv", csv_text(table))
+            if (text := map_text(record, unknown)) is not None:
+                write_whole(folder / f"estimate_{file_name(unknown.name)}.vtk", text)
     if (fit := _fit_table(record)) is not None:
         write_whole(folder / "fit.csv", csv_text(fit))
     else:
@@ -74,7 +78,15 @@ def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str,
     if unknown.grid is None:
         entry = {key: None if array is None else float(array[0]) for key, array in entry.items()}
     else:
-        entry = {"over": unknown.over, "grid": unknown.grid, **entry}
+        axes = axes_of(unknown.grid)
+        shape = [len(axis) for axis in axes]
+        entry = {
+            key: None if array is None else array.reshape(shape) for key, array in entry.items()
+        }
+        over, grid = (
+            (unknown.over, axes[0]) if len(axes) == 1 else (variables_of(unknown.over), axes)
+        )
+        entry = {"over": over, "grid": grid, **entry}
         entry |= {"lambda": unknown.lambda_, "penalty": unknown.penalty}
     if truth is not None:
         entry["rms_error"], entry["average_error"] = truth.errors(unknown)
@@ -96,13 +108,16 @@ def _parallel_summary(record: RunRecord) -> dict[str, Any]:
 
 def _estimate_table(unknown: UnknownEstimate, truth: Truth | None) -> dict[str, Any]:
     blank = [None] * len(unknown.value)
-    table: dict[str, Any] = {} if unknown.grid is None else {unknown.over or "at": unknown.grid}
+    table: dict[str, Any] = {}
+    if unknown.grid is not None:
+        places = unknown.grid.reshape(len(blank), -1).T
+        table = dict(zip(variables_of(unknown.over or "at"), places, strict=True))
     for key in ("value", "lower", "upper", "std"):
         table[key] = blank if getattr(unknown, key) is None else getattr(unknown, key)
     if truth is not None:
         table["truth"] = truth.value
         if unknown.grid is not None and truth.grid is not None:
-            table["truth"] = np.interp(unknown.grid, truth.grid, truth.value)
+            table["truth"] = truth.at(unknown.grid)
     return table
 
 

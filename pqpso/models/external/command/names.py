@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pqpso.errors import InputError, suggestion
-from pqpso.models.curve import Curve
+from pqpso.models.curve import Curve, Surface
 from pqpso.models.external.pest.fields import format_number
 from pqpso.models.external.pest.instructions import InstructionFile
 from pqpso.models.external.pest.template import Field
@@ -15,11 +17,17 @@ _COARSEST = 0.01
 
 
 def template_values(inputs: Mapping[str, Any]) -> dict[str, float]:
-    """Each input by its name in a template. The nodes of a function q are q_1, q_2 and so on."""
+    """Each input by its name in a template. The nodes of a function q are q_1, q_2 and so on.
+
+    With two variables they are q_1_1, q_1_2 and so on.
+    """
     values: dict[str, float] = {}
     for key, value in inputs.items():
-        if isinstance(value, Curve):
-            named = {f"{key}_{node}": each for node, each in enumerate(value.values.tolist(), 1)}
+        if isinstance(value, Curve | Surface):
+            named = {
+                key + "".join(f"_{index + 1}" for index in node): float(each)
+                for node, each in np.ndenumerate(value.values)
+            }
         else:
             named = {key: value}
         for name, number in named.items():
@@ -46,14 +54,15 @@ def check_inputs(
             if name not in fields:
                 hint = _nodes_hint(inputs, name) or f" {suggestion(name, [*fields, *settings])}"
                 raise InputError(f"No template has a field for the input {name!r}.{hint}")
-        if isinstance(value, bool) or not isinstance(value, int | float | Curve):
+        if isinstance(value, bool) or not isinstance(value, int | float | Curve | Surface):
             raise InputError(f"model.{key} is {value!r}, but a template takes only numbers.")
 
 
 def _nodes_hint(inputs: Mapping[str, Any], name: str) -> str:
     for key, value in inputs.items():
-        if isinstance(value, Curve) and key.lower() in (name, name.rpartition("_")[0]):
-            return f" The function {key} has the nodes {key}_1 to {key}_{len(value.grid)}."
+        if isinstance(value, Curve | Surface) and f"{name}_".startswith(f"{key.lower()}_"):
+            first, *_, last = [*template_values({key: value})] * 2
+            return f" The function {key} has the nodes {first} to {last}."
     return ""
 
 
@@ -63,12 +72,12 @@ def check_widths(
     for name, value in template_values(known).items():
         _check_width(fields[name], value, abs(value))
     for parameter in parameters:
-        nodes = [f"_{node + 1}" for node in range(parameter.size)]
         span = parameter.upper - parameter.lower
-        for suffix in [""] if parameter.grid is None else nodes:
+        for name in template_values({parameter.name: parameter.as_input(np.zeros(parameter.size))}):
             for share in (0, 1 / 7, 3 / 7, 6 / 7, 1):
-                field = fields[parameter.name.lower() + suffix]
-                _check_width(field, parameter.lower + share * span, span or abs(parameter.lower))
+                _check_width(
+                    fields[name], parameter.lower + share * span, span or abs(parameter.lower)
+                )
 
 
 def _check_width(field: Field, value: float, scale: float) -> None:

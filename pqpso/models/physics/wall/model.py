@@ -86,8 +86,9 @@ class Wall(PhysicalModel):
         return FiniteElements(self.setup, self.resolution)
 
 
-def on_face(value: Any, x: Array, z: Array) -> Array:
+def on_face(value: Any, x: ArrayLike, z: ArrayLike) -> Array:
     """An input at places on the face, whether it is a number or varies with x, z or both."""
+    x, z = np.broadcast_arrays(np.asarray(x), np.asarray(z))
     if isinstance(value, Surface):
         return value(x, z)
     return as_curve(value)(z if getattr(value, "over", None) == "z" else x)

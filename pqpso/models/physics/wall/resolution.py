@@ -79,6 +79,8 @@ def choose_resolution(model: PhysicalModel) -> Resolution:
     widths = extent(setup, "top")[1] * x / greatest_span(setup, "x")
     degree = model.count("degree", 2 + sqrt(widths), 1, 16)
     ring, factor = is_given(setup, "radius"), model.refinement
+    # With breadth the cost grows as the fifth power, and doubling already cuts the error eightfold.
+    factor = min(factor, 2.0) if z else factor
     if z and Resolution(x, z, degree).band_entries(ring) > MOST_BAND_ENTRIES / 2:
         raise InputError(
             f"The wall would have {x:,} by {z:,} elements of degree {degree}, which is too many. "
