@@ -7,8 +7,8 @@ import numpy as np
 
 from pqpso.arrays import Array, Mask
 from pqpso.errors import InputError, suggestion
+from pqpso.tables.codes import read_readings
 from pqpso.tables.names import plain
-from pqpso.tables.numbers import read_readings
 from pqpso.tables.table import Table, lines_text
 
 
@@ -44,7 +44,7 @@ def bare_column(table: Table, word: str, found: dict[str, int]) -> int | None:
 def gaps_in(table: Table, column: int, missing: Mask, among: Mask, what: str) -> Mask:
     """Count the missing cells of a column in a warning."""
     if (gaps := missing & among).any():
-        lines = lines_text([table.rows[row].line for row in np.flatnonzero(gaps)])
+        lines = lines_text(table.rows.lines[gaps].tolist())
         table.warn(
             f"dropped {gaps.sum():,} of {len(gaps):,} {what}, missing in column "
             f"{table.title(column)} ({lines})."

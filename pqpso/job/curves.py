@@ -10,7 +10,8 @@ from pqpso.job.columns import distinct_columns, gaps_in, mean_reading
 from pqpso.job.data_sections import TableSection, column_names
 from pqpso.models.curve import Curve, curve_with_jumps
 from pqpso.models.external.paths import user_path
-from pqpso.tables.clock import Clock, holds_clock, read_times
+from pqpso.tables.clock import Clock, read_times
+from pqpso.tables.clock_columns import holds_clock
 from pqpso.tables.header import Wanted
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.origin import Origin
@@ -26,7 +27,7 @@ def read_curve(
         values = section.scale * np.array(section.values, float)
         return curve_with_jumps(np.array(section.at, float), values, over), None
     at, names = str(section.at), column_names(section.values)
-    table = read_table(folder / user_path(section.file), section, Wanted((at, *names)))
+    table = read_table(folder / user_path(section.file), section, Wanted((at, *names), series=True))
     found = distinct_columns(table, (at, *names))
     nodes = _nodes(table, found[at], over, origin)
     what = "rows of a known input"

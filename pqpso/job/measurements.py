@@ -63,7 +63,9 @@ def load_measurements(
     titles = _column_titles(section, ("name",) if named else coordinates, own)
     texts: tuple[str, ...] = (titles.pop("name"),) if named else ()
     sources = [name for sensor in sensors.values() for name in column_names(sensor.column)]
-    wanted = Wanted((*titles.values(), *dict.fromkeys(sources)), texts, coordinates or ())
+    wanted = Wanted(
+        (*titles.values(), *dict.fromkeys(sources)), texts, coordinates or (), list(titles) == ["t"]
+    )
     table = read_table(folder / user_path(section.file), section, wanted)
     found = distinct_columns(table, wanted.names)
     for role in (role for role in optional if role not in {*stated, *found}):

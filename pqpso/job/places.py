@@ -10,7 +10,8 @@ from pqpso.errors import InputError
 from pqpso.job.columns import gaps_in
 from pqpso.job.data_sections import DataSection
 from pqpso.tables.cells import is_value
-from pqpso.tables.clock import Clock, holds_clock, read_times
+from pqpso.tables.clock import Clock, read_times
+from pqpso.tables.clock_columns import holds_clock
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.origin import Origin, choose_origin, moment_on
 from pqpso.tables.table import Table, lines_text
@@ -98,7 +99,7 @@ def _window_end(end: float | str, origin: Origin | None, table: Table) -> float:
 
 def _warn_of_odd_steps(table: Table, times: Array, is_clock: bool) -> None:
     rows = np.flatnonzero(~np.isnan(times))
-    lines = np.array([table.rows[row].line for row in rows[1:]])
+    lines = table.rows.lines[rows[1:]]
     steps = np.diff(times[rows])
     if (steps < 0).any() and (steps > 0).any():
         back = lines_text(lines[steps < 0].tolist())

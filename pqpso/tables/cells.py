@@ -1,7 +1,10 @@
 """What a single cell looks like."""
 
 import re
+from enum import Enum, auto
 from typing import NamedTuple
+
+from pqpso.tables.stamps import parse_stamp
 
 
 class Row(NamedTuple):
@@ -17,28 +20,65 @@ class Exact(str):
 
 
 MISSING_WORDS = frozenset(
-    {"", "-", "--", "---", "----", "–", "—", ".", "?", "*", "na", "n/a", "n.a.", "nd", "n.d."}
+    {"", "–", "—", ".", "na", "n/a", "n.a.", "nd", "n.d."}
     | {"nan", "-nan", "+nan", "nat", "<na>", "null", "none", "missing", "inf", "-inf", "+inf"}
     | {"infinity", "-infinity", "+infinity", "∞", "-∞", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"}
     | {"open", "over", "+over", "-over", "overload", "ovld", "burnout", "err", "error"}
 )
-_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?]|#+)")
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?])")
 
 _START_OF_VALUE = re.compile(r"""[-+−–('"]?\s*[.,]?\d|[A-Za-z]{3,9}[., -]+\d\d?[, -]+\d\d""")
-_WHOLE_VALUE = re.compile(
-    r"([-+−–] *)?[.,]?\d([\d.,'’]|\s\d{3}(?!\d))*([eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
-    r"|.*\d:\d\d.*|\d+[-/.]\d+[-/.]\d+|\d+[- ][^\W\d]{3,9}[- ]\d+|[^\W\d]{3,9} \d+, \d+"
+_NUMBER = re.compile(
+    r"(?:[-+−–] *)?[.,]?\d(?:[\d.,'’]|\s\d{3}(?!\d))*(?:[eEdD][-+−]?\d+)?(\s?°[CF]|\s[^\W\d]+)?"
 )
+# A clock in a form that is not understood still starts with a digit, and is refused by its line.
+_CLOCK = re.compile(
+    r"[-+(']?(?=\d)[^>]*\d:\d\d[^>]*|\d+[-/.]\d+[-/.]\d+"
+    r"|\d+[- ][^\W\d]{3,9}[- ]\d+|[^\W\d]{3,9} \d+, \d+"
+)
+_WORD = re.compile(r"[^\W\d_]{2}|^[^\W\d_]")
+_LONGEST_VALUE = 100
+
+
+class Kind(Enum):
+    MISSING = auto()
+    NUMBER = auto()
+    NUMBER_WITH_UNIT = auto()
+    CLOCK = auto()
+    WORDS = auto()
+    # Neither words nor a value, such as "<0.1" or "20.5.1x".
+    SPOILT = auto()
+
+
+VALUES = (Kind.NUMBER, Kind.NUMBER_WITH_UNIT, Kind.CLOCK)
+
+
+def kind_of(cell: str) -> Kind:
+    if len(cell) < _LONGEST_VALUE:
+        if number := _NUMBER.fullmatch(cell):
+            if cell.count(".") == 2 and _CLOCK.fullmatch(cell) and parse_stamp(cell):
+                return Kind.CLOCK
+            return Kind.NUMBER_WITH_UNIT if number[1] else Kind.NUMBER
+        if is_missing(cell):
+            return Kind.MISSING
+        if _CLOCK.fullmatch(cell) or (":" in cell and parse_stamp(cell)):
+            return Kind.CLOCK
+    return Kind.WORDS if _WORD.search(cell) and not resembles_value(cell) else Kind.SPOILT
 
 
 def is_missing(cell: str) -> bool:
     word = cell.lower()
-    return word in MISSING_WORDS or (word[0] == "#" and bool(_SPREADSHEET_ERROR.fullmatch(word)))
+    # Displays fill the field with one sign when a channel is out of range: +++++++, *****.
+    return (
+        word in MISSING_WORDS
+        or (word[0] in "+-*#?_" and not word.strip(word[0] + "."))
+        or (word[0] == "#" and bool(_SPREADSHEET_ERROR.fullmatch(word)))
+    )
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell has the shape of a number, a date or a time."""
-    return len(cell) < 100 and _WHOLE_VALUE.fullmatch(cell) is not None
+    return kind_of(cell) in VALUES
 
 
 def resembles_value(cell: str) -> bool:

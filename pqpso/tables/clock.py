@@ -2,21 +2,20 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
+from pqpso.tables.clock_columns import holds_clock, read_stamps
 from pqpso.tables.dates import read_days
 from pqpso.tables.keys import advice
 from pqpso.tables.numbers import read_numbers
-from pqpso.tables.stamps import DAY, Stamp, day_number, parse_stamp
+from pqpso.tables.rows import Integers
+from pqpso.tables.stamps import DAY, HOUR
 from pqpso.tables.table import Table
+from pqpso.tables.zones import summer_time_change, to_universal
 
-HOUR = 3600
-EPOCH = datetime(1970, 1, 1)
 _SERIAL_OF_EPOCH = 25569
 # What the years 1990 to 2050 look like as plain numbers, and how a column's name gives it away.
 _COUNTS = {
@@ -42,25 +41,12 @@ def read_times(table: Table, column: int) -> Array | Clock:
     form: str | None = table.keys.time_format
     if form not in ("number", *_COUNTS) and holds_clock(table, column):
         return _read_clock(table, column)
-    numbers = read_numbers(table, column)
+    numbers = read_numbers(table, column, are_times=True)
     form = form or _kind_of_count(table, column, numbers)
     if form == "serial":
         seconds = np.round((numbers - _SERIAL_OF_EPOCH) * DAY, 3)
         return _in_zone(table, column, Clock(seconds, dated=True))
     return Clock(numbers, dated=True, zoned=True) if form == "unix" else numbers
-
-
-def holds_clock(table: Table, column: int) -> bool:
-    first = _first_cell(table, column)
-    if first.isdigit():  # 202504170830 is a time only if its neighbours are too.
-        stamps = (parse_stamp(cell) for cell in table.cells(column) if not table.lacks(cell))
-        return all(each and each.date and day_number(each.date, "ymd") for each in stamps)
-    return bool(parse_stamp(first) or re.search(r"\d:\d\d", first))
-
-
-def _first_cell(table: Table, column: int) -> str:
-    cells = (row.cell(column) for row in table.rows)
-    return next((cell for cell in cells if not table.lacks(cell)), "")
 
 
 def _kind_of_count(table: Table, column: int, numbers: Array) -> str:
@@ -82,75 +68,32 @@ def _kind_of_count(table: Table, column: int, numbers: Array) -> str:
 
 
 def _read_clock(table: Table, column: int) -> Clock:
-    stamps, date_column = _joined_stamps(table, column)
-    rows = list(stamps)
-    first = stamps[rows[0]]
-    for row, stamp in stamps.items():
-        if (stamp.date is None, stamp.utc_offset is None) != (
-            first.date is None,
-            first.utc_offset is None,
-        ):
-            raise InputError(
-                f"{table.about(row, column)}, unlike line {table.rows[rows[0]].line}. "
-                "Give every time a date and a zone, or none."
-            )
-    seconds = np.array([stamp.seconds or 0.0 for stamp in stamps.values()])
+    stamps, date_column = read_stamps(table, column)
+    rows = np.flatnonzero(stamps.given)
+    if not rows.size:
+        raise InputError(f"{table.place} has dates, but no times in the column beside them.")
+    dated, zoned = stamps.dated[rows], np.isfinite(stamps.utc_offsets[rows])
+    if (unlike := (dated != dated[0]) | (zoned != zoned[0])).any():
+        raise InputError(
+            f"{table.about(rows[unlike.argmax()], column)}, unlike line "
+            f"{table.rows.lines[rows[0]]}. Give every time a date and a zone, or none."
+        )
+    seconds, short = stamps.seconds[rows], stamps.short[rows]
     unclear_date = None
-    if first.date is None:
-        if (short := np.array([stamp.short for stamp in stamps.values()])).any():
-            seconds[short] = _short_times(table, column, rows[short.argmax()], seconds[short])
-        seconds = _past_midnight(table, column, rows, seconds)
-    else:
-        dates = {row: str(stamp.date) for row, stamp in stamps.items()}
-        days, unclear_date = read_days(table, date_column, dates, seconds)
+    if dated[0]:
+        days, unclear_date = read_days(table, date_column, rows, stamps.dates[rows], seconds)
         seconds = seconds + days * DAY
+    else:
+        before = seconds.copy()
+        if short.any():
+            seconds[short] = _short_times(table, column, rows[short.argmax()], seconds[short])
+        if stamps.within_hour.any() or (seconds != before).any():
+            seconds = _past_the_hour(table, column, rows, seconds)
+        seconds = _past_midnight(table, column, rows, seconds)
     every = np.full(len(table.rows), np.nan)
-    every[rows] = seconds - [stamp.utc_offset or 0 for stamp in stamps.values()]
-    clock = Clock(every, first.date is not None, first.utc_offset is not None, unclear_date)
+    every[rows] = seconds - np.nan_to_num(stamps.utc_offsets[rows])
+    clock = Clock(every, bool(dated[0]), bool(zoned[0]), unclear_date)
     return _in_zone(table, column, clock) if clock.dated and not clock.zoned else clock
-
-
-def _stamps(table: Table, column: int) -> dict[int, Stamp]:
-    stamps = {}
-    for row, cell in enumerate(table.cells(column)):
-        if stamp := parse_stamp(cell):
-            stamps[row] = stamp
-        elif not table.lacks(cell):
-            raise InputError(
-                f"{table.about(row, column)}, which is not a date or a time. "
-                "Write it like 2024-01-31 14:05:00."
-            )
-    return stamps
-
-
-def _joined_stamps(table: Table, column: int) -> tuple[dict[int, Stamp], int]:
-    """The column's stamps, completed by a column of dates or times; and where the dates are."""
-    stamps = _stamps(table, column)
-    has_dates = any(stamp.date for stamp in stamps.values())
-    has_times = any(stamp.seconds for stamp in stamps.values())
-    pair = None if has_dates and has_times else _date_and_time_columns(table, column)
-    if pair is None or table.keys.time_format in ("duration", "mm:ss"):
-        return stamps, column
-    dates, times = (stamps if each == column else _stamps(table, each) for each in pair)
-    table.notes.append(f"Times join columns {table.title(pair[0])} and {table.title(pair[1])}.")
-    joined, date = {}, None
-    for row in range(len(table.rows)):
-        date = dates[row].date if row in dates else date  # It may be written only once a day.
-        if row in times:
-            joined[row] = times[row]._replace(date=date)
-    return joined, pair[0]
-
-
-def _date_and_time_columns(table: Table, column: int) -> tuple[int, int] | None:
-    cells = [_first_cell(table, n) for n in range(len(table.names))]
-    firsts = {n: stamp for n, cell in enumerate(cells) if (stamp := parse_stamp(cell))}
-    times = [n for n, stamp in firsts.items() if stamp.date is None]
-    dates = [n for n, stamp in firsts.items() if stamp.date and not stamp.seconds]
-    dates = [n for n in dates if holds_clock(table, n)]
-    pairs = [(date, time) for date in dates for time in times]
-    if len(pairs) > 1:
-        pairs = [(date, time) for date, time in pairs if time == date + 1]
-    return next((pair for pair in pairs if column in pair), None)
 
 
 def _short_times(table: Table, column: int, first_row: int, seconds: Array) -> Array:
@@ -166,7 +109,28 @@ def _short_times(table: Table, column: int, first_row: int, seconds: Array) -> A
     return seconds / 60 if form == "mm:ss" else seconds
 
 
-def _past_midnight(table: Table, column: int, rows: list[int], seconds: Array) -> Array:
+def _past_the_hour(table: Table, column: int, rows: Integers, seconds: Array) -> Array:
+    """Add an hour wherever minutes and seconds start again at the record's usual pace."""
+    steps = np.diff(seconds)
+    if table.keys.time_format == "duration" or seconds.max() >= HOUR:
+        return seconds
+    wraps = (steps < -HOUR / 2) & (steps + HOUR <= 3 * steps.max(initial=0))
+    if not wraps.any() or (steps[~wraps] < 0).sum() > wraps.sum():
+        return seconds
+    after = wraps.argmax() + 1
+    if table.series or seconds[after] != seconds[0]:
+        table.notes.append(
+            f"Minutes and seconds pass the hour at line {table.rows.lines[rows[after]]}."
+        )
+        return seconds + HOUR * np.cumsum([0, *wraps])
+    way_out = advice('time_format = "duration"')
+    raise InputError(
+        f"{table.about(rows[after], column)}, which could be an hour after the first row, or at "
+        f"its time. Add the hours. Or do all count from one zero? {way_out}"
+    )
+
+
+def _past_midnight(table: Table, column: int, rows: Integers, seconds: Array) -> Array:
     """Add a day wherever a clock without dates plainly passes midnight."""
     steps = np.diff(seconds)
     if table.keys.time_format == "duration" or seconds.max() > DAY or (steps >= 0).all():
@@ -196,7 +160,7 @@ def _in_zone(table: Table, column: int, clock: Clock) -> Clock:
     rows = np.flatnonzero(~np.isnan(clock.seconds))
     local = clock.seconds[rows]
     if table.keys.time_zone is None:
-        if (change := _summer_time_change(local)) is not None:
+        if (change := summer_time_change(local)) is not None:
             way_out = advice('time_zone = "Europe/Paris", or wherever it was,')
             table.warnings.append(
                 f"{table.about(rows[change], column)}, a jump of an hour. "
@@ -208,26 +172,3 @@ def _in_zone(table: Table, column: int, clock: Clock) -> Clock:
     universal = np.full(len(clock.seconds), np.nan)
     universal[rows] = to_universal(local, table.keys.time_zone)
     return Clock(universal, dated=True, zoned=True)
-
-
-def _summer_time_change(local: Array) -> int | None:
-    if len(local) < 3:
-        return None
-    steps = np.diff(local)
-    usual = np.median(steps)
-    # Clocks change early on a Sunday; 1970 began on a Thursday.
-    early_sunday = (local[1:] // DAY % 7 == 3) & (local[1:] % DAY <= 4 * HOUR + usual)
-    jumps = early_sunday & (abs(abs(steps - usual) - HOUR) < min(usual, HOUR) / 2)
-    return int(jumps.argmax()) + 1 if jumps.any() else None
-
-
-def to_universal(local: Array, zone_name: str) -> Array:
-    """In the hour that comes twice, a time that would not move forward is its second coming."""
-    zone = ZoneInfo(zone_name)
-    universal: list[float] = []
-    for seconds in local:
-        moment = (EPOCH + timedelta(seconds=seconds)).replace(tzinfo=zone)
-        if universal and moment.timestamp() <= universal[-1]:
-            moment = moment.replace(fold=1)
-        universal.append(moment.timestamp())
-    return np.array(universal)

@@ -1,13 +1,14 @@
 """Works out whether a column's dates put the day, the month or the year first."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
+from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.tables.keys import advice
+from pqpso.tables.rows import Integers
 from pqpso.tables.stamps import DAY, day_number
 from pqpso.tables.table import Table
 
@@ -15,23 +16,25 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def read_days(
-    table: Table, column: int, dates: dict[int, str], seconds: Array
+    table: Table, column: int, rows: Integers, written: Array, seconds: Array
 ) -> tuple[Array, str | None]:
-    """The day number of each row in `dates`, whose times of day are `seconds`.
+    """The day number of each of the `rows`, which have these dates and times of day.
 
     Also returns the date as written if all rows share it and it can be read in several ways: that
     does not change the elapsed times, but it matters beside another file.
     """
-    written = list(dates.values())
-    readings = _readings(table, column, dates)
-    if len(readings) > 1 and len(set(written)) == 1:
+    readings = _readings(table, column, rows, written)
+    is_one_day = bool((written == written[0]).all())
+    if "." in written[0] and "dmy" in readings and "mdy" in readings:
+        readings = _dotted(table, column, rows, readings, seconds)
+    if len(readings) > 1 and is_one_day:
         return next(iter(readings.values())), written[0]
     if len(readings) > 1:
         readings = _plausible(readings, seconds)
     if len(readings) > 1:
         way_out = advice(*(f'date_order = "{order}"' for order in readings))
         raise InputError(
-            f"{table.about(next(iter(dates)), column)}, and the dates could be "
+            f"{table.about(rows[0], column)}, and the dates could be "
             f"{' or '.join(_ORDERS[order] for order in readings)}. {way_out}"
         )
     [(order, days)] = readings.items()
@@ -40,17 +43,33 @@ def read_days(
     return days, None
 
 
-def _readings(table: Table, column: int, dates: dict[int, str]) -> dict[str, Array]:
+def _dotted(
+    table: Table, column: int, rows: Integers, readings: dict[str, Array], seconds: Array
+) -> dict[str, Array]:
+    """With dots the day nearly always comes first, so only the record can show that it does not."""
+    day_first, month_first = readings["dmy"], readings["mdy"]
+    if not np.ptp(day_first) or _runs_on(day_first, seconds) or not _runs_on(month_first, seconds):
+        if np.ptp(month_first) < np.ptp(day_first):
+            way_out = advice('date_order = "dmy"', 'date_order = "mdy"')
+            table.warnings.append(
+                f"{table.about(rows[0], column)}. Day first, as was assumed, the record takes "
+                f"{np.ptp(day_first):.0f} days; month first, {np.ptp(month_first):.0f}. {way_out}"
+            )
+        return {order: days for order, days in readings.items() if order != "mdy"}
+    return readings
+
+
+def _readings(table: Table, column: int, rows: Integers, written: Array) -> dict[str, Array]:
     """The distinct results of the orders in which every date exists."""
-    written = list(dates.values())
-    orders: Sequence[str] = ("dmy", "ymd") if "." in written[0] else tuple(_ORDERS)
+    places = {text: index for index, text in enumerate(set(written))}
+    which = np.array([places[text] for text in written])
     readings: dict[str, Array] = {}
     faults = []
-    for order in [table.keys.date_order] if table.keys.date_order else orders:
-        numbers = {text: day_number(text, order) for text in set(written)}
-        days = np.array([numbers[text] for text in written], dtype=float)
+    for order in [table.keys.date_order] if table.keys.date_order else _ORDERS:
+        interrupts.check()
+        days = np.array([day_number(text, order) for text in places], dtype=float)[which]
         if np.isnan(days).any():
-            faults.append(list(dates)[np.isnan(days).argmax()])
+            faults.append(rows[np.isnan(days).argmax()])
         elif not any(np.array_equal(days, other) for other in readings.values()):
             readings[order] = days
     if not readings:

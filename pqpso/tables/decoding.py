@@ -1,14 +1,16 @@
 """From a path to lines of text, in whichever encoding they were saved."""
 
 import codecs
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from pqpso.errors import InputError, suggestion
 from pqpso.tables.keys import advice
 
 MEGABYTE = 10**6
+MAX_LINE_BYTES = MEGABYTE
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -25,6 +27,24 @@ _SAMPLE = 200_000
 # Undecodable bytes, as the `surrogateescape` handler leaves them, and their Western meaning.
 _WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
+_ESCAPED = re.compile("[\udc80-\udcff]+")
+_FOREIGN_WORD = re.compile(
+    rb"(?<![A-Za-z\x80-\xff])(?:[\xb4-\xff]{3}|(?:[\x81-\xff][\x40-\xff]){3})|[\x80-\xff]{4}"
+)
+
+
+def _between(page: str, first: bytes, last: bytes) -> Callable[[str], bool]:
+    return lambda letter: first <= letter.encode(page, "ignore") <= last
+
+
+# The commonest letters of each script. East Asian standards put theirs in one block.
+_COMMON_LETTERS: dict[str, Callable[[str], bool]] = {
+    "cp1251": "оеаинтсрвлкмдпуяыьгзбчі°".__contains__,
+    "cp1253": "αοιετσνηυρπκμλςάέίόήύωγ°".__contains__,
+    "cp932": _between("cp932", b"\x81\x40", b"\x98\x72"),
+    "euc-kr": _between("euc-kr", b"\xb0\xa1", b"\xc8\xfe"),
+    "gbk": _between("gb2312", b"\xa1\xa1", b"\xd7\xf9"),
 }
 
 
@@ -44,6 +64,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def refuse_long_lines(content: bytes, place: str) -> None:
+    """Looks a block at a time, so a line of up to twice the limit may pass."""
+    # Loggers that set their space aside in advance leave zeros after the last line.
+    for start in range(0, len(content.rstrip(b"\0\xff")) - MAX_LINE_BYTES, MAX_LINE_BYTES):
+        block = content[start : start + MAX_LINE_BYTES]
+        if b"\n" not in block and b"\r" not in block and block.strip(b"\0"):
+            line = 1 + max(content.count(end, 0, start) for end in (b"\n", b"\r"))
+            raise InputError(
+                f"{place}, line {line} is longer than {MAX_LINE_BYTES // MEGABYTE} MB, which is "
+                "the limit. A table has a line for each row: export it so."
+            )
+
+
 def _nearby(path: Path) -> str:
     names = sorted(entry.name for entry in path.parent.glob("*"))
     hint = suggestion(path.name, names)
@@ -51,12 +84,12 @@ def _nearby(path: Path) -> str:
 
 
 def decode(
-    content: bytes, place: str, encoding: str | None = None, expected: Iterable[str] = ()
+    content: bytes, place: str, encoding: str | None = None, expected: Iterable[str] | None = None
 ) -> tuple[str, str]:
     """The text, with every line ending in a line feed, and the name of its encoding.
 
     Code pages agree on digits and separators, so a wrong one can spoil only names. The one taken
-    is that in which the `expected` names appear.
+    is that in which the `expected` names appear, or else the one whose script fits the text.
     """
     if encoding is None:
         text, encoding = _detect(content, expected)
@@ -74,20 +107,40 @@ def decode(
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
-def _detect(content: bytes, expected: Iterable[str]) -> tuple[str, str]:
+def _detect(content: bytes, expected: Iterable[str] | None) -> tuple[str, str]:
     if wide := _wide_encoding(content):
         return content.decode(wide, "replace"), wide
     try:
         return content.decode(), "utf-8"
     except UnicodeDecodeError:
         pass
-    names = [_folded(name) for name in expected if not name.isascii()]
-    western = content.decode("utf-8", "surrogateescape").translate(_WESTERN)
+    names = [_folded(name) for name in expected or () if not name.isascii()]
+    western = _western(content)
     if not _holds(western[:_SAMPLE], names):
         for page in _CODE_PAGES:
             if _holds(content[:_SAMPLE].decode(page, "replace"), names):
                 return content.decode(page, "replace"), page
+    if expected is None and (guess := _other_script(content[:_SAMPLE])):
+        return content.decode(guess, "replace"), guess
     return western, "cp1252"
+
+
+def _western(content: bytes) -> str:
+    """What is UTF-8 stays so, since a file may have been added to by several programs."""
+    escaped = content.decode("utf-8", "surrogateescape")
+    return _ESCAPED.sub(lambda run: run[0].translate(_WESTERN), escaped)
+
+
+def _other_script(content: bytes) -> str | None:
+    """The code page of a text with whole words outside ASCII, which Western ones never have."""
+    if not _FOREIGN_WORD.search(content):
+        return None
+    shares = {}
+    for page, common in _COMMON_LETTERS.items():
+        letters = [c for c in content.decode(page, "replace").lower() if not c.isascii()]
+        shares[page] = sum(map(common, letters)) / max(len(letters), 1)
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] > 0.6 else None
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -1,15 +1,17 @@
 """Finds the row of column names: the last one before the data that has the names the job uses."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
-from pqpso.errors import InputError, suggestion
-from pqpso.tables.cells import Row, is_missing, is_value, shown
-from pqpso.tables.names import match_columns, position
+from pqpso import interrupts
+from pqpso.tables.cells import VALUES, Kind, Row, is_missing, is_value, kind_of
+from pqpso.tables.names import Stacked, channel_numbers, match_columns, position
 
 MAX_PREAMBLE = 1000
+# Names, a group above them and units or channel numbers below seldom take more rows.
+MOST_HEADER_ROWS = 4
 
 _COMMENT_MARK = re.compile(r"^(#|%|//)\s*(?=[^\W\d])")
 
@@ -19,11 +21,13 @@ class Wanted:
     """The columns that a table must have: those of numbers or times, and those of text.
 
     `coordinates` are those of the `values` for which the job could give one number instead.
+    In a `series`, the first of the values is a time or a node, and no two rows need share it.
     """
 
     values: tuple[str, ...]
     texts: tuple[str, ...] = ()
     coordinates: tuple[str, ...] = ()
+    series: bool = False
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -33,103 +37,136 @@ class Wanted:
     def by_position(self) -> bool:
         return all(position(name) is not None for name in self.names)
 
+    def columns(self, names: Sequence[str]) -> list[int] | None:
+        """Where the values are under these names, if all that is wanted is there."""
+        found = match_columns(self.names, names)
+        return [found[name][0] for name in self.values] if all(found.values()) else None
+
 
 @dataclass(frozen=True)
 class Header:
-    """`line` holds the names, or else the first data if the columns go by number."""
+    """`line` is the last of the names, or else the first data if the columns go by number."""
 
     line: int
     names: list[str]
     has_names: bool = True
+    warning: str | None = None
 
 
-def find_header(rows: Iterable[Row], wanted: Wanted, line: int | None) -> Header | None:
+def find_header(rows: Sequence[Row], wanted: Wanted, line: int | None) -> Header | None:
     if wanted.by_position:
-        return _first_data(islice(rows, line or 0, None), wanted)
+        return _first_data([row for row in rows if row.line > (line or 0)], wanted)
     header = None
     columns: list[int] = []
-    for row in islice(rows, line - 1, line) if line else islice(rows, MAX_PREAMBLE):
-        if _holds_data(row, columns) and _mostly_values(row):
+    for row in [row for row in rows if row.line == line] if line else rows:
+        interrupts.check()
+        if holds_data(row, columns) and mostly_values(row):
             break
         if all(map(is_value, row.cells)):
             continue
-        names = _names(row)
-        found = match_columns(wanted.names, names)
-        if all(found.values()):
-            header = Header(row.line, names)
-            columns = [found[name][0] for name in wanted.values]
+        names = names_in(row)
+        if (found := wanted.columns(names)) is not None:
+            header, columns = Header(row.line, names), found
     return header
 
 
-def _first_data(rows: Iterable[Row], wanted: Wanted) -> Header | None:
-    columns = [found[0] for found in match_columns(wanted.values, []).values()]
-    above: dict[int, list[str]] = {}
-    for row in islice(rows, MAX_PREAMBLE):
-        width = len(row.cells)
-        if _holds_data(row, columns):
-            numbers = [f"#{n + 1}" for n in range(width)]
-            return Header(row.line, above.get(width, numbers), has_names=False)
-        if all(row.cells):
-            above.setdefault(width, _names(row))
+def stacked_header(rows: Sequence[Row], wanted: Wanted, line: int | None) -> Header | None:
+    """Names that take several rows, as merged cells leave them, or a list of numbered probes."""
+    for above, _ in rows_above_data(rows):
+        spans = [
+            (first, first + n)
+            for n in range(2, len(above) + 1)
+            for first in range(len(above) - n, -1, -1)
+        ]
+        for first, end in spans:
+            levels = above[first:end]
+            if line and line not in [row.line for row in levels]:
+                continue
+            names = _stacked([names_in(row) for row in levels])
+            columns = wanted.columns(names)
+            if columns and not any(all(is_value(row.cell(n)) for n in columns) for row in levels):
+                return Header(levels[-1].line, names)
     return None
 
 
-def _holds_data(row: Row, columns: list[int]) -> bool:
+def rows_above_data(rows: Sequence[Row]) -> Iterator[tuple[list[Row], Row]]:
+    """Wherever rows of values begin: the few rows above that place, and the first below it."""
+    above: list[Row] = []
+    for row in rows:
+        interrupts.check()
+        if not any(row.cells):
+            continue
+        if mostly_values(row) and any(not mostly_values(each) for each in above[-2:]):
+            yield above[-MOST_HEADER_ROWS:], row
+        above.append(row)
+
+
+def _stacked(levels: list[list[str]]) -> list[str]:
+    """A merged cell is saved in its first column. It covers those that are named below it."""
+    names: list[str] = []
+    last = [""] * len(levels)
+    for column in range(max(map(len, levels))):
+        cells = [level[column] if column < len(level) else "" for level in levels]
+        top = next((depth for depth, cell in enumerate(cells) if cell), 0)
+        last = last[:top] + cells[top:]
+        names.append(Stacked(last))
+    return names
+
+
+def _first_data(rows: Sequence[Row], wanted: Wanted) -> Header | None:
+    """The first row that is like most rows of data, since a title may hold numbers too."""
+    columns = wanted.columns([]) or []
+    shapes = {
+        row.line: tuple(map(kind_of, row.cells[: max(columns) + 1]))
+        for row in rows
+        if holds_data(row, columns)
+    }
+    if not shapes:
+        return None
+    [(usual, _)] = Counter(shapes.values()).most_common(1)
+    filled = [row for row in rows if any(row.cells)]
+    [(width, _)] = Counter(
+        len(row.cells) for row in filled if shapes.get(row.line) == usual
+    ).most_common(1)
+    above: dict[int, list[str]] = {}
+    for row, below in zip(filled, [*filled[1:], None], strict=True):
+        if row.line in shapes:
+            stands_apart = len(row.cells) != width and below and not mostly_values(below)
+            if not stands_apart and all(map(_alike, shapes[row.line], usual)):
+                return _numbered(row, above.get(len(row.cells)), wanted)
+        if all(row.cells):
+            above.setdefault(len(row.cells), names_in(row))
+    return _numbered(next(row for row in filled if shapes.get(row.line) == usual), None, wanted)
+
+
+def _alike(kind: Kind, usual: Kind) -> bool:
+    return kind == usual or usual not in VALUES or kind in (Kind.MISSING, Kind.SPOILT)
+
+
+def _numbered(first: Row, names: list[str] | None, wanted: Wanted) -> Header:
+    """Channels may be called "#1" too. But a job that gives its time so means columns' numbers."""
+    numbers = [f"#{n + 1}" for n in range(len(first.cells))]
+    if names is None or not (clashes := channel_numbers(wanted.names, names)):
+        return Header(first.line, names or numbers, has_names=False)
+    if not wanted.series and wanted.columns(names) is not None:
+        return Header(first.line, names, has_names=False)
+    warning = (
+        f"{clashes[0]!r} is taken as a column's number, though a column has that name. "
+        "To use the names, give every column by its name."
+    )
+    return Header(first.line, numbers, has_names=False, warning=warning)
+
+
+def holds_data(row: Row, columns: list[int]) -> bool:
     present = [cell for cell in map(row.cell, columns) if not is_missing(cell)]
     return bool(present) and max(columns) < len(row.cells) and all(map(is_value, present))
 
 
-def _names(row: Row) -> list[str]:
+def names_in(row: Row) -> list[str]:
     names = [" ".join(cell.split()) for cell in row.cells]
     return [_COMMENT_MARK.sub("", name) for name in names[:1]] + names[1:]
 
 
-def _mostly_values(row: Row) -> bool:
-    present = [cell for cell in row.cells if not is_missing(cell)]
+def mostly_values(row: Row) -> bool:
+    present = [cell for cell in row.cells[:100] if not is_missing(cell)]
     return bool(present) and 3 * sum(map(is_value, present)) >= len(present)
-
-
-def no_header(readings: Iterable[Sequence[Row]], wanted: Wanted, place: str) -> InputError:
-    """Says which name is lacking from the likeliest header, among several ways to read the file."""
-    scored = [
-        (_likelihood(rows, index, wanted), row)
-        for rows in readings
-        for index, row in enumerate(rows)
-        if any(row.cells)
-    ]
-    if not scored:
-        return InputError(f"{place} is empty.")
-    if wanted.by_position:
-        return InputError(f"{place} has no line with numbers in columns {', '.join(wanted.names)}.")
-    row = max(scored, key=lambda pair: pair[0])[1]
-    names = _names(row)
-    lacking = [name for name, found in match_columns(wanted.names, names).items() if not found]
-    if not lacking:
-        return InputError(f"{place}: the column names are on line {row.line}, not on header_line.")
-    shared = ""
-    if lacking[0] in wanted.coordinates:
-        shared = f" If all rows share one {lacking[0]}, set data.at = {{ {lacking[0]} = ... }}."
-    if all(is_value(cell) for cell in row.cells if cell):
-        return InputError(
-            f"{place} has no column names, so {lacking[0]!r} cannot be found. Add a line of names, "
-            'or name the columns in the job by number: "#1", "#2" and so on.' + shared
-        )
-    known = [name for name in names if name]
-    listed = ", ".join(map(shown, known[:30])) + (", ..." if len(known) > 30 else "")
-    hint = suggestion(lacking[0], known)
-    return InputError(
-        f"{place} has no column {' or '.join(map(repr, lacking))}. Line {row.line} has {listed}. "
-        + (hint if hint.startswith("Did") else "Use these names in the job." + shared)
-    )
-
-
-def _likelihood(rows: Sequence[Row], index: int, wanted: Wanted) -> tuple[int, bool, bool, int]:
-    row = rows[index]
-    if all(is_value(cell) for cell in row.cells if cell):
-        return 0, False, index == 0, len(row.cells)
-    matches = sum(map(bool, match_columns(wanted.names, _names(row)).values()))
-    above_data = not _mostly_values(row) and any(
-        _mostly_values(below) and len(below.cells) == len(row.cells)
-        for below in rows[index + 1 : index + 5]
-    )
-    return matches, above_data, index == 0 and not above_data, sum(map(bool, row.cells))

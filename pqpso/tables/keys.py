@@ -21,6 +21,7 @@ class ReadingKeys(Section):
     header_line: int | None = Field(
         None, ge=0, description="The line of the column names, from 1; 0 if there is none"
     )
+    last_line: int | None = Field(None, ge=1, description="The last line of the table, from 1")
     missing: list[float | str] | None = Field(
         None, description="More words or numbers that stand for a missing reading"
     )

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.tables.cells import Exact
 from pqpso.tables.keys import advice
+from pqpso.tables.rows import interruptible
 from pqpso.tables.table import Table
 
 # Instruments that speak SCPI send 9.9e37 for an overload, and 9.91e37 for no reading.
 _OVERLOADS = (9.9e37, 9.91e37)
-_LOGGER_CODES = (-99999, -9999.9, -9999, -7999, -6999, -999.9, -999, -888.88, 7999, 9999, 99999)
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "d": "e", "D": "e", "E": "e"})
@@ -28,18 +29,35 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}]|[-+]$") for mark in _PATTERNS}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_numbers(table: Table, column: int) -> Array:
+def read_numbers(
+    table: Table, column: int, blanks: frozenset[str] = frozenset(), are_times: bool = False
+) -> Array:
+    """Cells that are among the `blanks` count as missing."""
     cells = table.cells(column)
+    if blanks:
+        cells = ["" if cell in blanks else cell for cell in cells]
     values, mark = _read_plain(table, cells) or _read_carefully(table, column, cells)
     note = "Numbers have decimal commas."
     if mark == "," and note not in table.notes:
         table.notes.append(note)
     codes = [code for code in table.keys.missing or () if not isinstance(code, str)]
+    if are_times and codes:
+        codes = [code for code in codes if not _is_among(code, values)]
     values[np.isinf(values) | np.isin(values, codes) | np.isin(abs(values), _OVERLOADS)] = np.nan
     return values
+
+
+def _is_among(code: float, times: Array) -> bool:
+    """A sensor may write 0 or 85 for a missing reading, and the clock passes those too."""
+    others = np.unique(times[np.isfinite(times) & (times != code)])
+    if code < 0 or len(others) < 2:
+        return False
+    reach = 2 * np.diff(others).max()
+    return bool(others[0] - reach <= code <= others[-1] + reach)
 
 
 def _read_plain(table: Table, cells: list[str]) -> tuple[Array, str] | None:
@@ -47,10 +65,20 @@ def _read_plain(table: Table, cells: list[str]) -> tuple[Array, str] | None:
     text = "|".join(cells)
     usual = "." if table.separator == "," or not ("." in text or "," in text) else None
     mark = table.keys.decimal or _proven_mark(cells[:100]) or usual
-    if mark is None or table.keys.missing or re.search(rf"[^-+0-9eEnNaA|{mark}]", text):
+    if mark is None:
         return None
+    odd = re.compile(rf"[^-+0-9eE|{mark}]")
+    worded_marks = any(isinstance(mark, str) for mark in table.keys.missing or ())
+    if worded_marks or odd.search(text) or "--" in text or "++" in text or "-|" in text:
+        suspects = set(cells if worded_marks else filter(_NOT_PLAIN[mark].search, cells))
+        gaps = set(filter(table.lacks, suspects))
+        if any(map(odd.search, suspects - gaps)):
+            return None
+        cells = ["" if cell in gaps else cell for cell in cells]
+    if mark == ",":
+        cells = [cell.replace(",", ".") for cell in cells]
     try:
-        return np.array([float(cell.replace(mark, ".") or "nan") for cell in cells]), mark
+        return np.array([cell or "nan" for cell in cells] if "" in cells else cells, float), mark
     except ValueError:
         return None
 
@@ -58,39 +86,18 @@ def _read_plain(table: Table, cells: list[str]) -> tuple[Array, str] | None:
 def _read_carefully(table: Table, column: int, cells: list[str]) -> tuple[Array, str]:
     texts = {
         cell: cell if isinstance(cell, Exact) else _tidy(cell)
-        for cell in dict.fromkeys(cells)
+        for cell in interruptible(dict.fromkeys(cells))
         if not table.lacks(cell)
     }
     _strip_unit(table, column, texts)
     mark = table.keys.decimal or _decimal_mark(table, column, texts)
-    numbers = {cell: _number(text, mark) for cell, text in texts.items()}
+    numbers = {cell: _number(text, mark) for cell, text in interruptible(texts.items())}
     for cell, number in numbers.items():
         if number is None:
             raise _not_a_number(table, cells.index(cell), column, mark)
     if table.keys.decimal is None:
         _warn_of_thousands(table, column, texts, mark)
     return np.array([numbers.get(cell, math.nan) for cell in cells], dtype=float), mark
-
-
-def read_readings(table: Table, column: int) -> Array:
-    """Numbers from a sensor, where a logger's code such as -9999 may stand for a missing one."""
-    values = read_numbers(table, column)
-    coded = np.isin(values, _LOGGER_CODES)
-    if table.keys.missing is not None or not coded.any():
-        return values
-    others = values[~coded & ~np.isnan(values)]
-    low, high = (others.min(), others.max()) if others.size else (0.0, 0.0)
-    for code in np.unique(values[coded]):
-        gap = max(low - code, code - high)
-        subject = f"{code:g} in column {table.title(column)}"
-        if gap > max(high - low, abs(code) / 2):
-            values[values == code] = np.nan
-            way_out = advice("missing = []")
-            table.warn(f"{subject} was taken to mean a missing reading. Is it real? {way_out}")
-        elif gap > 0:
-            way_out = advice(f"missing = [{code:g}]")
-            table.warn(f"{subject} was taken as a reading. Does it mark a missing one? {way_out}")
-    return values
 
 
 def _tidy(cell: str) -> str:
@@ -124,7 +131,7 @@ def _number(text: str, mark: str) -> float | None:
 
 def _proven_mark(texts: Iterable[str]) -> str | None:
     """The decimal mark of the first number that can be read in only one way."""
-    for text in texts:
+    for text in interruptible(texts):
         if ("." in text or "," in text) and not isinstance(text, Exact):
             fitting = [mark for mark in _PATTERNS if _number(text, mark) is not None]
             if len(fitting) == 1:
@@ -143,7 +150,7 @@ def _decimal_mark(table: Table, column: int, texts: dict[str, str]) -> str:
     seen = "," if "," in unclear else "."
     if seen == "." and table.separator == ",":
         return "."
-    if mark := _proven_mark(cell for row in table.rows[:1000] for cell in row.cells):
+    if mark := _proven_mark(cell for row in islice(table.rows, 1000) for cell in row.cells):
         return mark
     if seen == "." and table.separator not in (";", None):
         return "."
@@ -184,5 +191,5 @@ def _not_a_number(table: Table, row: int, column: int, mark: str) -> InputError:
     way_out = advice(f"missing = [{cell[:70]!r}]")
     return InputError(
         f"{table.about(row, column)}, which is not a number. Correct it. "
-        f"Or does it mark a missing reading? {way_out}"
+        f"Or does it mark a missing reading? {way_out}{table.ending_advice(table.rows[row].line)}"
     )

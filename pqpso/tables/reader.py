@@ -1,23 +1,21 @@
 """Reads a file into a table of text cells."""
 
-from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
 from pqpso.errors import InputError, suggestion
-from pqpso.tables import body, dialect, labview, workbook
-from pqpso.tables.cells import Row
-from pqpso.tables.decoding import MEGABYTE, decode, read_bytes
-from pqpso.tables.header import MAX_PREAMBLE, Header, Wanted, find_header, no_header
+from pqpso.tables import alignment, body, dialect, labview, serial, workbook
+from pqpso.tables.decoding import MEGABYTE, decode, read_bytes, refuse_long_lines
+from pqpso.tables.header import MAX_PREAMBLE, Header, Wanted, find_header, stacked_header
 from pqpso.tables.keys import ReadingKeys, advice
-from pqpso.tables.names import match_columns, plain
+from pqpso.tables.layout import Head, find_layout
+from pqpso.tables.names import plain
+from pqpso.tables.no_header import no_header
+from pqpso.tables.rows import Rows
 from pqpso.tables.table import Table
 
 MAX_BYTES = 50 * MEGABYTE
 MAX_ROWS = 1_000_000
-
-# How far down a failed search looks for the header that was meant.
-_LINES_TO_EXPLAIN = 200
 
 
 def read_table(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
@@ -25,11 +23,15 @@ def read_table(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
     content = read_bytes(path, MAX_BYTES)
     place = str(path)
     if workbook.is_workbook(content):
-        return _from_workbook(content, place, keys, wanted)
+        return _from_workbook(path, keys, wanted)
+    refuse_long_lines(content, place)
     text, encoding = decode(content, place, keys.encoding, wanted.names)
-    if text.count("\n") > MAX_ROWS + MAX_PREAMBLE:
+    most_lines = keys.last_line or MAX_ROWS + MAX_PREAMBLE + 1
+    if min(text.count("\n"), most_lines) > MAX_ROWS + MAX_PREAMBLE:
         raise _too_long(place)
-    lines = text.split("\n")
+    lines = text.split("\n", most_lines)
+    if len(lines) > most_lines:
+        lines[-1] = ""
     read = _from_labview if labview.is_labview(lines) else _from_text
     table = read(lines, place, keys, wanted)
     table.notes[0] = f"{place}: {encoding}, {table.notes[0]}"
@@ -37,83 +39,85 @@ def read_table(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
 
 
 def _from_text(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
-    separator, header = _find_layout(lines, place, keys, wanted)
-    rows = dialect.rows_from(lines, header.line, separator, place)
+    head = Head(lines, keys, is_stamped=False)
+    is_stamped = serial.is_stamped(lines)
+    # Where columns that are given by number hold data as the lines stand, they keep their numbers.
+    layout = (
+        find_layout(head, wanted, keys.header_line)
+        if wanted.by_position or not is_stamped
+        else None
+    )
+    is_stamped = is_stamped and layout is None
+    if is_stamped:
+        head = Head(lines, keys, is_stamped=True)
+        layout = find_layout(head, wanted, keys.header_line)
+    if (layout is None or not layout.support) and (labelled := serial.labelled_rows(lines, wanted)):
+        names, found = labelled
+        header = Header(found[0].line, names, has_names=False)
+        return _table(Rows.of(found), header, Table(place, keys), wanted, "labelled values")
+    if layout is None:
+        raise no_header(map(head.rows, head.likely or head.separators), wanted, place)
+    separator, header = layout.separator, layout.header
+    if is_stamped:
+        lines = serial.stamps_as_cells(lines, separator)
+    width = len(header.names) if header.has_names else len(dialect.words(lines[header.line - 1]))
+    rows = dialect.rows_from(lines, header.line, separator, width, place)
     kind = f"cells separated by {dialect.SEPARATORS.get(separator, repr(separator))}"
-    table = _table(rows, header, place, keys, wanted, kind)
-    table.separator = separator
-    body.drop_unfinished_row(table, last_line=len(lines))
+    table = _table(rows, header, Table(place, keys, separator=separator), wanted, kind)
+    alignment.drop_unfinished_row(table, last_line=len(lines))
     if header.has_names or separator == dialect.SPACE:
-        body.check_alignment(table)
+        alignment.check_alignment(table)
     return table
-
-
-def _find_layout(
-    lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted
-) -> tuple[str, Header]:
-    """The separator under which the wanted names appear, and where they do."""
-    head = lines[: MAX_PREAMBLE + (keys.header_line or 0)]
-    stated = keys.separator or dialect.declared_separator(lines)
-    sample = "".join(head)
-    present = [mark for mark in dialect.SEPARATORS if mark in sample or mark == "\t"]
-    separators = [stated] if stated else list(dict.fromkeys([*present, dialect.SPACE]))
-    layouts: list[tuple[str, Header]] = []
-    for separator in separators:
-        if layouts and (separator == dialect.SPACE or wanted.by_position):
-            break
-        rows = dialect.each_line_as_row(head, separator)
-        if header := find_header(rows, wanted, keys.header_line):
-            layouts.append((separator, header))
-    if not layouts:
-        marks = [mark for mark in separators if mark != dialect.SPACE and mark in sample]
-        start = head[:_LINES_TO_EXPLAIN]
-        readings = [list(dialect.each_line_as_row(start, mark)) for mark in marks or separators]
-        raise no_header(readings, wanted, place)
-    return max(layouts, key=lambda layout: len(layout[1].names))
 
 
 def _from_labview(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
     rows, decimal = labview.read_labview(lines, place)
     names = rows[0].cells
-    if not all(match_columns(wanted.names, names).values()):
+    if wanted.columns(names) is None:
         raise no_header([rows[:2]], wanted, place)
-    keys = keys.model_copy(update={"decimal": keys.decimal or decimal})
-    return _table(rows, Header(rows[0].line, names), place, keys, wanted, "LabVIEW measurements")
+    table = Table(place, keys.model_copy(update={"decimal": keys.decimal or decimal}))
+    return _table(Rows.of(rows), Header(rows[0].line, names), table, wanted, "LabVIEW measurements")
 
 
-def _from_workbook(content: bytes, place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
-    with workbook.open_sheets(content, place) as sheets:
-        titles = [name for name in sheets if keys.sheet is None or plain(name) == plain(keys.sheet)]
-        if keys.sheet is not None and not titles:
-            hint = suggestion(keys.sheet, sheets)
-            raise InputError(f"{place} has no sheet {keys.sheet!r}. {hint}")
-        headers = {
-            title: header
-            for title in titles
-            if (header := find_header(workbook.sheet_rows(sheets[title]), wanted, keys.header_line))
-        }
-        if not headers:
-            every = (workbook.sheet_rows(sheets[title]) for title in titles)
-            raise no_header((list(islice(r, _LINES_TO_EXPLAIN)) for r in every), wanted, place)
-        if len(headers) > 1:
-            way_out = advice(*(f'sheet = "{title}"' for title in headers))
-            raise InputError(f"{place} has these columns on more than one sheet. {way_out}")
-        [(title, header)] = headers.items()
-        rows = list(islice(workbook.sheet_rows(sheets[title]), header.line - 1, None))
-    return _table(rows, header, place, keys, wanted, f"{place}: sheet {title!r}")
+def _from_workbook(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
+    place, line = str(path), keys.header_line
+    sheets, warning = workbook.read_sheets(path)
+    titles = [name for name in sheets if keys.sheet is None or plain(name) == plain(keys.sheet)]
+    if keys.sheet is not None and not titles:
+        raise InputError(f"{place} has no sheet {keys.sheet!r}. {suggestion(keys.sheet, sheets)}")
+    heads = {
+        title: list(islice(workbook.rows_of(sheets[title]), MAX_PREAMBLE + (line or 0)))
+        for title in titles
+    }
+    for find in (find_header, stacked_header):
+        headers = {title: found for title in titles if (found := find(heads[title], wanted, line))}
+        if headers or wanted.by_position:
+            break
+    if not headers:
+        raise no_header(heads.values(), wanted, place)
+    if len(headers) > 1:
+        way_out = advice(*(f'sheet = "{title}"' for title in headers))
+        raise InputError(f"{place} has these columns on more than one sheet. {way_out}")
+    [(title, header)] = headers.items()
+    rows = Rows.of(workbook.rows_of(sheets[title]))
+    rows = rows.only((header.line <= rows.lines) & (rows.lines <= (keys.last_line or rows.lines)))
+    table = Table(place, keys, warnings=[warning] if warning else [])
+    return _table(rows, header, table, wanted, f"{place}: sheet {title!r}")
 
 
-def _table(
-    rows: Iterable[Row], header: Header, place: str, keys: ReadingKeys, wanted: Wanted, kind: str
-) -> Table:
-    """`rows` start on the header's line."""
-    table = Table(place, keys, header.names, list(islice(rows, int(header.has_names), None)))
+def _table(rows: Rows, header: Header, table: Table, wanted: Wanted, kind: str) -> Table:
+    """Fill an empty table with the `rows`, which start on the header's line."""
+    table.names, table.series, table.is_record = header.names, wanted.series, not wanted.texts
+    table.rows = rows.only(slice(int(header.has_names), None))
+    if header.warning:
+        table.warn(header.warning)
     body.keep_data_rows(table, wanted)
     if len(table.rows) > MAX_ROWS:
-        raise _too_long(place)
-    names = f"names on line {header.line}" if header.has_names else "columns taken by number"
+        raise _too_long(table.place)
+    names = f"names on line {header.line}, " if header.has_names else ""
+    names = "columns taken by number, " if wanted.by_position else names
     span = f"{len(table.rows):,} rows on lines {table.rows[0].line} to {table.rows[-1].line}"
-    table.notes.insert(0, f"{kind}, {names}, {span}.")
+    table.notes.insert(0, f"{kind}, {names}{span}.")
     return table
 
 

@@ -5,7 +5,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-DAY = 86400
+HOUR = 3600
+DAY = 24 * HOUR
 _EPOCH = date(1970, 1, 1).toordinal()
 
 _MONTHS = {
@@ -29,6 +30,15 @@ _MONTHS = {
     )
     for name in names.split()
 }
+# AM and PM in the languages of the Unicode locale data that have words of their own, less dots.
+_MORNING = "am dop vorm fm ap de öö πμ ص 午前 上午 오전 sa pg pd priešpiet priekšp дп vm fh rn"
+_AFTERNOON = "pm odp pop nachm em ip du ös μμ م 午後 下午 오후 ch ptg md popiet pēcp пп nm eh in"
+_HALVES = dict.fromkeys(_MORNING.split(), 0) | dict.fromkeys(_AFTERNOON.split(), 12 * HOUR)
+_HALF = r"[^\W\d][^\d\s:+-]{0,9}"
+_HALF_BESIDE_TIME = (
+    re.compile(rf"(?P<date>.*?)(?P<time>\d+:[\d:.,]+) ?(?P<half>{_HALF})"),
+    re.compile(rf"(?P<date>.*? |)(?P<half>{_HALF}) ?(?P<time>\d+:[\d:.,]+)"),
+)
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{4}年\d\d?月\d\d?日|\d{8}(?=t\d\d:)"
@@ -44,12 +54,16 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:t?([01]\d|2[0-4])([0-5]\d)
 
 
 class Stamp(NamedTuple):
-    """`seconds` count from midnight. A `short` time, such as 12:30, was read as hours:minutes."""
+    """`seconds` count from midnight. A `short` time, such as 12:30, was read as hours:minutes.
+
+    One `within_hour`, such as 12:30.5, is minutes:seconds.
+    """
 
     date: str | None
     seconds: float | None
     short: bool = False
     utc_offset: int | None = None
+    within_hour: bool = False
 
 
 def parse_stamp(cell: str) -> Stamp | None:
@@ -57,7 +71,13 @@ def parse_stamp(cell: str) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = compact.groups()
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second or 0}" if hour else "")
-    match = (_STAMP.fullmatch(text) or _STAMP.fullmatch(_date_first(text))) if text else None
+    if not text or len(text) > 100:
+        return None
+    match = (
+        _STAMP.fullmatch(text)
+        or _STAMP.fullmatch(_date_first(text))
+        or _STAMP.fullmatch(_in_english(text))
+    )
     if match is None:
         return None
     written, first, second, third, fraction, half, zone = match.groups()
@@ -70,9 +90,23 @@ def parse_stamp(cell: str) -> Stamp | None:
         hours = hours % 12 + (12 if half == "p" else 0)
     part = float("." + fraction[1:]) if fraction else 0.0
     if third is None and fraction:  # Only seconds have fractions: this is minutes:seconds.
-        return None if written else Stamp(None, 60 * hours + int(second) + part)
+        return None if written else Stamp(None, 60 * hours + int(second) + part, within_hour=True)
     seconds = 3600 * hours + 60 * int(second) + int(third or 0) + part
     return Stamp(written, seconds, not (third or half or written), _offset(zone) if zone else None)
+
+
+def half_of_day(word: str) -> int | None:
+    """The seconds that a word for AM or PM adds to a time."""
+    return _HALVES.get(re.sub(r"[.\s]", "", word.lower()))
+
+
+def _in_english(text: str) -> str:
+    """Rewrite "1:05:00 odp." and "2024. 1. 31. 오후 1:05:00" with am or pm."""
+    text = re.sub(r"^(\d+)\. ?(\d+)\. ?(\d+)\.?(?= |$)", r"\1.\2.\3", text)
+    for form in _HALF_BESIDE_TIME:
+        if (match := form.fullmatch(text)) and (half := half_of_day(match["half"])) is not None:
+            return f"{match['date']}{match['time']} {'pm' if half else 'am'}"
+    return text
 
 
 def _date_first(text: str) -> str:

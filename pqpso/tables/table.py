@@ -2,35 +2,43 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pqpso.errors import InputError
-from pqpso.tables.cells import Row, is_missing, shown
-from pqpso.tables.keys import ReadingKeys
+from pqpso.tables.cells import Kind, is_missing, kind_of, shown
+from pqpso.tables.keys import ReadingKeys, advice
 from pqpso.tables.names import match_columns
+from pqpso.tables.rows import Rows
 
 
 @dataclass(eq=False)
 class Table:
-    """`notes` tell how the file was read. `warnings` tell what was left out or assumed."""
+    """`notes` tell how the file was read. `warnings` tell what was left out or assumed.
+
+    A `series` has one row for each time or node. Unless the table `is_record`, its rows are
+    separately named things, and neighbours need not be alike.
+    """
 
     place: str
     keys: ReadingKeys
-    names: list[str]
-    rows: list[Row]
+    names: list[str] = field(default_factory=list)
+    rows: Rows = field(default_factory=lambda: Rows.of([]))
+    series: bool = False
+    is_record: bool = True
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def cells(self, column: int) -> list[str]:
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
+        return self.rows.column(column)
+
+    def kind(self, cell: str) -> Kind:
+        return Kind.MISSING if self.keys.missing and self.lacks(cell) else kind_of(cell)
 
     def lacks(self, cell: str) -> bool:
         """Whether a cell stands for a missing value, by custom or by the job's word."""
-        marks = self.keys.missing
-        if is_missing(cell):
-            return True
-        return marks is not None and any(
-            cell.lower() == str(mark).strip().lower() for mark in marks
-        )
+        words = (mark for mark in self.keys.missing or () if isinstance(mark, str))
+        return is_missing(cell) or any(cell.lower() == word.strip().lower() for word in words)
 
     def title(self, column: int) -> str:
         named = column < len(self.names) and self.names[column]
@@ -50,10 +58,16 @@ class Table:
                 columns[name] = found[0]
         return columns
 
-    def about(self, row: int, column: int) -> str:
+    def about(self, row: int | np.integer, column: int) -> str:
         """The start of a message about one cell."""
         line, cell = self.rows[row].line, self.rows[row].cell(column)
         return f"{self.place}, line {line}: column {self.title(column)} holds {shown(cell)}"
+
+    def ending_advice(self, line: int) -> str:
+        """A way out for a message about a line that may be past the table's end."""
+        if line == self.rows.lines[0]:
+            return ""
+        return f" Or does the table end before it? {advice(f'last_line = {line - 1}')}"
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.place}: {message}")

@@ -5,6 +5,9 @@ from datetime import datetime, time, timedelta
 
 import openpyxl
 import pytest
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import Table, TableCell, TableRow
 
 from pqpso.errors import InputError
 
@@ -118,6 +121,72 @@ def workbook(**sheets):
 def test_a_workbook_gives_the_sheet_that_has_the_columns(series, times):
     rows = [["Run 3"], [], [None, "Time", "TC"], [None, times[0], 1.234], [None, times[1], "2,5"]]
     assert series(workbook(Notes=[["Read me"]], Log=rows)) == ([0, 90], [1.234, 2.5])
+
+
+def xls(rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Log")
+    style = xlwt.easyxf(num_format_str="yyyy-mm-dd hh:mm")
+    for line, row in enumerate(rows):
+        for column, value in enumerate(row):
+            sheet.write(line, column, value, *[style] * isinstance(value, datetime))
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def ods(rows):
+    book, table = OpenDocumentSpreadsheet(), Table(name="Log")
+    for row in rows:
+        table.addElement(line := TableRow())
+        for value in row:
+            if isinstance(value, datetime):
+                line.addElement(TableCell(valuetype="date", datevalue=value.isoformat()))
+            elif isinstance(value, str):
+                line.addElement(TableCell(valuetype="string", stringvalue=value))
+            else:
+                line.addElement(TableCell(valuetype="float", value=value))
+    book.spreadsheet.addElement(table)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("save", [xls, ods, lambda rows: workbook(Log=rows)])
+def test_every_kind_of_workbook_is_read(series, save):
+    content = save(
+        [
+            ["Time", "Channel", ""],
+            ["", 101, 102],
+            [datetime(2024, 1, 2, 23, 59), 7, 1.5, "", "Gain", 2],
+            [datetime(2024, 1, 3), 7, 2],
+            [datetime(2024, 1, 3, 0, 1), 7, 3],
+            ["Samples", 3, 3],
+        ]
+    )
+    assert series(content, sensors={"102": 0}) == ([0, 60, 120], [1.5, 2, 3])
+    assert series(content, sensors={"102": 0}, last_line=4) == ([0, 60], [1.5, 2])
+
+
+@pytest.mark.parametrize("epoch", [openpyxl.utils.datetime.WINDOWS_EPOCH, datetime(1904, 1, 1)])
+def test_a_workbooks_clock_may_pass_24_hours(series, epoch):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["Time", "TC"])
+    for days in (0.5, 1, 2.25):
+        book.active.append([days, 1])
+        book.active.cell(book.active.max_row, 1).number_format = "h:mm:ss"
+    book.save(content := io.BytesIO())
+    assert series(content.getvalue(), time_unit="d")[0] == [0, 0.5, 1.75]
+
+
+def test_a_stray_cell_in_the_far_corner_does_no_harm(load):
+    book = openpyxl.Workbook()
+    for row in [["Time", "TC"], [0, 1.5]]:
+        book.active.append(row)
+    book.active["XFD1048576"] = "solver_opt"
+    book.save(content := io.BytesIO())
+    loaded = load(content.getvalue())
+    assert loaded.measurements.values.tolist() == [1.5]
+    assert "stray cells" in loaded.warnings[0]
 
 
 def test_a_choice_of_sheets_is_left_to_the_job(series):
