@@ -72,8 +72,9 @@ def test_a_wrong_name_gets_a_suggestion():
 
 
 def test_the_manual_names_every_input_problem_and_case():
-    manual = (JOBS.parent / "docs" / "models.md").read_text()
     kinds = {find_case(name).job["model"]["kind"] for name in PROBLEMS}
+    pages = [page for name in ("models", *kinds) for page in JOBS.parent.glob(f"docs/{name}*.md")]
+    manual = "".join(page.read_text() for page in pages)
     words = [key for kind in kinds for key in model_class(kind).inputs]
     words += [word for pair in CASES for word in pair]
     assert [word for word in words if f"`{word}`" not in manual] == []

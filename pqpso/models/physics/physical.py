@@ -12,6 +12,8 @@ from pqpso.models.model import Model, Parameter, Setup
 
 MOST_DEFAULT_NODES = 201
 FEWEST_DEFAULT_NODES = 11
+# The nth mode of a profile fades n² times as fast as the first, and is soon lost in the noise.
+NODES_A_SENSOR = 4
 
 
 class PhysicalModel(Model):
@@ -178,6 +180,12 @@ def even_grid(start: float, end: float, places: Array) -> Array:
     gaps = gaps[gaps > 1e-9 * (end - start)]
     nodes = round((end - start) / gaps.mean()) + 1 if len(gaps) else len(places)
     return np.linspace(start, end, min(max(nodes, FEWEST_DEFAULT_NODES), MOST_DEFAULT_NODES))
+
+
+def profile_grid(start: float, end: float, places: Array) -> Array:
+    """Even nodes for a profile that diffuses, of which a sensor's history can fix only a few."""
+    supported = NODES_A_SENSOR * len(np.unique(places)) + 3
+    return np.linspace(start, end, min(len(even_grid(start, end, places)), supported))
 
 
 def require_size(readings: int, name: str, nodes: int, most: int) -> None:

@@ -19,6 +19,16 @@ def curve(grid, values, over=None):
     return Curve(grid, np.asarray(values(grid) if callable(values) else values, dtype=float), over)
 
 
+def layers(*rows):
+    """The inputs of a slab's layers, from rows of thickness, K, C and perhaps a resistance."""
+    keys = ("thickness", "conductivity", "heat_capacity", "resistance")
+    return {
+        f"layers.{number}.{key}": value
+        for number, row in enumerate(rows, 1)
+        for key, value in zip(keys, row, strict=False)
+    }
+
+
 def make_setup(kind, data, readings=None, **inputs):
     specs = model_class(kind).inputs
     known = {name: spec.default for name, spec in specs.items() if spec.default is not None}
@@ -29,7 +39,9 @@ def make_setup(kind, data, readings=None, **inputs):
             parameters.append(Parameter(name=name, **value))
         else:
             known[name] = value
-    columns = np.broadcast_arrays(*(np.asarray(column, dtype=float) for column in data.values()))
+    columns = np.broadcast_arrays(
+        *(np.asarray(column, str if name == "quantity" else float) for name, column in data.items())
+    )
     data = {name: column.flatten() for name, column in zip(data, columns, strict=True)}
     return Setup(known=known, parameters=tuple(parameters), data=data, readings=readings)
 

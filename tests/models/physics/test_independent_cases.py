@@ -1,5 +1,6 @@
 """Each model against readings from another solver: finite elements, a stiff ODE solver, kernels."""
 
+import json
 import pickle
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pqpso
 from pqpso.job.assemble import load_job
 from pqpso.job.problems.registry import find_case
 
@@ -39,3 +41,19 @@ def test_the_truth_gives_the_readings(folder, problem, tolerance):
     copy.prepare()
     copy.predict(point[::-1].copy() if len(fine) == 1 else 1.1 * point)
     np.testing.assert_array_equal(copy.predict(point), found)
+
+
+def test_a_coating_its_gap_and_its_emissivity_are_recovered():
+    folder = CASES / "coated_plate"
+    found = pqpso.solve(folder / "job.toml", method="lm").unknowns
+    for name, truth in json.loads((folder / "truth.json").read_text()).items():
+        assert found[name].value == pytest.approx(truth["value"], abs=4 * truth["std"])
+        assert found[name].std == pytest.approx(truth["std"], rel=0.25)
+
+
+def test_a_slow_sensor_gives_the_flux_into_a_bore():
+    folder = CASES / "slow_sensor"
+    flux = pqpso.solve(folder / "job.toml").unknowns["left_flux"]
+    t, truth = np.loadtxt(folder / "truth_left_flux.csv", delimiter=",", skiprows=1).T
+    error = np.sqrt(np.mean((np.interp(t, flux.grid, flux.value) - truth) ** 2))
+    assert error < 1.3 * float((folder / "yardstick_rms.txt").read_text())

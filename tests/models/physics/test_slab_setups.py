@@ -82,7 +82,6 @@ def test_the_linear_march_agrees_with_the_compiled_one():
 def test_length_and_source_position_may_be_unknown():
     inputs = UNIT | {"source": 1.0, "right_temperature": 0.0}
     model = build("slab", DATA, **inputs | {"length": NUMBER, "source_position": unknown(0, 1)})
-    assert not model.has_jacobian
     expected = predict("slab", DATA, **inputs | {"length": 1.3, "source_position": 0.7})
     np.testing.assert_allclose(model.predict(np.array([1.3, 0.7])), expected, atol=1e-4)
 

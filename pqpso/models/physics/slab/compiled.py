@@ -4,21 +4,56 @@ Numba renews a kernel's cache only when the kernel's own file changes. After edi
 a constant that a kernel imports, delete this package's `__pycache__`.
 """
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+from numba.core import event
 from numba.extending import register_jitable
 
 from pqpso.arrays import Array, Indices
-from pqpso.models.physics.slab.system import AMBIENT, END_WIDTH, FLUX, SURFACE, TRANSFER, Tables
+from pqpso.models.physics.slab.arrays import (
+    AMBIENT,
+    EMISSIVITY,
+    END_WIDTH,
+    FLUX,
+    STEFAN_BOLTZMANN,
+    SURFACE_EMISSIVITY,
+    SURFACE_H,
+    SURROUNDINGS,
+    TRANSFER,
+    Body,
+    Tables,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 # The columns of a cell, which is a table between two nodes, or beyond its first or last one.
 LOW, HIGH, ANCHOR, VALUE, SLOPE, INTEGRAL = range(6)
+# The columns of a banded matrix, or of its factors. The row of a node holds its couplings with the
+# two nodes before it: in its own equation (below the diagonal), and in theirs (above).
+DIAGONAL, BELOW, FAR_BELOW, ABOVE, FAR_ABOVE = range(5)
+
+
+class _CompilingNotice(event.Listener):
+    """Explains the wait, once. Numba raises no event for a kernel that it finds in its cache."""
+
+    told = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.told = True
+            notice = "Numba is compiling the slab's solver. Later runs will not wait for this."
+            print(f"pqpso: {notice}", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
 
 
 def kernel(function: Function) -> Function:
@@ -35,11 +70,11 @@ def helper(function: Function) -> Function:
 
 
 @kernel
-def build_cells(tables: Tables, nodes: int) -> tuple[Array, Indices]:
-    """The cells of all tables, and for each table and node the cell to start a search from."""
+def build_cells(tables: Tables) -> tuple[Array, Indices]:
+    """The cells of all tables, and for each property and node the cell to start a search from."""
     count = len(tables.starts) - 1
     cells = np.zeros((len(tables.grid) + count, 6))
-    cursors = np.zeros((count, nodes), dtype=np.intp)
+    cursors = np.zeros(tables.of_node.shape, dtype=np.intp)
     for table in range(count):
         first, end = tables.starts[table], tables.starts[table + 1]
         total = 0.0
@@ -54,22 +89,34 @@ def build_cells(tables: Tables, nodes: int) -> tuple[Array, Indices]:
                 width = tables.grid[above] - tables.grid[below]
                 cells[cell, SLOPE] = (tables.values[above] - tables.values[below]) / width
                 total += width * (tables.values[above] + tables.values[below]) / 2
-        for node in range(nodes):
-            cursors[table, node] = first + table
+    for kind in range(len(cursors)):
+        for node, table in enumerate(tables.of_node[kind]):
+            cursors[kind, node] = tables.starts[table] + table
     return cells, cursors
+
+
+@kernel
+def build_bands(stiffness: Array) -> Array:
+    """The stiffness as a banded matrix, into which `factorise` writes the contacts."""
+    bands = np.zeros((len(stiffness), 5))
+    for node in range(len(stiffness)):
+        bands[node, DIAGONAL] = stiffness[node, 0]
+        bands[node, BELOW] = bands[node, ABOVE] = stiffness[node, 1]
+        bands[node, FAR_BELOW] = bands[node, FAR_ABOVE] = stiffness[node, 2]
+    return bands
 
 
 @helper
 def look_up(
-    cells: Array, cursors: Indices, table: int, node: int, u: float
+    cells: Array, cursors: Indices, kind: int, node: int, u: float
 ) -> tuple[float, float, float]:
-    """A table's integral, value and slope at u. The search starts where the node last was."""
-    cell = np.uintp(cursors[table, node])
+    """A property's integral, value and slope at u. The search starts where the node last was."""
+    cell = np.uintp(cursors[kind, node])
     while u < cells[cell, LOW]:
         cell -= np.uintp(1)
     while u > cells[cell, HIGH]:
         cell += np.uintp(1)
-    cursors[table, node] = cell
+    cursors[kind, node] = cell
     offset = u - cells[cell, ANCHOR]
     value = cells[cell, VALUE] + offset * cells[cell, SLOPE]
     integral = cells[cell, INTEGRAL] + offset * (cells[cell, VALUE] + value) / 2
@@ -77,42 +124,78 @@ def look_up(
 
 
 @helper
-def exchange(
-    cells: Array, cursors: Indices, drive: Array, state: int, end: int, u: float
-) -> tuple[float, float]:
-    """The heat that an end at u takes in, and how fast that falls as u rises."""
-    first = END_WIDTH * end
-    _, factor, slope = look_up(cells, cursors, SURFACE + end, 0, u)
-    transfer, difference = drive[state, first + TRANSFER], drive[state, first + AMBIENT] - u
-    heat = drive[state, first + FLUX] + transfer * factor * difference
-    return heat, transfer * (factor - slope * difference)
+def black_body(body: Body, u: float) -> tuple[float, float]:
+    """σT⁴ and its slope. It goes on falling below absolute zero, where only an iterate can be."""
+    kelvin = u + body.kelvin_at_zero
+    cube = STEFAN_BOLTZMANN * kelvin * kelvin * abs(kelvin)
+    return cube * kelvin, 4 * cube
 
 
 @helper
-def factorise(stiffness: Array, diagonal: Array, factors: Array) -> float:
-    """L·D·Lᵀ of the stiffness plus a diagonal, as 1/D and two bands. Returns the least 1/D."""
-    inverse = inverse_before = near = 0.0
+def exchange(
+    body: Body, cells: Array, cursors: Indices, drive: Array, state: int, end: int, u: float
+) -> tuple[float, float]:
+    """The heat that an end at u takes in, and how fast that falls as u rises."""
+    first, node = END_WIDTH * end, end * (len(body.mass) - 1)
+    _, factor, slope = look_up(cells, cursors, SURFACE_H, node, u)
+    transfer, difference = drive[state, first + TRANSFER], drive[state, first + AMBIENT] - u
+    heat = drive[state, first + FLUX] + transfer * factor * difference
+    loss = transfer * (factor - slope * difference)
+    emissivity = drive[state, first + EMISSIVITY]
+    if emissivity != 0:
+        _, factor, slope = look_up(cells, cursors, SURFACE_EMISSIVITY, node, u)
+        emitted, rise = black_body(body, u)
+        difference = black_body(body, drive[state, first + SURROUNDINGS])[0] - emitted
+        heat += emissivity * factor * difference
+        loss += emissivity * (factor * rise - slope * difference)
+    return body.end_areas[end] * heat, body.end_areas[end] * loss
+
+
+@helper
+def factorise(
+    body: Body, bands: Array, diagonal: Array, resistance: Array, factors: Array
+) -> float:
+    """L·D·U of the stiffness, a diagonal and the couplings, all acting on dΦ = du/`resistance`.
+
+    The factors hold 1/D on their diagonal, and the least of those is returned.
+    """
+    for contact, first in enumerate(body.contacts):
+        coupling = body.couplings[contact]
+        for row in range(3):
+            node = first + row
+            own = coupling[row, row] * resistance[node]
+            bands[node, DIAGONAL] = body.stiffness[node, 0] + own
+            for back in range(1, row + 1):
+                bands[node, BELOW + back - 1] = coupling[row, row - back] * resistance[node - back]
+                bands[node, ABOVE + back - 1] = coupling[row - back, row] * resistance[node]
+    inverse = inverse_before = below = above = 0.0
     least = np.inf
     for node in range(len(diagonal)):
-        far = stiffness[node, 2] * inverse_before
-        coupling = stiffness[node, 1] - stiffness[node, 2] * near
-        near = coupling * inverse
-        pivot = stiffness[node, 0] + diagonal[node] - far * stiffness[node, 2]
-        inverse_before, inverse = inverse, 1 / (pivot - coupling * coupling * inverse)
-        factors[node, 0], factors[node, 1], factors[node, 2] = inverse, near, far
+        far_below = bands[node, FAR_BELOW] * inverse_before
+        factors[node, FAR_BELOW] = far_below
+        factors[node, FAR_ABOVE] = bands[node, FAR_ABOVE] * inverse_before
+        in_row = bands[node, BELOW] - bands[node, FAR_BELOW] * above
+        in_column = bands[node, ABOVE] - bands[node, FAR_ABOVE] * below
+        below, above = in_row * inverse, in_column * inverse
+        pivot = bands[node, DIAGONAL] + diagonal[node] - far_below * bands[node, FAR_ABOVE]
+        inverse_before, inverse = inverse, 1 / (pivot - in_row * in_column * inverse)
+        factors[node, DIAGONAL], factors[node, BELOW], factors[node, ABOVE] = inverse, below, above
         least = min(least, inverse)
     return least
 
 
 @helper
-def solve(factors: Array, values: Array) -> None:
-    """Replace a right-hand side by the solution."""
+def solve(factors: Array, values: Array, down: int, up: int) -> None:
+    """Replace a right-hand side by the solution.
+
+    `down` is BELOW and `up` is ABOVE, or the reverse for the transposed matrix.
+    """
     last = before = 0.0
     for node in range(len(values)):
-        before, last = last, values[node] - factors[node, 2] * before - factors[node, 1] * last
-        values[node] = last
+        value = values[node] - factors[node, down + 1] * before - factors[node, down] * last
+        values[node], before, last = value, last, value
     owed = owed_next = 0.0
     for node in range(len(values) - 1, -1, -1):
-        value = values[node] * factors[node, 0] - owed
-        owed, owed_next = owed_next + factors[node, 1] * value, factors[node, 2] * value
+        value = values[node] * factors[node, DIAGONAL] - owed
+        owed, owed_next = owed_next + factors[node, up] * value, factors[node, up + 1] * value
         values[node] = value

@@ -2,9 +2,22 @@
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.models.physics.sdirk import MIXING, SHARES, STAGES
+from pqpso.models.physics.slab.arrays import (
+    CAPACITY,
+    CONDUCTIVITY,
+    SIDE_AMBIENT,
+    SIDE_TRANSFER,
+    SOURCE,
+    Body,
+    Sensors,
+    Tables,
+)
 from pqpso.models.physics.slab.compiled import (
+    ABOVE,
+    BELOW,
+    build_bands,
     build_cells,
     exchange,
     factorise,
@@ -13,93 +26,149 @@ from pqpso.models.physics.slab.compiled import (
     look_up,
     solve,
 )
-from pqpso.models.physics.slab.system import CAPACITY, CONDUCTIVITY, SOURCE, Body, Sensors, Tables
 
 # A correction below this share of the range of temperatures leaves an error of about its square.
 TOLERANCE = 1e-6
 PLAIN_ITERATIONS = 3
 MOST_ITERATIONS = 500
+# The rows of a stage's work space: Φ, C, 1/K, each node's gain, and how that falls as Φ rises.
+POTENTIAL, CAPACITIES, RESISTANCE, GAIN, LOSS = range(5)
 
 
 @kernel
 def march(
-    body: Body, tables: Tables, drive: Array, start: Array, linear: bool
+    body: Body, tables: Tables, drive: Array, start: Array, fields: int, linear: bool
 ) -> tuple[Array, int]:
-    """The temperatures at every state, and how many steps converged.
+    """Every state, with Φ after the temperatures if `fields` is 2, and how many steps converged.
 
     Where the equations are `linear` in the temperature, one iteration is exact.
     """
-    mass, stiffness, load, rates = body
-    nodes = len(start)
-    cells, cursors = build_cells(tables, nodes)
-    states = np.empty((len(drive), nodes))
-    heat = np.empty((STAGES + 1, nodes))
+    nodes, mass = len(start), body.mass
+    cells, cursors = build_cells(tables)
+    bands, factors = build_bands(body.stiffness), np.empty((nodes, 5))
+    states = np.empty((len(drive), fields * nodes))
+    heat, work = np.empty((STAGES + 1, nodes)), np.empty((5, nodes))
+    potential, capacity, resistance = work[POTENTIAL], work[CAPACITIES], work[RESISTANCE]
+    change, diagonal = work[GAIN], work[LOSS]
     u, earlier, speed = start.copy(), np.empty(nodes), np.zeros(nodes)
-    potential, capacity, resistance = np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    diagonal, residual, factors = np.empty(nodes), np.empty(nodes), np.empty((nodes, 3))
     coldest = hottest = start[0]
     for node in range(nodes):
         states[0, node] = start[node]
         heat[STAGES, node] = look_up(cells, cursors, CAPACITY, node, start[node])[0]
+        if fields > 1:
+            states[0, nodes + node] = look_up(cells, cursors, CONDUCTIVITY, node, start[node])[0]
 
     for state in range(1, len(drive)):
         step, slot = (state - 1) // STAGES, (state - 1) % STAGES + 1
-        rate, origin = rates[step], STAGES * step
+        rate, origin = body.rates[step], STAGES * step
         _begin_stage(heat, slot, earlier)
         for node in range(nodes):
             u[node] = states[origin, node] + speed[node] * SHARES[slot] / rate
-        reach, previous = np.inf, 0.0
+        reach, previous, low, high = np.inf, 0.0, coldest, hottest
         for iteration in range(MOST_ITERATIONS):
-            for node in range(nodes):
-                content, capacity[node], _ = look_up(cells, cursors, CAPACITY, node, u[node])
-                potential[node], value, _ = look_up(cells, cursors, CONDUCTIVITY, node, u[node])
-                heat[slot, node], resistance[node] = content, 1 / value
-                diagonal[node] = rate * mass[node] * capacity[node] * resistance[node]
-                stored = rate * mass[node] * (content - earlier[node])
-                residual[node] = load[node] * drive[state, SOURCE] - stored
-            _conduct(stiffness, potential, residual)
-            for end in range(2):
-                node = end * (nodes - 1)
-                taken, loss = exchange(cells, cursors, drive, state, end, u[node])
-                residual[node] += taken
-                diagonal[node] += loss * resistance[node]
-            if factorise(stiffness, diagonal, factors) <= 0:
+            _balance(body, cells, cursors, drive, state, u, earlier, heat[slot], work)
+            while factorise(body, bands, diagonal, resistance, factors) <= 0:
+                if min(diagonal[0], diagonal[-1]) >= 0 or not np.isfinite(
+                    diagonal[0] + diagonal[-1]
+                ):
+                    break
                 # On the unstable side of a peak of h(u), Newton would walk the wrong way.
                 diagonal[0], diagonal[-1] = max(diagonal[0], 0), max(diagonal[-1], 0)
-                factorise(stiffness, diagonal, factors)
-            solve(factors, residual)
+            solve(factors, change, BELOW, ABOVE)
 
             largest = 0.0
             for node in range(nodes):
-                residual[node] *= resistance[node]
-                if abs(residual[node]) > abs(largest):
-                    largest = residual[node]
+                potential[node] += change[node]
+                change[node] *= resistance[node]
+                if abs(change[node]) > abs(largest) and mass[node] > 0:
+                    largest = change[node]
             # Late corrections that turn round are jumping across a peak of a table: close in.
             turned = iteration > PLAIN_ITERATIONS and largest * previous < 0
             reach = abs(previous) / 2 if turned else 1.1 * reach
             damping = min(reach / abs(largest), 1.0)
             previous = damping * largest
-            swing = hottest - coldest + 1e-6 * abs(hottest)
-            converged = linear or abs(largest) <= TOLERANCE * swing
+            converged = linear or abs(largest) <= TOLERANCE * (high - low + 1e-6 * abs(high))
             for node in range(nodes):
-                change = residual[node] if converged else damping * residual[node]
-                u[node] += change
-                heat[slot, node] += capacity[node] * change
+                taken = change[node] if converged else damping * change[node]
+                u[node] += taken
+                heat[slot, node] += capacity[node] * taken
             if converged:
                 break
-            coldest, hottest = _widened(coldest, hottest, u)
+            low, high = _widened(coldest, hottest, u, mass)
         else:
             return states, step
+        coldest, hottest = low, high
         for node in range(nodes):
             states[state, node] = u[node]
             speed[node] = (u[node] - states[origin, node]) * rate / SHARES[slot]
-    return states, len(rates)
+        for node in range((fields - 1) * nodes):
+            states[state, nodes + node] = potential[node]
+    return states, len(body.rates)
+
+
+@kernel
+def gains(body: Body, tables: Tables, drive: Array, states: Array) -> Array:
+    """What each node gains beyond what it stores, at each state. It is zero in their own body."""
+    nodes = len(body.mass)
+    cells, cursors = build_cells(tables)
+    heat, work, earlier = np.empty((STAGES + 1, nodes)), np.empty((5, nodes)), np.empty(nodes)
+    found = np.zeros((len(drive), nodes))
+    for node in range(nodes):
+        heat[STAGES, node] = look_up(cells, cursors, CAPACITY, node, states[0, node])[0]
+    for state in range(1, len(drive)):
+        slot = (state - 1) % STAGES + 1
+        _begin_stage(heat, slot, earlier)
+        _balance(body, cells, cursors, drive, state, states[state], earlier, heat[slot], work)
+        for node in range(nodes):
+            found[state, node] = work[GAIN, node]
+    return found
 
 
 @helper
-def _widened(coldest: float, hottest: float, u: Array) -> tuple[float, float]:
+def _balance(
+    body: Body,
+    cells: Array,
+    cursors: Indices,
+    drive: Array,
+    state: int,
+    u: Array,
+    earlier: Array,
+    heat: Array,
+    work: Array,
+) -> None:
+    """Fill in the heat and the work space of a stage at the temperatures u."""
+    nodes, rate = len(earlier), body.rates[(state - 1) // STAGES]
+    source, air = drive[state, SOURCE], drive[state, SIDE_AMBIENT]
+    cooling = body.sides * drive[state, SIDE_TRANSFER]
+    for node in range(nodes):
+        content, capacity, _ = look_up(cells, cursors, CAPACITY, node, u[node])
+        work[POTENTIAL, node], conductivity, _ = look_up(
+            cells, cursors, CONDUCTIVITY, node, u[node]
+        )
+        heat[node], work[CAPACITIES, node] = content, capacity
+        work[RESISTANCE, node] = resistance = 1 / conductivity
+        work[LOSS, node] = body.mass[node] * (rate * capacity + cooling) * resistance
+        spent = rate * (content - earlier[node]) + cooling * (u[node] - air)
+        work[GAIN, node] = body.load[node] * source - body.mass[node] * spent
+    _conduct(body.stiffness, work[POTENTIAL], work[GAIN])
+    for contact, first in enumerate(body.contacts):
+        for row in range(3):
+            coupling = body.couplings[contact, row]
+            # The two faces have opposite weights, and their difference loses the fewest digits.
+            flow = coupling[0] * (u[first] - u[first + 2]) + coupling[1] * u[first + 1]
+            work[GAIN, first + row] -= flow
+    for end in range(2):
+        node = end * (nodes - 1)
+        taken, loss = exchange(body, cells, cursors, drive, state, end, u[node])
+        work[GAIN, node] += taken
+        work[LOSS, node] += loss * work[RESISTANCE, node]
+
+
+@helper
+def _widened(coldest: float, hottest: float, u: Array, mass: Array) -> tuple[float, float]:
     for node in range(len(u)):
-        coldest, hottest = min(coldest, u[node]), max(hottest, u[node])
+        if mass[node] > 0:
+            coldest, hottest = min(coldest, u[node]), max(hottest, u[node])
     return coldest, hottest
 
 
@@ -130,13 +199,13 @@ def _conduct(stiffness: Array, potential: Array, gain: Array) -> None:
 
 @kernel
 def read(sensors: Sensors, states: Array) -> Array:
-    order, starts, slot_weights, first_node, node_weights = sensors
+    order, starts, slot_weights, first_node, node_weights, _ = sensors
     readings = np.zeros(len(order))
     for step in range(len(starts) - 1):
         for index in range(starts[step], starts[step + 1]):
             row = order[index]
             for slot in range(STAGES + 1):
-                for corner in range(3):
+                for corner in range(node_weights.shape[1]):
                     weight = slot_weights[row, slot] * node_weights[row, corner]
                     readings[row] += weight * states[STAGES * step + slot, first_node[row] + corner]
     return readings

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -10,27 +10,28 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import PhysicalModel, even_grid, extent
-from pqpso.models.physics.piecewise import as_curve
+from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.sdirk import STAGES
-from pqpso.models.physics.slab import linear, resolution
-from pqpso.models.physics.slab.inputs import INPUTS, check, temperatures_reached, variable
-from pqpso.models.physics.slab.system import (
-    CHANNELS,
-    TABLES,
-    Body,
-    Columns,
-    Sensors,
-    System,
-    Tables,
-)
+from pqpso.models.physics.slab import grids, linear, resolution
+from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
+from pqpso.models.physics.slab.checks import check
+from pqpso.models.physics.slab.inputs import INPUTS, SENSOR_KEYS, radiates, variable
+from pqpso.models.physics.slab.system import CHANNELS, COEFFICIENTS, System
 
-TEMPERATURE_NODES = 41
-MOST_NODES_HALVED = 150
 MOST_STORED_TEMPERATURES = 100_000_000
 # Beyond these, the dense matrices of the NumPy march cost more than the import of Numba.
 MOST_NUMPY_NODES = 120
 MOST_NUMPY_STEPS = 4000
+# The share of a dimension by which it is moved to see how the body's matrices change.
+SHAPE_STEP = 1e-6
+
+
+class Solution(NamedTuple):
+    body: Body
+    tables: Tables
+    drive: Array
+    sensors: Sensors
+    states: Array
 
 
 class Slab(PhysicalModel):
@@ -38,32 +39,30 @@ class Slab(PhysicalModel):
 
     coordinates = ("t", "x")
     inputs: ClassVar[Mapping[str, InputSpec]] = INPUTS
+    sensor_keys: ClassVar[Mapping[str, InputSpec]] = SENSOR_KEYS
+    has_jacobian = has_gradient = True
 
     def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
         super().__init__(setup, refinement)
         check(setup)
         self._steps = self.count("steps", resolution.default_steps(setup), 1, 100_000)
         self._elements = self.count("elements", resolution.default_elements(setup), 1, 2000)
-        self._linear_in_u = all(variable(setup, name) != "temperature" for name in TABLES)
-        additive = {"initial", *CHANNELS} - set(TABLES)
+        over = {variable(setup, name) for name in (*setup.known, *self.unknown)}
+        self._linear_in_u = "temperature" not in over and not radiates(setup)
+        additive = {"initial", *CHANNELS} - set(COEFFICIENTS)
         self.linear = self._linear_in_u and set(self.unknown) <= additive
-        self.has_jacobian = self.has_gradient = not {"length", "source_position"} & {*self.unknown}
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array | None:
         check(setup)
-        if over == "t":
-            # With one node a reading, a jump between two readings overshoots by a quarter.
-            grid = even_grid(0, setup.data["t"].max(), setup.data["t"])
-            return (
-                np.linspace(0, grid[-1], 2 * len(grid) - 1)
-                if len(grid) <= MOST_NODES_HALVED
-                else grid
-            )
-        if over == "x":
-            return even_grid(0, extent(setup, "length")[1], setup.data["x"])
-        low, high = temperatures_reached(setup)
-        return np.linspace(low, high, TEMPERATURE_NODES) if low < high else None
+        return grids.default_grid(over, setup)
+
+    def with_setup(self, setup: Setup) -> Self:
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), setup=setup, _edges=self._edges)
+        for cached in ("system", "_columns", "_response"):
+            vars(changed).pop(cached, None)
+        return changed
 
     def prepare(self) -> None:
         if self._in_numpy:
@@ -77,92 +76,157 @@ class Slab(PhysicalModel):
         body = body._replace(rates=body.rates[:1])
         sensors = sensors._replace(starts=sensors.starts[:2])
         tables, drive = self.system.tables(inputs), self.system.drive(inputs)[: STAGES + 1]
-        states, _ = march.march(body, tables, drive, np.zeros_like(elements.x), True)
+        start = self.system.start(inputs, elements)
+        states, _ = march.march(body, tables, drive, start, sensors.fields, True)
         march.read(sensors, states)
-        if self.has_jacobian:
-            derivatives.tangent(body, tables, drive, sensors, self._columns, states)
+        derivatives.tangent(body, tables, drive, sensors, self.system.columns(elements), states)
+        if self._reshaping:
+            march.gains(body, tables, drive, states)
 
     def simulate(self, point: Array) -> Array:
         inputs = self.setup.inputs(point)
-        elements, _, sensors = self.system.place(inputs)
         if self._in_numpy:
-            start = as_curve(inputs["initial"])(elements.x)[:, None]
-            drive = self.system.drive(inputs)
-            return linear.march(self._uniform_body(inputs), sensors, drive, start)[:, 0]
+            start = self.system.start(inputs, self.system.place(inputs).elements)
+            return self._march_in_numpy(inputs, start[:, None])[:, 0]
         from pqpso.models.physics.slab.march import read
 
-        return read(sensors, self._march(inputs)[-1])
+        solution = self._march(inputs)
+        return read(solution.sensors, solution.states)
 
     def differentiate(self, point: Array) -> Array:
         inputs = self.setup.inputs(point)
-        sensors, columns = self.system.place(inputs)[2], self._columns
         if self._in_numpy:
-            body, drive = self._uniform_body(inputs), self.system.drive(inputs)
-            return linear.march(body, sensors, drive, columns.initial, columns)
+            return self._march_in_numpy(inputs, self._columns.initial, self._columns)
         from pqpso.models.physics.slab.derivatives import tangent
 
-        body, tables, drive, states = self._march(inputs)
-        return tangent(body, tables, drive, sensors, columns, states)
+        body, tables, drive, sensors, states = solution = self._march(inputs)
+        columns, by_shape = self._columns_at(inputs, solution)
+        jacobian = tangent(body, tables, drive, sensors, columns, states)
+        jacobian[:, columns.shaping] += by_shape.T
+        return jacobian
 
     def adjoint(self, point: Array, weights: Array) -> Array:
         from pqpso.models.physics.slab.derivatives import adjoint
 
         inputs = self.setup.inputs(point)
-        body, tables, drive, states = self._march(inputs)
-        by_state = _spread(self.system.place(inputs)[2], weights, states.shape)
-        return adjoint(body, tables, drive, by_state, self._columns, states)
+        body, tables, drive, sensors, states = solution = self._march(inputs)
+        columns, by_shape = self._columns_at(inputs, solution)
+        by_state = _spread(sensors, weights, states.shape)
+        gradient = adjoint(body, tables, drive, by_state, columns, states)
+        gradient[columns.shaping] += by_shape @ weights
+        return gradient
+
+    def spans(self, point: Array) -> dict[str, tuple[float, float]]:
+        """The least and the greatest temperature at which each unknown function of it is used."""
+        # Stages may overshoot, and a steady start begins from a guess.
+        states = self._march(self.setup.inputs(point)).states[::STAGES][self.system.times >= 0]
+        used = {
+            name: states[:, self.system.nodes_of(name)]
+            for name, parameter in self.unknown.items()
+            if parameter.over == "temperature"
+        }
+        return {name: (float(u.min()), float(u.max())) for name, u in used.items()}
 
     @cached_property
     def system(self) -> System:
-        times = resolution.step_edges(self.setup, self._steps, self.refinement)
-        shares = resolution.element_edges(self.setup, self._elements, times, self.refinement)
-        if STAGES * len(times) * 2 * len(shares) > MOST_STORED_TEMPERATURES:
-            raise InputError(
-                f"The slab needs {len(times) - 1:,} time steps of {len(shares) - 1:,} elements, "
-                f"and their product may be {MOST_STORED_TEMPERATURES // (2 * STAGES):,} at most. "
-                "Lower model.steps, model.elements or the unknowns' points."
-            )
+        times, shares = self._edges
+        times = resolution.with_moving_edges(self.setup, times, self._steps, self.refinement)
         return System(self.setup, times, shares)
 
     @cached_property
+    def _edges(self) -> tuple[Array, list[Array]]:
+        times = resolution.step_edges(self.setup, self._steps, self.refinement)
+        shares = resolution.element_edges(self.setup, self._elements, times, self.refinement)
+        elements = sum(len(layer) - 1 for layer in shares)
+        if STAGES * len(times) * 2 * (elements + 1) > MOST_STORED_TEMPERATURES:
+            raise InputError(
+                f"The slab needs {len(times) - 1:,} time steps of {elements:,} elements, "
+                f"and their product may be {MOST_STORED_TEMPERATURES // (2 * STAGES):,} at most. "
+                "Lower model.steps, model.elements or the unknowns' points."
+            )
+        return times, shares
+
+    @cached_property
     def _columns(self) -> Columns:
-        return self.system.columns(self.system.place(self.setup.known)[0])
+        """Of a body whose shape is known."""
+        return self.system.columns(self.system.place(self.setup.known).elements)
+
+    @cached_property
+    def _reshaping(self) -> list[str]:
+        return [name for name in self.unknown if name in self.system.shaping]
 
     @cached_property
     def _in_numpy(self) -> bool:
-        if not self.linear:
+        """Whether one slow march that needs no compiler will serve the whole run."""
+        if not self.linear or set(self.setup.links) - set(self.unknown):
             return False
-        nodes = len(self.system.place(self.setup.known)[0].x)
-        return nodes <= MOST_NUMPY_NODES and len(self.system.times) <= MOST_NUMPY_STEPS
+        times, shares = self._edges
+        return 2 * sum(map(len, shares)) <= MOST_NUMPY_NODES and len(times) <= MOST_NUMPY_STEPS
 
-    def _uniform_body(self, inputs: Mapping[str, Any]) -> Body:
-        body = self.system.place(inputs)[1]
-        return body._replace(
-            mass=inputs["heat_capacity"] * body.mass,
-            stiffness=inputs["conductivity"] * body.stiffness,
-        )
+    def _march_in_numpy(
+        self, inputs: Mapping[str, Any], start: Array, columns: Columns | None = None
+    ) -> Array:
+        _, body, sensors = self.system.place(inputs)
+        tables, drive = self.system.tables(inputs), self.system.drive(inputs)
+        return linear.march(body, tables, sensors, drive, start, columns)
 
-    def _march(self, inputs: Mapping[str, Any]) -> tuple[Body, Tables, Array, Array]:
+    def _march(self, inputs: Mapping[str, Any]) -> Solution:
         from pqpso.models.physics.slab.march import march
 
-        elements, body, _ = self.system.place(inputs)
+        elements, body, sensors = self.system.place(inputs)
         tables, drive = self.system.tables(inputs), self.system.drive(inputs)
-        start = as_curve(inputs["initial"])(elements.x)
-        states, done = march(body, tables, drive, start, self._linear_in_u)
+        start = self.system.start(inputs, elements)
+        states, done = march(body, tables, drive, start, sensors.fields, self._linear_in_u)
         if done < len(body.rates):
+            if (t := self.system.times[done]) < 0:
+                raise EvaluationFailed("the slab found no steady state under its inputs at t = 0")
             raise EvaluationFailed(
-                f"the slab's temperatures did not converge at t = {self.system.times[done]:g}; "
+                f"the slab's temperatures did not converge at t = {t:g}; "
                 f"raise model.steps above {self._steps}"
             )
-        return body, tables, drive, states
+        return Solution(body, tables, drive, sensors, states)
+
+    def _columns_at(self, inputs: Mapping[str, Any], solution: Solution) -> tuple[Columns, Array]:
+        """The columns, and what each number of the shape (rows) does to the readings directly.
+
+        The body's matrices are differenced at the temperatures already found, and the rest is
+        left to the tangent or the adjoint: the semi-analytic method, which solves nothing twice.
+        """
+        from pqpso.models.physics.slab.march import gains, read
+
+        _, tables, drive, _, states = solution
+        by_shape = np.empty((len(self._reshaping), len(self.setup.data["t"])))
+        if not self._reshaping:
+            return self._columns, by_shape
+        names = [p.name for p in self.setup.parameters for _ in range(p.size)]
+        elements = self.system.place(inputs).elements
+        columns = self.system.columns(elements)._replace(
+            shaping=np.array([names.index(name) for name in self._reshaping]),
+            forcing=np.empty((len(by_shape), len(states), len(elements.x))),
+        )
+
+        def effects(name: str, value: float) -> tuple[Array, Array, Array]:
+            elements, body, sensors = self.system.placed_anew({**inputs, name: value})
+            start = self.system.start(inputs, elements)
+            return gains(body, tables, drive, states), start, read(sensors, states)
+
+        for index, name in enumerate(self._reshaping):
+            value, bounds = inputs[name], self.unknown[name]
+            step = SHAPE_STEP * (value if bounds.lower > 0 else bounds.upper)
+            above, below = min(value + step, bounds.upper), max(value - step, bounds.lower)
+            pairs = zip(effects(name, above), effects(name, below), strict=True)
+            forcing, start, direct = ((high - low) / (above - below) for high, low in pairs)
+            columns.forcing[index], by_shape[index] = forcing, direct
+            columns.initial[:, columns.shaping[index]] = start
+        return columns, by_shape
 
 
 def _spread(sensors: Sensors, weights: Array, shape: tuple[int, ...]) -> Array:
-    """The derivative of the weighted sum of the readings by each node of each state."""
+    """The derivative of the weighted sum of the readings by each entry of each state."""
     step = np.empty(len(weights), dtype=np.intp)
     step[sensors.order] = np.repeat(np.arange(len(sensors.starts) - 1), np.diff(sensors.starts))
     states = STAGES * step[:, None, None] + np.arange(STAGES + 1)[:, None]
-    nodes = sensors.first_node[:, None, None] + np.arange(3)
+    nodes = sensors.first_node[:, None, None] + np.arange(sensors.node_weights.shape[1])
     shares = sensors.slot_weights[:, :, None] * sensors.node_weights[:, None, :]
     by_state = np.zeros(shape)
     np.add.at(by_state, (states, nodes), weights[:, None, None] * shares)

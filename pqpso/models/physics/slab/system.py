@@ -1,14 +1,7 @@
-"""The slab as plain arrays, which is how both marches take it.
-
-With H = ∫C du and Φ = ∫K du at the nodes, the equations are
-
-    mass·dH/dt + stiffness @ Φ = source·load + at each end, flux + h(t)·h(u)·(ambient − u).
-
-One of the two factors of h is 1. A held temperature is an ambient one behind an enormous h.
-A state is the field at one slot: state 0 is the start, and each step adds its stages.
-"""
+"""Turns a slab's inputs into the arrays of its discrete equations."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,169 +12,250 @@ from pqpso.models.model import Setup
 from pqpso.models.physics.physical import extent, is_given
 from pqpso.models.physics.piecewise import as_curve, best_cubics, interpolation_matrix, locate
 from pqpso.models.physics.sdirk import GAMMA, SHARES, STAGES, dense_output
+from pqpso.models.physics.slab import arrays
+from pqpso.models.physics.slab.arrays import KNOWN, Body, Columns, Sensors, Tables
 from pqpso.models.physics.slab.elements import Elements, build_elements
-from pqpso.models.physics.slab.inputs import SIDES, geometry_power, variable
+from pqpso.models.physics.slab.inputs import (
+    SIDES,
+    geometry_power,
+    given_temperatures,
+    kelvin_at_zero,
+    layers_of,
+    placing_keys,
+    radiates,
+    reads_flux,
+    sensor_places,
+    starts_steady,
+    stated_layers,
+    typical,
+    variable,
+)
 
-# The columns of `drive`. Those of the right end follow those of the left, `END_WIDTH` later.
-FLUX, TRANSFER, AMBIENT, END_WIDTH, SOURCE = 0, 1, 2, 3, 6
-# The tables over temperature. That of the right end follows that of the left.
-CAPACITY, CONDUCTIVITY, SURFACE = 0, 1, 2
-TABLES = ("heat_capacity", "conductivity", "left_h", "right_h")
+_END_CHANNELS = {
+    "flux": arrays.FLUX,
+    "h": arrays.TRANSFER,
+    "ambient": arrays.AMBIENT,
+    "temperature": arrays.AMBIENT,
+    "emissivity": arrays.EMISSIVITY,
+    "surroundings": arrays.SURROUNDINGS,
+}
 CHANNELS = {
-    f"{side}_{name}": END_WIDTH * end + channel
+    f"{side}_{name}": arrays.END_WIDTH * end + channel
     for end, side in enumerate(SIDES)
-    for name, channel in {
-        "flux": FLUX,
-        "h": TRANSFER,
-        "ambient": AMBIENT,
-        "temperature": AMBIENT,
-    }.items()
-} | {"source": SOURCE}
-KNOWN = -1
+    for name, channel in _END_CHANNELS.items()
+} | {"source": arrays.SOURCE, "side_h": arrays.SIDE_TRANSFER, "side_ambient": arrays.SIDE_AMBIENT}
+# The inputs that multiply a temperature, and so are never negative.
+COEFFICIENTS = ("left_h", "right_h", "left_emissivity", "right_emissivity", "side_h")
+# A steady start is reached by steps before t = 0, each this many times as long as heat takes to
+# cross the body. Each leaves about 1e-11/Biot of the distance that is still to go.
+SETTLING_STEPS = np.array([1e12, 1e12])
+# Radiation near absolute zero is too weak to start Newton's method from.
+COLDEST_GUESS = 200.0
+
+_ONE = as_curve(1.0)
 
 
-class Body(NamedTuple):
-    mass: Array
-    stiffness: Array
-    load: Array
-    # 1 / (GAMMA·Δt) of each step.
-    rates: Array
+class Placed(NamedTuple):
+    """All that depends on the numbers in `System.shaping`."""
 
-
-class Tables(NamedTuple):
-    """Four tables laid end to end. Table k has the entries from `starts[k]` to `starts[k + 1]`."""
-
-    grid: Array
-    values: Array
-    starts: Indices
-
-
-class Sensors(NamedTuple):
-    """A reading is a sum over the six slots of its step and the three nodes of its element.
-
-    The rows of step k are `order[starts[k] : starts[k + 1]]`.
-    """
-
-    order: Indices
-    starts: Indices
-    slot_weights: Array
-    first_node: Indices
-    node_weights: Array
-
-
-class Columns(NamedTuple):
-    """Where in the point each unknown lies, or `KNOWN`.
-
-    At a state, a channel of the drive mixes the entry `drive` with a share of the next one.
-    """
-
-    tables: Indices
-    drive: Indices
-    drive_shares: Array
-    initial: Array
+    elements: Elements
+    body: Body
+    sensors: Sensors
 
 
 class System:
-    """Turns a point into the arrays of the discrete equations."""
+    """`times` are the edges of the steps, and `shares` those of each layer's elements."""
 
-    def __init__(self, setup: Setup, times: Array, shares: Array) -> None:
+    def __init__(self, setup: Setup, times: Array, shares: list[Array]) -> None:
         self.setup = setup
-        self.times = times
+        self.layers = layers_of(setup)
+        resistances = [layer.resistance for layer in self.layers]
+        self.shaping = [*placing_keys(setup), *resistances, "source_position", "diameter"]
         self._shares = shares
-        stages = times[:-1, None] + np.diff(times)[:, None] * SHARES[1:]
-        self._state_times = np.append(0, stages)
-        self._tabled = [
-            name if not name.endswith("_h") or variable(setup, name) == "temperature" else None
-            for name in TABLES
-        ]
-        self._driven = [
-            name for name in CHANNELS if is_given(setup, name) and name not in self._tabled
-        ]
-        self._known_drive = self._build_known_drive()
-        self._placed: tuple[tuple[float, float], Elements, Body, Sensors] | None = None
+        settling = np.cumsum(SETTLING_STEPS)[::-1] if starts_steady(setup) else np.empty(0)
+        self.times = np.append(-self._crossing_time() * settling, times)
+        stages = self.times[:-1, None] + np.diff(self.times)[:, None] * SHARES[1:]
+        self._state_times = np.maximum(np.append(0, stages), 0)
+        surfaces = [name for name in COEFFICIENTS if variable(setup, name) == "temperature"]
+        materials = [name for e in self.layers for name in (e.heat_capacity, e.conductivity)]
+        # A last table of ones serves wherever a node has none.
+        self._tabled = materials + surfaces
+        self._feeds = self._find_feeds()
+        self._known_drive = self._build_known_drive(times)
+        self._placed: tuple[list[float], Placed] | None = None
 
-    def place(self, inputs: Mapping[str, Any]) -> tuple[Elements, Body, Sensors]:
-        """All that depends on the length and the source's position, kept while they stay."""
-        key = length, position = inputs["length"], inputs.get("source_position", 0.0)
+    def place(self, inputs: Mapping[str, Any]) -> Placed:
+        """Kept for as long as the shape stays."""
+        key = [inputs.get(name, 0.0) for name in self.shaping]
         if self._placed is None or self._placed[0] != key:
-            elements = build_elements(length * self._shares, geometry_power(self.setup))
-            rates = 1 / (GAMMA * np.diff(self.times))
-            body = Body(elements.mass, elements.stiffness, elements.point_load(position), rates)
-            self._placed = key, elements, body, self._sensors(elements)
-        return self._placed[1:]
+            self._placed = key, self.placed_anew(inputs)
+        return self._placed[1]
+
+    def placed_anew(self, inputs: Mapping[str, Any]) -> Placed:
+        start, edges = inputs.get("inner_radius", 0.0), []
+        for layer, shares in zip(self.layers, self._shares, strict=True):
+            edges.append(start + inputs[layer.thickness] * shares)
+            start = edges[-1][-1]
+        elements = build_elements(edges, geometry_power(self.setup))
+        body = Body(
+            mass=elements.mass,
+            stiffness=elements.stiffness,
+            contacts=elements.last[:-1],
+            couplings=self._couplings(inputs, elements),
+            load=elements.point_load(inputs.get("source_position", 0.0)),
+            end_areas=elements.area(elements.x[[0, -1]]),
+            sides=4 / inputs.get("diameter", np.inf),
+            kelvin_at_zero=kelvin_at_zero(self.setup),
+            rates=1 / (GAMMA * np.diff(self.times)),
+        )
+        return Placed(elements, body, self._sensors(elements))
+
+    def start(self, inputs: Mapping[str, Any], elements: Elements) -> Array:
+        """State 0. For a steady start it is only a guess."""
+        initial = self._steady_guess if starts_steady(self.setup) else inputs["initial"]
+        return np.where(elements.mass > 0, as_curve(initial)(elements.x), 0.0)
 
     def drive(self, inputs: Mapping[str, Any]) -> Array:
         """Each channel (columns) at each state."""
-        unknown = [name for name in self._driven if name not in self.setup.known]
+        unknown = [feed for feed in self._feeds if feed[0] not in self.setup.known]
         drive = self._known_drive.copy() if unknown else self._known_drive
-        for name in unknown:
-            drive[:, CHANNELS[name]] = as_curve(inputs[name])(self._state_times)
+        for name, channel in unknown:
+            drive[:, channel] = as_curve(inputs[name])(self._state_times)
         return drive
 
     def tables(self, inputs: Mapping[str, Any]) -> Tables:
-        curves = [as_curve(inputs[name]) if name else _ONE for name in self._tabled]
+        curves = [*(as_curve(inputs[name]) for name in self._tabled), _ONE]
         return Tables(
             np.concatenate([curve.grid for curve in curves], dtype=float),
             np.concatenate([curve.values for curve in curves], dtype=float),
             np.cumsum([0, *(len(curve.grid) for curve in curves)]),
+            self._table_of_node,
         )
 
+    def nodes_of(self, name: str) -> Indices:
+        """The nodes whose temperatures an input over temperature is taken at."""
+        return np.nonzero(self._table_of_node == self._tabled.index(name))[1]
+
     def columns(self, elements: Elements) -> Columns:
+        """Of the unknowns that leave the shape alone."""
         size = sum(parameter.size for parameter in self.setup.parameters)
         columns = Columns(
-            tables=np.full(len(TABLES), KNOWN),
+            tables=np.full(len(self._tabled) + 1, KNOWN),
             drive=np.full(self._known_drive.shape, KNOWN),
             drive_shares=np.zeros(self._known_drive.shape),
             initial=np.zeros((len(elements.x), size)),
+            shaping=np.empty(0, dtype=np.intp),
+            forcing=np.empty((0, 0, 0)),
         )
         offset = 0
         for parameter in self.setup.parameters:
             name, grid = parameter.name, _ONE.grid if parameter.grid is None else parameter.grid
             if name in self._tabled:
-                columns.tables[TABLES.index(name)] = offset
-            elif name in self._driven:
-                before, _, share = locate(grid, self._state_times)
-                columns.drive[:, CHANNELS[name]] = offset + before
-                columns.drive_shares[:, CHANNELS[name]] = share
+                columns.tables[self._tabled.index(name)] = offset
             elif name == "initial":
-                columns.initial[:, offset : offset + len(grid)] = interpolation_matrix(
-                    grid, elements.x
-                )
+                weights = interpolation_matrix(grid, elements.x) * (elements.mass > 0)[:, None]
+                columns.initial[:, offset : offset + len(grid)] = weights
+            for channel in (channel for fed_by, channel in self._feeds if fed_by == name):
+                before, _, share = locate(grid, self._state_times)
+                columns.drive[:, channel], columns.drive_shares[:, channel] = offset + before, share
             offset += parameter.size
         return columns
 
-    def _build_known_drive(self) -> Array:
-        """A known table enters by its best cubic over each step, which keeps its integral."""
-        drive = np.zeros((len(self._state_times), SOURCE + 1))
-        for name in self._driven:
-            if name in self.setup.known:
-                value = self.setup.known[name]
-                if isinstance(value, Curve):
-                    value = best_cubics(value, self.times, SHARES[1:]).ravel()
-                drive[1:, CHANNELS[name]] = np.maximum(value, 0) if name.endswith("_h") else value
+    def _find_feeds(self) -> list[tuple[str, int]]:
+        """Each input that is a number or a function of time, and a channel that it fills."""
+        given = {name for name in CHANNELS if is_given(self.setup, name)}
+        feeds = [(name, CHANNELS[name]) for name in CHANNELS if name in given - {*self._tabled}]
         for side in SIDES:
-            if f"{side}_h" in self._tabled:
-                drive[:, CHANNELS[f"{side}_h"]] = 1
-            elif f"{side}_temperature" in self._driven:
+            if f"{side}_emissivity" in given and f"{side}_surroundings" not in given:
+                feeds.append((f"{side}_ambient", CHANNELS[f"{side}_surroundings"]))
+        return feeds
+
+    def _build_known_drive(self, times: Array) -> Array:
+        """A known table enters by its best cubic over each step, which keeps its integral."""
+        drive = np.zeros((len(self._state_times), arrays.CHANNEL_COUNT))
+        for name, channel in self._feeds:
+            value = self.setup.known.get(name, 0.0)
+            drive[:, channel] = as_curve(value)(0)
+            if isinstance(value, Curve):
+                stages = best_cubics(value, times, SHARES[1:]).ravel()
+                least = 0 if name in COEFFICIENTS else -np.inf
+                drive[-len(stages) :, channel] = np.maximum(stages, least)
+        drive[:, [CHANNELS[name] for name in self._tabled if name in CHANNELS]] = 1
+        for side in SIDES:
+            if is_given(self.setup, f"{side}_temperature"):
                 drive[:, CHANNELS[f"{side}_h"]] = self._enormous_h()
         return drive
 
     def _enormous_h(self) -> float:
         """So far above what the body can take in that the end's temperature is exact."""
-        length = extent(self.setup, "length")
-        conduction = extent(self.setup, "conductivity")[1] / length[0] / np.diff(self._shares).min()
-        storage = extent(self.setup, "heat_capacity")[1] * length[1] / np.diff(self.times).min()
-        return float(1e16 * (conduction + STAGES * storage))
+        total = 0.0
+        for layer, shares in zip(self.layers, self._shares, strict=True):
+            thinnest, thickest = extent(self.setup, layer.thickness)
+            total += extent(self.setup, layer.conductivity)[1] / thinnest / np.diff(shares).min()
+            storage = extent(self.setup, layer.heat_capacity)[1] * thickest
+            total += STAGES * storage / np.diff(self.times).min()
+        return float(1e16 * total)
+
+    def _crossing_time(self) -> float:
+        heat = sum(
+            typical(self.setup, layer.heat_capacity) * typical(self.setup, layer.thickness)
+            for layer in self.layers
+        )
+        return heat * sum(self._typical_resistances)
+
+    def _couplings(self, inputs: Mapping[str, Any], elements: Elements) -> Array:
+        """The flow q leaves the face a and enters the face b, and gap = u[b] − u[a] + R·q is zero.
+
+        Face a also loses a multiple of the gap. That changes no solution, but spares the
+        elimination a zero pivot in a steady layer that has no other way to lose heat.
+        """
+        couplings = np.zeros((len(self.layers) - 1, 3, 3))
+        for index, area in enumerate(elements.area(elements.faces[1:-1])):
+            resistance = inputs.get(self.layers[index].resistance, 0.0)
+            gap, flow = np.array([-1, resistance / area, 1]), np.array([0, 1, 0])
+            multiple = area / (resistance + self._typical_resistances[index])
+            couplings[index] = flow - multiple * gap, gap, -flow
+        return couplings
 
     def _sensors(self, elements: Elements) -> Sensors:
+        x, stated = sensor_places(self.setup, elements.faces), stated_layers(self.setup)
+        layer = np.where(stated < 0, elements.layer_at(x), stated)
+        first, weights = elements.shapes(x, layer)
+        if not (flux := reads_flux(self.setup)).any():
+            return Sensors(*self._timing, first, weights, 1)
+        window, slopes = elements.slopes(x[flux], layer[flux])
+        weights = np.pad(weights, ((0, 0), (0, slopes.shape[1] - 3)))
+        first[flux], weights[flux] = len(elements.x) + window, -slopes
+        return Sensors(*self._timing, first, weights, 2)
+
+    @cached_property
+    def _timing(self) -> tuple[Indices, Indices, Array]:
         step, weights = dense_output(self.times, self.setup.data["t"])
         order = np.argsort(step, kind="stable")
-        return Sensors(
-            order,
-            np.searchsorted(step[order], np.arange(len(self.times))),
-            weights,
-            *elements.shapes(self.setup.data["x"]),
-        )
+        return order, np.searchsorted(step[order], np.arange(len(self.times))), weights
 
+    @cached_property
+    def _table_of_node(self) -> Indices:
+        sizes = [2 * len(shares) for shares in self._shares]
+        layer = np.repeat(np.arange(len(sizes)), sizes)[:-1]
+        tables = np.full((arrays.PROPERTY_COUNT, len(layer)), len(self._tabled))
+        tables[arrays.CAPACITY], tables[arrays.CONDUCTIVITY] = 2 * layer, 2 * layer + 1
+        tables[:, np.cumsum(sizes)[:-1] - 1] = len(self._tabled)
+        for index, name in enumerate(self._tabled):
+            if name in COEFFICIENTS:
+                row = arrays.SURFACE_H if name.endswith("_h") else arrays.SURFACE_EMISSIVITY
+                tables[row, 0 if name.startswith("left") else -1] = index
+        return tables
 
-_ONE = as_curve(1.0)
+    @cached_property
+    def _typical_resistances(self) -> list[float]:
+        return [
+            typical(self.setup, layer.thickness) / typical(self.setup, layer.conductivity)
+            for layer in self.layers
+        ]
+
+    @cached_property
+    def _steady_guess(self) -> float:
+        guess = np.mean([extent(self.setup, name) for name in given_temperatures(self.setup)])
+        coldest = COLDEST_GUESS - kelvin_at_zero(self.setup) if radiates(self.setup) else -np.inf
+        return max(float(guess), coldest)

@@ -1,0 +1,87 @@
+"""The default nodes of a slab's unknown functions."""
+
+import math
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.models.model import Setup
+from pqpso.models.physics.physical import even_grid, extent, is_given, profile_grid
+from pqpso.models.physics.slab.inputs import (
+    SIDES,
+    face_extents,
+    geometry_power,
+    given_temperatures,
+    layers_of,
+    reads_flux,
+    sensor_places,
+    starts_steady,
+    temperatures_read,
+    typical,
+)
+
+TEMPERATURE_NODES = 41
+MOST_NODES_HALVED = 150
+
+
+def default_grid(over: str, setup: Setup) -> Array | None:
+    if over == "t":
+        # With one node a reading, a jump between two readings overshoots by a quarter.
+        grid = even_grid(0, setup.data["t"].max(), setup.data["t"])
+        return (
+            np.linspace(0, grid[-1], 2 * len(grid) - 1) if len(grid) <= MOST_NODES_HALVED else grid
+        )
+    if over == "x":
+        least, most = face_extents(setup)
+        return profile_grid(least[0], most[-1], sensor_places(setup, most))
+    low, high = temperatures_expected(setup)
+    return np.linspace(low, high, TEMPERATURE_NODES) if low < high else None
+
+
+def temperatures_expected(setup: Setup) -> tuple[float, float]:
+    """The range of the readings, widened by an estimate for heated places that have no sensor."""
+    readings = temperatures_read(setup)
+    seen = [readings.min(), readings.max()] if len(readings) else []
+    imposed = given_temperatures(setup)
+    for name in imposed:
+        is_felt = name == "initial" or name.endswith("_temperature")
+        if (is_felt and name in setup.known) or (
+            not len(readings) and (is_felt or starts_steady(setup))
+        ):
+            seen += extent(setup, name)
+    low, high = min(seen), max(seen)
+    reached = [low, high]
+    for side, place in zip(SIDES, face_extents(setup)[1, [0, -1]], strict=True):
+        resistance = _resistance_to_sensor(setup, place)
+        reached += _pushed_by(setup, f"{side}_flux", resistance, low, high)
+        if is_given(setup, f"{side}_h"):
+            biot = extent(setup, f"{side}_h")[1] * resistance
+            coldest, hottest = extent(setup, f"{side}_ambient")
+            share = biot / (1 + biot)
+            reached += [low + share * min(coldest - low, 0), high + share * max(hottest - high, 0)]
+    resistance = _resistance_to_sensor(setup, extent(setup, "source_position")[1])
+    reached += _pushed_by(setup, "source", resistance / 2, low, high)
+    return float(min(reached)), float(max(reached))
+
+
+def _pushed_by(setup: Setup, name: str, resistance: float, low: float, high: float) -> list[float]:
+    """How far a flux can take its place beyond the range from `low` to `high`."""
+    push = resistance * np.array(extent(setup, name))
+    if name not in setup.known and len(temperatures_read(setup)):
+        # Bounds are generous, so trust the readings more.
+        push = np.clip(push, low - high, high - low)
+    return [low + min(push[0], 0), high + max(push[1], 0)]
+
+
+def _resistance_to_sensor(setup: Setup, place: float) -> float:
+    """By how much a unit flux at `place` can raise it above the nearest sensor, or the start."""
+    faces = face_extents(setup)[1]
+    layer = layers_of(setup)[np.searchsorted(faces[1:-1], place)]
+    conductivity, capacity = typical(setup, layer.conductivity), typical(setup, layer.heat_capacity)
+    duration, length = setup.data["t"].max(), faces[-1] - faces[0]
+    depth = math.sqrt(conductivity / capacity * duration)
+    if not len(temperatures_read(setup)):
+        stored = (geometry_power(setup) + 1) * duration / (capacity * length)
+        return stored + min(depth, length) / conductivity
+    sensors = sensor_places(setup, faces)[~reads_flux(setup)]
+    return min(depth, abs(sensors - place).min()) / conductivity
