@@ -5,7 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def write_whole(path: Path, content: bytes | str, *, keep_previous: Path | None = None) -> None:
+def write_whole(
+    path: Path, content: bytes | memoryview | str, *, keep_previous: Path | None = None
+) -> None:
     """Replace `path` in one step. A reader, or a crash, meets the old content or the new."""
     draft = path.with_name(f".{path.name}.draft")
     try:
@@ -16,8 +18,19 @@ def write_whole(path: Path, content: bytes | str, *, keep_previous: Path | None 
         if keep_previous is not None and path.exists():
             _set_aside(path, keep_previous)
         draft.replace(path)
+        _sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until then a power cut may undo the renaming. Some systems cannot sync a folder."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _set_aside(path: Path, previous: Path) -> None:

@@ -45,6 +45,21 @@ def test_any_plain_value_comes_back_the_same(value):
         assert repr(read_tree(file)) == repr(value)
 
 
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(TREES)
+def test_a_long_list_comes_back_the_same_from_one_dataset(value):
+    long = [value, np.arange(6.0).reshape(2, 3).T, np.arange(9)[::2]] * 6
+    with h5py.File(io.BytesIO(), "w") as file, np.printoptions(floatmode="unique"):
+        write_tree(file, long)
+        read = read_tree(file)
+        assert repr(read) == repr(long)
+        assert read[1].flags.f_contiguous and read[2].flags.writeable
+        assert len(file) == 2
+        file["%packed"][-20] += 1
+        with pytest.raises(DamagedTree):
+            read_tree(file)
+
+
 def test_a_generator_goes_on_where_it_was(group):
     rng = np.random.default_rng(1)
     rng.integers(10, size=3, dtype=np.uint32)

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from pqpso.cli.dispatch import dispatch
-from pqpso.inverse.problem.forward import Forward
 from pqpso.job.assemble import load_job
 from pqpso.job.simulate import Simulation
+from pqpso.parallel.executor import Executor
 from pqpso.parallel.pool import Pool
 from pqpso.storage.folder import read_record
 from pqpso.storage.migrations import _FORMAT_1_TAGS
@@ -35,13 +35,13 @@ def copy(name, tmp_path):
 @pytest.fixture
 def calls(monkeypatch):
     """Gains an entry each time that a job's model is really run."""
-    made, compute = [], Forward.compute
+    made, compute = [], Executor.compute
 
-    def counted(work, request, point):
-        made.append(request)
-        return compute(work, request, point)
+    def counted(executor, request, points):
+        made.extend([request] * len(points))
+        return compute(executor, request, points)
 
-    monkeypatch.setattr(Forward, "compute", counted)
+    monkeypatch.setattr(Executor, "compute", counted)
     return made
 
 

@@ -5,10 +5,8 @@ answer depends on the number of islands, but not on the ranks that happen to run
 """
 
 import pickle
-import time
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -18,9 +16,9 @@ from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent
 from pqpso.optimizers.method import Method, State, SwarmMethod
 from pqpso.optimizers.objective import Best, Landscape, Objective
-from pqpso.parallel.evaluator import Entry, Journal, RunEvaluator, merged
-from pqpso.parallel.executor import Executor, Failure
+from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
+from pqpso.parallel.strategies.stretch import News, Return, Stretch
 
 MIGRATE_EVERY = 5
 # An island tells rank 0 what it has finished this many times for each checkpoint.
@@ -31,69 +29,6 @@ _LEAST_REPORT_SECONDS = 0.5
 @dataclass(kw_only=True)
 class IslandsState(State):
     islands: list[State]
-
-
-class _Return(NamedTuple):
-    """What comes back from one island's stretch between migrations."""
-
-    state: State
-    best: Best
-    used: int
-    failed: int
-
-
-class _News(NamedTuple):
-    entries: list[Entry]
-    failures: list[Failure]
-    best: Best
-
-
-@lru_cache(maxsize=1)
-def _unpack(landscape: bytes) -> Landscape:
-    return pickle.loads(landscape)
-
-
-@dataclass
-class _Stretch:
-    """The call that advances one island on whichever rank it lands.
-
-    The landscape is most of it and seldom changes, so it is pickled once and unpickled once a rank.
-    """
-
-    swarm: SwarmMethod[Any]
-    state: State
-    landscape: bytes
-    until_iteration: int
-    allowance: int
-    earlier: list[Entry]
-    report_seconds: float
-
-    def __call__(self, executor: Executor) -> _Return:
-        state, journal, failures = self.state, Journal(self.earlier), list[Failure]()
-        evaluator = RunEvaluator(executor, self.allowance, journal, failures.append)
-        evaluator.insists_on_success = False
-        objective = Objective(_unpack(self.landscape), evaluator)
-        reported = time.monotonic()
-
-        def report(*, now: bool = False) -> None:
-            nonlocal reported
-            if now or (journal.fresh and time.monotonic() - reported > self.report_seconds):
-                executor.tell(_News(merged(journal.fresh), failures[:], objective.best))
-                journal.fresh.clear()
-                failures.clear()
-                reported = time.monotonic()
-
-        try:
-            with interrupts.watching(report):
-                while state.status == "running" and state.iteration < self.until_iteration:
-                    interrupts.check()
-                    self.swarm.step(state, objective)
-                    evaluator.raise_if_cut_short()
-        except BudgetSpent:
-            pass
-        finally:
-            report(now=True)
-        return _Return(state, objective.best, evaluator.used, evaluator.failed)
 
 
 class Islands(Method[IslandsState]):
@@ -146,7 +81,7 @@ class Islands(Method[IslandsState]):
         points, values = zip(*found, strict=True)
         return np.vstack(points), np.concatenate(values)
 
-    def _advance(self, state: IslandsState, objective: Objective) -> dict[int, _Return]:
+    def _advance(self, state: IslandsState, objective: Objective) -> dict[int, Return]:
         running = [i for i, island in enumerate(state.islands) if island.status == "running"]
         share, extra = divmod(objective.remaining, len(running))
         journal = self._evaluator.journal
@@ -154,22 +89,25 @@ class Islands(Method[IslandsState]):
             self._packed = objective.landscape, pickle.dumps(objective.landscape)
         # The first stretch is one generation, so that a model that always fails is seen at once.
         until = state.iteration + (self._migrate_every if self._evaluator.used else 1)
-        stretches = [
-            _Stretch(
+        stretches = {
+            index: Stretch(
                 self._swarms[index],
                 state.islands[index],
                 self._packed[1],
                 until,
                 share + (place < extra),
-                journal.earlier if journal else [],
                 self._report_seconds,
             )
             for place, index in enumerate(running)
-        ]
-        returns: dict[int, _Return] = {}
+        }
+        returns: dict[int, Return] = {}
+        if journal is not None and journal.earlier:
+            rehearsed = {index: stretch.rehearse(journal) for index, stretch in stretches.items()}
+            returns = {index: back for index, back in rehearsed.items() if back is not None}
+        left = [index for index in running if index not in returns]
         heard: list[Best] = []
 
-        def hear(news: _News) -> None:
+        def hear(news: News) -> None:
             heard.append(news.best)
             if journal is not None:
                 journal.fresh += news.entries
@@ -178,11 +116,13 @@ class Islands(Method[IslandsState]):
 
         try:
             self._pool.run_calls(
-                stretches, lambda i, back: returns.update({running[i]: back}), hear
+                [stretches[index] for index in left],
+                lambda place, back: returns.update({left[place]: back}),
+                hear,
             )
         except interrupts.Interrupted:
             self._pool.wind_down()
-            for best in heard:
+            for best in [*heard, *(back.best for back in returns.values())]:
                 _record(objective, best)
             raise
         return returns

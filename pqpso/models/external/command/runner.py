@@ -93,7 +93,7 @@ def _dismiss(process: subprocess.Popen[bytes], scratch: Path) -> None:
             pipe.close()
     with suppress(subprocess.TimeoutExpired):
         process.wait(10)
-    supervisor.remove_tree(scratch)
+    supervisor.remove_scratch(scratch)
 
 
 def _environment() -> dict[str, str]:

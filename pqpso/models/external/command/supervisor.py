@@ -35,7 +35,7 @@ def serve(scratch: Path) -> None:
         for line in sys.stdin:
             _answer(_run(json.loads(line), alarm))
     finally:
-        remove_tree(scratch)
+        remove_scratch(scratch)
 
 
 def _ask_linux(option: int, value: int) -> None:
@@ -107,6 +107,13 @@ def _children() -> list[int]:
             if int(parent) == os.getpid():
                 children.append(int(entry.name))
     return children
+
+
+def remove_scratch(scratch: Path) -> None:
+    """Remove a rank's folder, and with the last of them the node's."""
+    remove_tree(scratch)
+    with suppress(OSError):
+        scratch.parent.rmdir()
 
 
 def remove_tree(folder: Path) -> None:
