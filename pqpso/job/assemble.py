@@ -16,6 +16,7 @@ from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import overridden, plain
 from pqpso.job.pictures import Pixels
+from pqpso.job.pilot import temperatures_reached
 from pqpso.job.problems.case import Case
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
@@ -43,6 +44,8 @@ class Job:
     case: str | None = None
     title: str | None = None
     sensors: dict[str, dict[str, float | str]] = field(default_factory=dict)
+    # Which of "points" and "range" the job gives for each unknown.
+    grid_keys: dict[str, set[str]] = field(default_factory=dict)
     truths: dict[str, Truth] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -239,6 +242,7 @@ class _Draft:
     def _job(self, measurements: Measurements) -> Job:
         sensors = find_sensors(self._sensors.settings, measurements)
         setup = self._setup(measurements.columns, measurements.values, sensors)
+        setup = self._spanning_the_fit(setup, measurements)
         problem = InverseProblem(
             model=build_model(self._kind, setup),
             unknowns=tuple(p for p in setup.parameters if isinstance(p, Unknown)),
@@ -252,6 +256,10 @@ class _Draft:
             search=self._search,
             title=self._file.title,
             sensors=self._sensors.settings,
+            grid_keys={
+                name: section.model_fields_set & {"points", "range"}
+                for name, section in self._sections.items()
+            },
         )
 
     def _setup(
@@ -272,6 +280,21 @@ class _Draft:
             for name, unknown in self._unknowns.items()
         )
         return replace(setup, parameters=gridded)
+
+    def _spanning_the_fit(self, setup: Setup, measurements: Measurements) -> Setup:
+        """The setup, with each function of temperature over what a rough fit reaches."""
+        free = [n for n, s in self._sections.items() if s.over == "temperature" and not s.range]
+        plain_setup = Wiring(self._kind, setup).typical_setup()
+        if not free or not self._kind.guesses_temperatures(plain_setup):
+            return setup
+        spans = temperatures_reached(self._kind, setup, measurements)
+        unknowns = {unknown.name: unknown for unknown in setup.parameters}
+        for name in spans.keys() & free:
+            section = self._sections[name].model_copy(update={"range": spans[name]})
+            unknowns[name] = inputs.with_grid(
+                self._unknowns[name], section, self._kind, plain_setup, self._read
+            )
+        return replace(setup, parameters=tuple(unknowns.values()))
 
     def _read(self, table: TableSection, over: str | None) -> Curve:
         loaded = self._loaded

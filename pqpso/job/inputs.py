@@ -166,9 +166,11 @@ def _entries(
             if key not in spec.entries:
                 hint = suggestion(key, spec.entries)
                 raise InputError(f"model.{place} is not a known key. {hint}")
+            if place in unknown:
+                raise InputError(f"{place} is both given in [model] and marked unknown.")
             known[place] = _input(spec.entries[key], value, f"model.{place}", unknown, read)
         for key, entry in spec.entries.items():
-            if entry.required and key not in table:
+            if entry.required and key not in table and f"{name}.{number}.{key}" not in unknown:
                 raise InputError(f"model.{name}.{number}.{key} is missing: {entry.meaning}.")
     return known
 

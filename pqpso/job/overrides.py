@@ -37,6 +37,11 @@ def overridden(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
         table = job
         for depth, name in enumerate(path):
             table = table.setdefault(name, {})
+            if isinstance(table, list) and depth + 1 < len(path):
+                # The tables in a list, such as a slab's layers, go by their numbers from 1.
+                table = {str(number): item for number, item in enumerate(table, 1)}
+                if path[depth + 1] not in table:
+                    raise InputError(f"Cannot set {key}: {name} counts from 1 to {len(table)}.")
             if not isinstance(table, dict):
                 raise InputError(
                     f"Cannot set {key}, because {'.'.join(path[: depth + 1])} is not a table."

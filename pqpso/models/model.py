@@ -193,6 +193,15 @@ class Model(ABC):
         """The distance after which the variable `over` is back at its start, if it goes round."""
         return None
 
+    @classmethod
+    def guesses_temperatures(cls, setup: Setup) -> bool:
+        """Whether the default grid over temperature is a guess, which a fit's `spans` improve."""
+        return False
+
+    def spans(self, point: Array) -> dict[str, tuple[float, float]]:
+        """The least and the greatest temperature at which each unknown function of it is used."""
+        return {}
+
     @abstractmethod
     def predict(self, point: Array) -> Array: ...
 

@@ -9,6 +9,7 @@ from pqpso.job.assemble import Job
 from pqpso.parallel.pool import Pool
 from pqpso.run.driver import Progress
 from pqpso.run.session import Session
+from pqpso.run.stored_grids import on_stored_grids
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
 
@@ -23,6 +24,8 @@ def solve_job(
     work: Work | None = None,
 ) -> RunRecord:
     """Run the job, and store it in `place` if there is one. `work` stands in for its `Forward`."""
+    if place is not None and place.earlier is not None and work is None:
+        job = on_stored_grids(job, place.earlier.record)
     record = RunRecord(
         problem=job.name,
         case=job.case,

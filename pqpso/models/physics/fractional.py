@@ -20,6 +20,7 @@ from pqpso.models.physics.physical import (
     even_grid,
     extent,
     find_parameter,
+    profile_grid,
     require_positive,
     require_readings_after_start,
     require_sensors_inside,
@@ -79,8 +80,9 @@ class Fractional(PhysicalModel):
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array:
         require_readings_after_start(setup)
-        end = setup.data["t"].max() if over == "t" else extent(setup, "length")[1]
-        return even_grid(0, end, setup.data[over])
+        if over == "x":
+            return profile_grid(0, extent(setup, "length")[1], setup.data["x"])
+        return even_grid(0, setup.data["t"].max(), setup.data["t"])
 
     def simulate(self, point: Array) -> Array:
         inputs = self.setup.inputs(point)

@@ -22,6 +22,8 @@ from pqpso.models.physics.slab.inputs import (
 
 TEMPERATURE_NODES = 41
 MOST_NODES_HALVED = 150
+# A range that may be this much too wide wastes few nodes, and is not worth a fit to find.
+MOST_WIDENING = 1.25
 
 
 def default_grid(over: str, setup: Setup) -> Array | None:
@@ -36,6 +38,26 @@ def default_grid(over: str, setup: Setup) -> Array | None:
         return profile_grid(least[0], most[-1], sensor_places(setup, most))
     low, high = temperatures_expected(setup)
     return np.linspace(low, high, TEMPERATURE_NODES) if low < high else None
+
+
+def is_guess(setup: Setup) -> bool:
+    """Whether a function of temperature may need a range far from that of the readings.
+
+    The body is hottest and coldest at the start, or at a place where heat enters or leaves.
+    """
+    readings, faces = temperatures_read(setup), face_extents(setup)[1]
+    if len(layers_of(setup)) > 1 or not len(readings):
+        return setup.readings is not None
+    sensors = sensor_places(setup, faces)[~reads_flux(setup)]
+    places = {"left": faces[0], "right": faces[-1], "source": extent(setup, "source_position")[1]}
+    unseen = [name for name, x in places.items() if abs(sensors - x).min() > 1e-9 * faces[-1]]
+    fluxes = [f"{place}{kind}" for place in unseen for kind in ("", "_flux", "_emissivity")]
+    if any(any(extent(setup, name)) for name in fluxes):
+        return True
+    # Fluids alone keep the body between their temperatures.
+    fluids = [f"{place}_ambient" for place in unseen if is_given(setup, f"{place}_ambient")]
+    limits = np.concatenate([readings, *(extent(setup, name) for name in fluids)])
+    return bool(np.ptp(limits) > MOST_WIDENING * np.ptp(readings))
 
 
 def temperatures_expected(setup: Setup) -> tuple[float, float]:

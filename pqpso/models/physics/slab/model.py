@@ -57,6 +57,10 @@ class Slab(PhysicalModel):
         check(setup)
         return grids.default_grid(over, setup)
 
+    @classmethod
+    def guesses_temperatures(cls, setup: Setup) -> bool:
+        return grids.is_guess(setup)
+
     def with_setup(self, setup: Setup) -> Self:
         changed = object.__new__(type(self))
         vars(changed).update(vars(self), setup=setup, _edges=self._edges)
@@ -117,7 +121,6 @@ class Slab(PhysicalModel):
         return gradient
 
     def spans(self, point: Array) -> dict[str, tuple[float, float]]:
-        """The least and the greatest temperature at which each unknown function of it is used."""
         # Stages may overshoot, and a steady start begins from a guess.
         states = self._march(self.setup.inputs(point)).states[::STAGES][self.system.times >= 0]
         used = {
