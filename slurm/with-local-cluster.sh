@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Starts a real one-node SLURM in a scratch folder, runs a command beside it, and stops it.
+# Starts a real SLURM in a scratch folder, runs a command beside it, and stops it.
 #
 #   slurm/with-local-cluster.sh python -m pytest tests/cluster
 #   slurm/with-local-cluster.sh bash        # to try the batch scripts by hand
 #
+# Its default partition has one node of 16 cores, and `--partition=four` has four of two cores.
 # It needs root and, on Debian, the packages slurmctld slurmd slurm-client munge iproute2.
 # Everything runs in namespaces of its own, with loopback as its only network: it cannot reach a
 # SLURM that the machine may have, and none of its processes outlives it.
@@ -34,7 +35,7 @@ hostname node
 ip link set lo up
 # SLURM's resolver wants an address other than 127.0.0.1 to be configured.
 ip address add 127.0.0.2/8 dev lo
-echo "127.0.0.1 localhost node" >"$scratch/hosts"
+echo "127.0.0.1 localhost node small1 small2 small3 small4" >"$scratch/hosts"
 mount --bind "$scratch/hosts" /etc/hosts
 mount -t tmpfs tmpfs /dev/shm
 # Network namespaces that the command names stay its own.
@@ -51,11 +52,11 @@ SlurmUser=root
 AuthInfo=socket=$scratch/munge.sock,cred_expire=5
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 StateSaveLocation=$scratch/state
-SlurmdSpoolDir=$scratch/spool
+SlurmdSpoolDir=$scratch/spool/%n
 SlurmctldPidFile=$scratch/slurmctld.pid
-SlurmdPidFile=$scratch/slurmd.pid
+SlurmdPidFile=$scratch/slurmd-%n.pid
 SlurmctldLogFile=$scratch/slurmctld.log
-SlurmdLogFile=$scratch/slurmd.log
+SlurmdLogFile=$scratch/slurmd-%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -66,16 +67,21 @@ MinJobAge=3600
 ReturnToService=2
 MailProg=/bin/true
 NodeName=node NodeAddr=127.0.0.1 CPUs=16 RealMemory=16000
-PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+NodeName=small[1-4] NodeHostname=node NodeAddr=127.0.0.1 Port=[7001-7004] CPUs=2 RealMemory=1000
+PartitionName=debug Nodes=node Default=YES MaxTime=INFINITE State=UP
+PartitionName=four Nodes=small[1-4] MaxTime=INFINITE State=UP
 CONF
 
 mungekey --create --keyfile="$scratch/munge.key"
 munged --key-file="$scratch/munge.key" --socket="$scratch/munge.sock" \
   --pid-file="$scratch/munged.pid" --log-file="$scratch/munged.log" --seed-file="$scratch/seed"
 slurmctld -c
-slurmd
+for name in node small{1..4}; do
+  mkdir "$scratch/spool/$name"
+  slurmd -N "$name"
+done
 
-until [[ $(sinfo --noheader --format=%T) == idle ]]; do
+until [[ $(sinfo --noheader --format=%T | sort -u) == idle ]]; do
   if ((SECONDS > 60)); then
     tail "$scratch"/*.log >&2
     fail "SLURM did not come up within a minute."

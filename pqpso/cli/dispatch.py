@@ -27,6 +27,7 @@ COMMANDS = {
     "report": ("report", "RUN_DIR", "draw a run's report again, also while it runs"),
     "compare": ("compare", "PROBLEM", "compare methods over many seeds"),
     "scale": ("scale", "PROBLEM", "measure how the time falls with more ranks"),
+    "slurm": ("slurm", "[DIR]", "write the batch scripts for SLURM"),
 }
 
 

@@ -1,7 +1,6 @@
 """The options of `pqpso scale`, and the study that they describe."""
 
 import math
-import os
 import re
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
@@ -12,7 +11,7 @@ from pqpso.errors import InputError, suggestion
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.job.schema import STRATEGIES
 from pqpso.optimizers.registry import METHODS
-from pqpso.parallel.launch import usable_cores
+from pqpso.parallel.launch import allocated_ranks, usable_cores
 from pqpso.studies.scaling.design import Design
 from pqpso.studies.scaling.work import Cost
 
@@ -88,8 +87,7 @@ def design_of(options: Namespace) -> Design:
 
 def available_cores() -> int:
     """Those of the SLURM allocation that this runs in, or else of this machine."""
-    allocated = os.environ.get("SLURM_NTASKS", "")
-    return int(allocated) if allocated.isdigit() else len(usable_cores())
+    return allocated_ranks() or len(usable_cores())
 
 
 def _items(words: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """What the launcher's environment says. Safe to import before NumPy and MPI."""
 
 import os
+import re
 import shutil
 import sys
 from collections.abc import Mapping
@@ -77,6 +78,16 @@ def launched_rank() -> int:
 
 def needs_mpi() -> bool:
     return (launch := _launch()) is not None and launch.size != 1
+
+
+def allocated_ranks() -> int | None:
+    """The tasks of the SLURM job that this runs in. None if it has not asked for any."""
+    if (tasks := os.environ.get("SLURM_NTASKS", "")).isdigit():
+        return int(tasks)
+    # Without --ntasks there is only a list like 16(x3),8.
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_TASKS_PER_NODE", ""))
+    total = sum(int(each) * int(nodes or 1) for each, nodes in groups)
+    return total if total > 1 else None
 
 
 def protocols() -> set[str]:

@@ -19,7 +19,8 @@ def slurm(*command, **keywords):
 
 def submit(script, *arguments, cwd, options=(), ranks=3, env=None):
     variables = {**os.environ, "PYTHONPATH": str(ROOT), "PQPSO_PYTHON": sys.executable}
-    command = ["sbatch", "--parsable", f"--ntasks={ranks}", *options, ROOT / "slurm" / script]
+    options = [*options, f"--ntasks={ranks}"] if ranks else options
+    command = ["sbatch", "--parsable", *options, ROOT / "slurm" / script]
     return BatchJob(slurm(*command, *arguments, cwd=cwd, env=variables | (env or {})).strip())
 
 

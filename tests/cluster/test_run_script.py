@@ -90,3 +90,23 @@ def test_a_job_that_saves_nothing_new_gives_up(job, tmp_path):
     batch = submit("run.sbatch", job, cwd=tmp_path, env=env, ranks=1)
     assert batch.outcome() == ("FAILED", 1, 2)
     assert "3 attempts in a row saved nothing new" in batch.log
+
+
+@pytest.mark.parametrize("launcher", ["", "srun --mpi=pmi2"], ids=["mpirun", "srun"])
+def test_without_ntasks_every_node_is_filled(job, tmp_path, out, launcher):
+    options, env = ["--partition=four", "--nodes=4"], {"PQPSO_LAUNCHER": launcher}
+    arguments = (job, "--out", out, "--no-report")
+    batch = submit("run.sbatch", *arguments, cwd=tmp_path, options=options, ranks=None, env=env)
+    assert batch.outcome() == ("COMPLETED", 0, 0), batch.log
+    assert read_result(out)["ranks"] == 4
+
+
+def test_a_dead_rank_ends_a_job_under_srun(job, tmp_path, out):
+    # The rank dies outside the model, where nothing of ours can see it.
+    env = SLOW | {"PQPSO_LAUNCHER": "srun --mpi=pmi2"}
+    env |= wrapped_python(tmp_path, '[ "$SLURM_PROCID" != 2 ] || exec "$PYTHON" -c "$DIE"')
+    env |= {"PYTHON": sys.executable, "DIE": "from mpi4py import MPI; import os; os._exit(0)"}
+    batch = submit("run.sbatch", job, "--out", out, cwd=tmp_path, env=env)
+    state, _, restarts = batch.outcome()
+    assert (state, restarts) == ("FAILED", 0), batch.log
+    assert "a rank died" in batch.log

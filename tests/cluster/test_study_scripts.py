@@ -3,7 +3,7 @@
 import csv
 import re
 
-from tests.cluster.batch import BatchJob, submit
+from tests.cluster.batch import BatchJob, slurm, submit
 from tests.mpi_tools import pqpso, solved
 from tests.parallel.jobs import calls_made, outcome, read_result
 
@@ -33,6 +33,22 @@ def test_an_array_runs_each_seed_and_requeues_only_the_warned_one(job, tmp_path,
     for seed in (3, 4):
         expected = solved(tmp_path / f"plain-{seed}", job, *search, "--seed", seed)
         assert outcome(read_result(out / f"seed-{seed}")) == outcome(expected)
+
+
+def test_the_last_seed_requeues_alone_and_is_not_misled_by_its_siblings(job, tmp_path, out):
+    # The last seed's job id is that of the whole array.
+    env = {"SECONDS_A_CALL": "0.2"}
+    search = ("--method", "qpso", "--iterations", 1000, "--out", out)
+    array = submit("array.sbatch", job, *search, cwd=tmp_path, options=["-a0-2"], ranks=1, env=env)
+    cancelled, other, last = (BatchJob(f"{array.number}_{seed}") for seed in range(3))
+    last.wait_for(lambda: len(list(out.glob("*/run.h5"))) == 3)
+    slurm("scancel", cancelled.number)
+    last.warn()
+    last.wait_for(lambda: last.restarts == 1 or "SLURM ended" in last.log)
+    assert "requeueing" in last.log
+    state, _, restarts = cancelled.outcome()
+    assert (state, restarts) == ("CANCELLED", 0)
+    assert (other.state, other.restarts) == ("RUNNING", 0)
 
 
 def test_a_study_in_one_allocation_fills_it(job, tmp_path, out):

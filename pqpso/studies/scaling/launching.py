@@ -100,7 +100,8 @@ def _measuring(folder: Path, ranks: int, launcher: list[str]) -> list[str]:
 
 
 def _environment() -> dict[str, str]:
-    return {
+    # Without SLURM_WAIT, srun lets the other ranks wait for ever for one that has died.
+    return {"SLURM_WAIT": "15"} | {
         name: value
         for name, value in environment.as_launched().items()
         if not name.startswith(_INHERITED) and name != "SLURM_STEP_NUM_TASKS"
