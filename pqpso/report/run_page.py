@@ -1,7 +1,9 @@
 """`report.html`: the answer first, then the evidence for it, then how to repeat the run."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -161,17 +163,24 @@ def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
         quantity = _QUANTITIES.get(_kind(record), "Value")
         map_sections.add_readings(section, data, estimate.prediction, titles, quantity)
         return
-    readings = readings_of(record, data, estimate)
-    curves = readings.curves
+    for suffix, readings in fit.by_quantity(readings_of(record, data, estimate)).items():
+        _fit_figures(section, readings, suffix)
+
+
+def _fit_figures(section: Section, readings: fit.Readings, suffix: str) -> None:
+    def figure(name: str, caption: str, plot: Callable[[fit.Readings], Any]) -> None:
+        section.figure(name + suffix, caption, partial(plot, readings))
+
+    curves, prediction = readings.curves, readings.prediction
     if curves is not None:
-        section.figure("fit", _curves_caption(readings), partial(fit.curves_plot, readings))
-    if estimate.prediction is None:
+        figure("fit", _curves_caption(readings), fit.curves_plot)
+    if prediction is None:
         return
     if curves is None:
-        section.figure("fit", "The fit against each reading.", partial(fit.parity_plot, readings))
-    section.figure("residuals", _residuals_caption(readings), partial(fit.residual_plot, readings))
+        figure("fit", "The fit against each reading.", fit.parity_plot)
+    figure("residuals", _residuals_caption(readings), fit.residual_plot)
     if curves is None:
-        section.table(*words.worst_readings_table(data, estimate.prediction, _WORST_READINGS))
+        section.table(*words.worst_readings_table(readings.data, prediction, _WORST_READINGS))
 
 
 def _curves_caption(readings: fit.Readings) -> str:

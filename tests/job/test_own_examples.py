@@ -1,5 +1,6 @@
 """The example jobs with a user's own files and models, solved as a user would."""
 
+import json
 import os
 import shutil
 from contextlib import suppress
@@ -8,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pqpso.cli.dispatch import dispatch
+from pqpso.parallel.pool import Pool
 from tests.mpi_tools import ROOT, solved
 
 JOBS = ROOT / "jobs"
@@ -59,3 +62,14 @@ def test_an_unreliable_simulator_is_calibrated_on_four_ranks(tmp_path):
     assert working_in(tmp_path) == []
     assert list(scratch.glob("pqpso*")) == []
     assert set(job.rglob("*")) == files_before
+
+
+def test_the_layered_wall_gives_its_materials_and_draws_the_flux_apart(tmp_path):
+    job = str(JOBS / "layered_wall/job.toml")
+    assert dispatch([job, "--method", "lm", "--quiet", "--out", str(tmp_path / "run")], Pool()) == 0
+    found = json.loads((tmp_path / "run/result.json").read_text())["unknowns"]
+    for name, truth in {"wool_k": 0.041, "gap": 0.17, "brick_k": 0.77, "brick_c": 1.45e6}.items():
+        assert found[name]["value"] == pytest.approx(truth, abs=4 * found[name]["std"])
+        assert found[name]["std"] < 0.01 * truth
+    assert "Heat flux" in (tmp_path / "run/figures/fit_flux.svg").read_text()
+    assert "Plate" not in (tmp_path / "run/figures/fit.svg").read_text()

@@ -1,6 +1,7 @@
 """The readings against the fit, and the residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.lines import Line2D
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.report.figures import BLACK, BLUE, add_legend, label, new_axes, series_style
-from pqpso.report.plots.series import Curves, Series
+from pqpso.report.plots.series import Curves, Series, find_curves
 
 _MOST_SERIES = 6
 # More points than this become one image within the figure, to keep it small.
@@ -47,6 +48,31 @@ class Readings:
         if self.curves is None:
             return np.arange(1.0, len(self.data.values) + 1)
         return self.data.columns[self.curves.variable]
+
+
+def by_quantity(readings: Readings) -> dict[str, Readings]:
+    """Fluxes apart from temperatures, which cannot share an axis. A key ends a figure's name."""
+    data, prediction = readings.data, readings.prediction
+    if "quantity" not in data.columns:
+        return {"": readings}
+    is_flux = np.isin(data.columns["quantity"], "flux")
+    parts = {}
+    for suffix, title, rows in (("", readings.quantity, ~is_flux), ("_flux", "Heat flux", is_flux)):
+        if rows.any():
+            part = Measurements(
+                columns={name: column[rows] for name, column in data.columns.items()},
+                values=data.values[rows],
+                sigma=None if data.sigma is None else data.sigma[rows],
+                labels=data.labels and tuple(compress(data.labels, rows)),
+            )
+            parts[suffix] = replace(
+                readings,
+                data=part,
+                curves=find_curves(part),
+                quantity=title,
+                prediction=None if prediction is None else prediction[rows],
+            )
+    return parts
 
 
 def curves_plot(readings: Readings) -> Axes:
