@@ -176,3 +176,14 @@ def test_a_mistake_is_named(job, key, value, message):
     inputs = COLUMN | {"velocity": "a", "inlet": "f"}
     with pytest.raises(InputError, match=message):
         load_job(job(inputs, {"a": NUMBER, "f": HISTORY}, {"A": {"x": 1}}), {key: value})
+
+
+def test_a_slab_follows_a_pulse_of_any_length_accurately_and_smoothly(job):
+    inputs = SLAB | {"length": 10, "left_flux": {"at": [0, "on", "on"], "values": [1, 1, 0]}}
+    model = model_of(job(inputs, {"on": {"bounds": [0.05, 2.5]}}, {"A": 0}))
+    for on in (0.05, 0.3, 0.47, 0.7123, 1.41, 2.0, 2.5):
+        exact = 2 / np.sqrt(np.pi) * (np.sqrt(TIMES) - np.sqrt(np.maximum(TIMES - on, 0)))
+        np.testing.assert_allclose(model.predict(np.array([on])), exact, atol=2e-4)
+    # The moving edges pass many fixed ones here, and leave no step in the last reading.
+    last = [model.predict(np.array([on]))[-1] for on in np.linspace(0.6, 0.62, 60)]
+    assert abs(np.diff(last, 3)).max() < 1e-8
