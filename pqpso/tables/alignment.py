@@ -23,7 +23,7 @@ def check_alignment(table: Table) -> None:
     """Pass over notes beside the rows, and refuse rows whose cells may have slipped."""
     rows, width = table.rows, len(table.names)
     # Many programs end every line with a separator, which makes one more cell, and an empty one.
-    longer = (rows.widths > width + 1) | (rows.initials(width) != "")
+    longer = (rows.widths > width + 1) | ~rows.are_empty(width)
     noted = [row for _, row in rows.each(longer) if _has_note(table, row)]
     if noted:
         note = shown(" ".join(filter(None, noted[0].cells[width:])))

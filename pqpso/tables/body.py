@@ -3,8 +3,6 @@
 import re
 from itertools import takewhile
 
-import numpy as np
-
 from pqpso.errors import InputError
 from pqpso.tables.cells import Row, is_missing, is_value, resembles_value, shown
 from pqpso.tables.codes import drop_marker_rows
@@ -36,13 +34,10 @@ def keep_data_rows(table: Table, wanted: Wanted) -> None:
 
 def _drop_blanks_and_comments(table: Table, column: int) -> None:
     rows = table.rows
-    initials = rows.initials(0)
-    blank = initials == ""
-    if column and blank.any():
-        blank &= rows.initials(column) == ""
+    blank = rows.are_empty(0) & rows.are_empty(column)
     for index, row in rows.each(blank):
         blank[index] = not any(row.cells)
-    comment = np.isin(initials, list("#%/`"))
+    comment = rows.start_with(0, "#%/`")
     for index, row in rows.each(comment):
         first = row.cells[0]
         comment[index] = first.startswith(("#", "%", "//", "```")) and not is_missing(first)
@@ -63,7 +58,9 @@ def _drop_summaries(table: Table) -> None:
     block = foot[foot.index(labelled[0]) :]
     column = next(n for n, cell in enumerate(labelled[0].cells) if cell)
     above = table.rows.only(slice(-len(block)))
-    if any(_SUMMARY.fullmatch(cell.lower()) for cell in above.column(column)[-100:]):
+    if any(
+        _SUMMARY.fullmatch(cell.lower()) for cell in above.only(slice(-100, None)).column(column)
+    ):
         return
     if all(row in labelled or not any(map(is_value, row.cells)) for row in block):
         table.rows = above

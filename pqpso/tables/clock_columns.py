@@ -1,6 +1,7 @@
 """Gathers a row's time from its columns: the date, the time, AM or PM, a fraction and a zone."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,18 +45,19 @@ class Stamps:
 def holds_clock(table: Table, column: int) -> bool:
     first = first_cell(table, column)
     if first.isdigit():  # 202504170830 is a time only if its neighbours are too.
-        stamps = (parse_stamp(cell) for cell in table.cells(column) if not table.lacks(cell))
+        stamps = map(parse_stamp, _present_cells(table, column))
         return all(each and each.date and day_number(each.date, "ymd") for each in stamps)
     return bool(parse_stamp(first) or re.search(r"\d:\d\d", first))
 
 
 def first_cell(table: Table, column: int) -> str:
-    cells = (
-        cell
-        for start in range(0, len(table.rows), BLOCK_ROWS)
-        for cell in table.rows.only(slice(start, start + BLOCK_ROWS)).column(column)
-    )
-    return next((cell for cell in cells if cell and not table.lacks(cell)), "")
+    return next(_present_cells(table, column), "")
+
+
+def _present_cells(table: Table, column: int) -> Iterator[str]:
+    for start in range(0, len(table.rows), BLOCK_ROWS):
+        cells = table.rows.only(slice(start, start + BLOCK_ROWS)).column(column)
+        yield from (cell for cell in cells if cell and not table.lacks(cell))
 
 
 def read_stamps(table: Table, column: int) -> tuple[Stamps, int]:

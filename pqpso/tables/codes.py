@@ -59,7 +59,10 @@ def _is_code(value: float) -> bool:
 
 def _drop_codes(table: Table, column: int, values: Array) -> None:
     """A code lies outside all true readings, so only the few extreme values can be one."""
-    distinct = np.unique(values[~np.isnan(values)]).tolist()
+    present = values[~np.isnan(values)]
+    if not present.size or not (_is_code(present.min()) or _is_code(present.max())):
+        return
+    distinct = np.unique(present).tolist()
     codes: list[float] = []
     for end in (0, -1):
         while distinct and _is_code(distinct[end]) and len(codes) < 10:
@@ -117,7 +120,7 @@ def wild_readings(values: Array) -> Mask:
 def _leaps(values: Array, least_step: float) -> Mask:
     with np.errstate(over="ignore"):
         steps = np.abs(np.diff(values))
-    least_step = max(least_step, 1.5 * np.median(steps))
+    least_step = max(least_step, 1.5 * np.median(steps[:: 1 + len(steps) // 10_000]))
     wild = np.zeros(len(values), dtype=bool)
     jumps = np.flatnonzero(steps > _WILD * least_step) + 1
     # Where leaps are common, they are the nature of the signal.
@@ -146,7 +149,7 @@ def drop_marker_rows(table: Table, column: int, starts_at_zero: bool) -> None:
 
     Such a row shows by breaking the order, or, where time `starts_at_zero`, by standing far ahead.
     """
-    negative = table.rows.initials(column) == "-"
+    negative = table.rows.start_with(column, "-")
     if table.keys.missing is not None or not 0 < 2 * negative.sum() < len(negative):
         return
     try:

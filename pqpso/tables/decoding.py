@@ -103,8 +103,10 @@ def decode(
     if sum(sample.count(chr(code)) for code in range(1, 9)) > 4 + len(sample) // 100:
         raise InputError(f"{place} is not a text file. Export it as text, or unpack it.")
     for stray in "\ufeff\0\x1a":
-        text = text.replace(stray, "")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
+        text = text.replace(stray, "") if stray in text else text
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, encoding
 
 
 def _detect(content: bytes, expected: Iterable[str] | None) -> tuple[str, str]:

@@ -3,13 +3,15 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, repeat
-from typing import Any
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pqpso import interrupts
 from pqpso.errors import InputError
 from pqpso.tables.cells import Row
-from pqpso.tables.rows import BLOCK_ROWS, Block, Rows, in_blocks
+from pqpso.tables.rows import END, Block, Integers, Rows, block_of, ended
 
 SPACE = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACE: "spaces"}
@@ -23,6 +25,9 @@ _QUOTED_LIST = re.compile(r'\s*\((".*")\)\s*')
 _NUMBERS_AND_BRACKETS = re.compile(r"[-+.\deE\s()]+")
 _VECTOR = re.compile(r"\([^()\s]+\s")
 _LINES_IN_A_NAME = 4
+_NEWLINE = ord("\n")
+# Characters that are cut at once: a few milliseconds' work, within the processor's cache.
+_PIECE = 100_000
 
 
 def declared_separator(lines: Sequence[str]) -> str | None:
@@ -45,35 +50,90 @@ def each_line_as_row(lines: Sequence[str], separator: str) -> Iterator[Row]:
         yield Row(index + 1, [cell.strip() for cell in cells])
 
 
-def rows_from(lines: Sequence[str], first: int, separator: str, width: int, place: str) -> Rows:
+def rows_from(text: str, first: int, separator: str, width: int, place: str) -> Rows:
     """The rows from line `first` on, of a table of `width` columns."""
-    if separator == SPACE:
-        return Rows.from_blocks(_spaced_blocks(lines, first, width))
-    return Rows.from_blocks(_separated_blocks(lines, first, separator, place))
+    return Rows.from_blocks(_blocks(text, first, separator, width, place))
 
 
-def _separated_blocks(
-    lines: Sequence[str], first: int, separator: str, place: str
-) -> Iterator[Block]:
+def _blocks(text: str, first: int, separator: str, width: int, place: str) -> Iterator[Block]:
+    """A piece of the text at a time. Most pieces can be cut without a look at any one line."""
+    start = sum(len(line) + 1 for line in first_lines(text, first - 1))
     line = first
-    while some := lines[line - 1 : line - 1 + BLOCK_ROWS]:
-        text = separator.join(some)
-        if '"' in text:
-            rows, line = _quoted_rows(lines, line, separator, place, has_names=line == first)
-            yield from in_blocks(rows)
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        piece = text[start:end].removesuffix("\n") + "\n"
+        if separator == SPACE:
+            widths, cells = _spaced(piece, width)
+        elif '"' in piece:
+            rows = _quoted_rows(text, start, end, line, separator, place, has_names=line == first)
+            yield block_of(rows.rows)
+            start, line = rows.end, rows.next_line
             continue
-        cells = text.split(separator)
-        is_padded = not text.isascii() or " " in text or (separator != "\t" and "\t" in text)
-        widths = [count + 1 for count in map(str.count, some, repeat(separator))]
-        numbers = range(line, line := line + len(some))
-        yield Block(numbers, widths, map(str.strip, cells) if is_padded else cells)
+        else:
+            widths, cells = _separated(piece, separator)
+        yield Block(line + np.arange(len(widths)), widths, cells)
+        start, line = end, line + len(widths)
+
+
+def first_lines(text: str, count: int) -> list[str]:
+    return [line.removesuffix("\n") for line in islice(_lines_from(text, 0), count)]
+
+
+def _lines_from(text: str, start: int) -> Iterator[str]:
+    while start < len(text):
+        end = text.find("\n", start) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _separated(piece: str, separator: str) -> tuple[Integers, str]:
+    piece = piece.replace(separator, END)
+    content = np.frombuffer(piece.encode(errors="replace"), np.uint8)
+    ends_line = content[(content == 0) | (content == _NEWLINE)] != 0
+    cells = piece.replace("\n", END)
+    if " " in cells:
+        cells = cells.replace(f"{END} ", END)
+    if not cells.isascii() or "\t" in cells or _is_padded(cells):
+        cells = END.join(map(str.strip, cells.split(END)))
+    return np.diff(np.flatnonzero(ends_line), prepend=-1), cells
+
+
+def _is_padded(cells: str) -> bool:
+    return " " in cells and (cells[0] == " " or f"{END} " in cells or f" {END}" in cells)
+
+
+def _spaced(piece: str, width: int) -> tuple[Integers, str]:
+    if not piece.isascii() or any(mark in piece for mark in '"([#%:'):
+        rows = [words_under_names(line, width) for line in piece.split("\n")[:-1]]
+        return np.array(list(map(len, rows))), ended(chain.from_iterable(rows))
+    content = np.frombuffer(piece.encode(), np.uint8)
+    in_word = content > ord(SPACE)
+    ends_word = np.roll(in_word, 1) & ~in_word
+    line_ends = np.flatnonzero(content == _NEWLINE)
+    words_so_far = np.searchsorted(np.flatnonzero(ends_word), line_ends, side="right")
+    cells = (content * in_word)[in_word | ends_word]
+    return np.diff(words_so_far, prepend=0), cells.tobytes().decode()
+
+
+class _Quoted(NamedTuple):
+    rows: list[Row]
+    end: int
+    next_line: int
 
 
 def _quoted_rows(
-    lines: Sequence[str], first: int, separator: str, place: str, has_names: bool
-) -> tuple[list[Row], int]:
-    """A block's worth of rows, in which a quoted cell may span lines; and the line after them."""
-    reader = _reader(map(lines.__getitem__, range(first - 1, len(lines))), separator)
+    text: str, start: int, end: int, first: int, separator: str, place: str, has_names: bool
+) -> _Quoted:
+    """The rows of `text[start:end]`, and further if a quoted cell spans the lines there."""
+    reached = start
+
+    def lines() -> Iterator[str]:
+        nonlocal reached
+        for each in _lines_from(text, start):
+            reached += len(each)
+            yield each.removesuffix("\n")
+
+    reader = _reader(lines(), separator)
     rows: list[Row] = []
     line = first
     try:
@@ -83,19 +143,19 @@ def _quoted_rows(
                 raise csv.Error
             rows.append(Row(line, list(map(str.strip, cells))))
             line = following
-            if len(rows) == BLOCK_ROWS:
+            if reached >= end:
                 break
     except csv.Error:
         raise InputError(
             f'{place}, line {line}: a cell opens a quote (") that the line does not close, or is '
             "far too long. Correct the line."
         ) from None
-    return rows, line
+    return _Quoted(rows, reached, line)
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
-    ended = (line + "\n" for line in lines)
-    return csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    whole = (line + "\n" for line in lines)
+    return csv.reader(whole, delimiter=separator, skipinitialspace=True)
 
 
 def _swallows(cells: list[str], separator: str) -> bool:
@@ -105,25 +165,14 @@ def _swallows(cells: list[str], separator: str) -> bool:
     return any(map(beside_digit.search, later_lines))
 
 
-def _spaced_blocks(lines: Sequence[str], first: int, width: int) -> Iterator[Block]:
-    for start in range(first - 1, len(lines), BLOCK_ROWS):
-        some = lines[start : start + BLOCK_ROWS]
-        text = "".join(some)
-        if any(mark in text for mark in '"([#%:'):
-            rows = [words_under_names(line, width) for line in some]
-        else:
-            rows = list(map(str.split, some))
-        numbers = range(start + 1, start + 1 + len(some))
-        yield Block(numbers, list(map(len, rows)), chain.from_iterable(rows))
-
-
 def words_under_names(line: str, width: int) -> list[str]:
-    """AM or PM, and then a date, join their time if there are too few names for them."""
+    """A date joins its time, or at least AM or PM does, if there are too few names for them."""
     cells = words(line)
-    for stamp in (_TIME_AND_HALF, _STAMP):
-        if len(cells) > width and ":" in line:
-            cells = words(stamp.sub(r'"\1"', line))
-    return cells
+    if len(cells) <= width or ":" not in line:
+        return cells
+    cells = words(_STAMP.sub(r'"\1"', line))
+    with_half = words(_TIME_AND_HALF.sub(r'"\1"', line)) if len(cells) != width else cells
+    return with_half if len(with_half) == width else cells
 
 
 def words(line: str) -> list[str]:

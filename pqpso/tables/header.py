@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from pqpso import interrupts
-from pqpso.tables.cells import VALUES, Kind, Row, is_missing, is_value, kind_of
+from pqpso.tables.cells import Kind, Row, is_missing, is_value, kind_of
 from pqpso.tables.names import Stacked, channel_numbers, match_columns, position
 
 MAX_PREAMBLE = 1000
@@ -116,31 +117,53 @@ def _stacked(levels: list[list[str]]) -> list[str]:
 def _first_data(rows: Sequence[Row], wanted: Wanted) -> Header | None:
     """The first row that is like most rows of data, since a title may hold numbers too."""
     columns = wanted.columns([]) or []
-    shapes = {
-        row.line: tuple(map(kind_of, row.cells[: max(columns) + 1]))
-        for row in rows
-        if holds_data(row, columns)
-    }
+    filled = [row for row in rows if any(row.cells)]
+    shapes = {row.line: _shape(row, columns) for row in filled if holds_data(row, columns)}
     if not shapes:
         return None
     [(usual, _)] = Counter(shapes.values()).most_common(1)
-    filled = [row for row in rows if any(row.cells)]
-    [(width, _)] = Counter(
-        len(row.cells) for row in filled if shapes.get(row.line) == usual
-    ).most_common(1)
     above: dict[int, list[str]] = {}
+    doubt = None
     for row, below in zip(filled, [*filled[1:], None], strict=True):
-        if row.line in shapes:
-            stands_apart = len(row.cells) != width and below and not mostly_values(below)
-            if not stands_apart and all(map(_alike, shapes[row.line], usual)):
-                return _numbered(row, above.get(len(row.cells)), wanted)
+        shape = shapes.get(row.line)
+        if shape and all(map(_alike, shape.kinds, usual.kinds)):
+            if not _is_setting(row, below, shape, usual, columns):
+                header = _numbered(row, above.get(len(row.cells)), wanted)
+                return replace(header, warning=header.warning or doubt)
+            doubt = f"skipped line {row.line}, whose numbers seem to be settings above the table."
         if all(row.cells):
             above.setdefault(len(row.cells), names_in(row))
-    return _numbered(next(row for row in filled if shapes.get(row.line) == usual), None, wanted)
+    return None
+
+
+class _Shape(NamedTuple):
+    """The kinds of the wanted cells, whether words lead the row, and its last filled column."""
+
+    kinds: tuple[Kind, ...]
+    is_labelled: bool
+    width: int
+
+
+def _shape(row: Row, columns: list[int]) -> _Shape:
+    width = next(n for n in range(len(row.cells), 0, -1) if row.cells[n - 1])
+    kinds = tuple(kind_of(row.cell(column)) for column in columns)
+    return _Shape(kinds, kind_of(row.cells[0]) == Kind.WORDS, width)
 
 
 def _alike(kind: Kind, usual: Kind) -> bool:
-    return kind == usual or usual not in VALUES or kind in (Kind.MISSING, Kind.SPOILT)
+    return kind == usual or Kind.MISSING in (kind, usual)
+
+
+def _is_setting(
+    row: Row, below: Row | None, shape: _Shape, usual: _Shape, columns: list[int]
+) -> bool:
+    """Two signs are needed, since a row of data may show any one of them."""
+    signs = (
+        shape.is_labelled and not usual.is_labelled,
+        shape.width != usual.width or all(row.cell(column).isdigit() for column in columns),
+        below is not None and not mostly_values(below),
+    )
+    return shape != usual and sum(signs) > 1
 
 
 def _numbered(first: Row, names: list[str] | None, wanted: Wanted) -> Header:

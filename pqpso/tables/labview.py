@@ -31,8 +31,8 @@ class _Segment:
         return datetime.strptime(stamp, "%Y/%m/%d %H:%M:%S.%f")
 
 
-def is_labview(lines: Sequence[str]) -> bool:
-    return lines[0].startswith("LabVIEW Measurement")
+def is_labview(text: str) -> bool:
+    return text.startswith("LabVIEW Measurement")
 
 
 def read_labview(lines: Sequence[str], place: str) -> tuple[list[Row], str]:

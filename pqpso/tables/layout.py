@@ -93,14 +93,12 @@ def find_layout(head: Head, wanted: Wanted, line: int | None) -> Layout | None:
 def _judged(head: Head, separator: str, header: Header, wanted: Wanted) -> Layout:
     columns = wanted.columns(header.names) or []
     below = head.rows(separator)[header.line - (not header.has_names) :]
-    data = [row for row in below if holds_data(row, columns)]
     width = len(header.names)
-    if separator == SPACE:
+    if separator == SPACE and header.has_names:
         lines = head.lines(separator)
-        widths = [len(dialect.words_under_names(lines[row.line - 1], width)) for row in data[:20]]
-    else:
-        widths = [len(row.cells) for row in data[:20]]
-    return Layout(separator, header, len(data), width in widths)
+        below = [Row(n, dialect.words_under_names(lines[n - 1], width)) for n, _ in below]
+    widths = [len(row.cells) for row in below if holds_data(row, columns)]
+    return Layout(separator, header, len(widths), width in widths[:20])
 
 
 def _other_layouts(

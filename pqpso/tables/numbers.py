@@ -10,13 +10,14 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.tables.cells import Exact
+from pqpso.tables.cells import Exact, is_value
 from pqpso.tables.keys import advice
-from pqpso.tables.rows import interruptible
+from pqpso.tables.rows import END, Bytes, byte_set, interruptible
 from pqpso.tables.table import Table
 
 # Instruments that speak SCPI send 9.9e37 for an overload, and 9.91e37 for no reading.
 _OVERLOADS = (9.9e37, 9.91e37)
+_PARSED_AT_ONCE = 30_000
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": "'", "d": "e", "D": "e", "E": "e"})
@@ -29,7 +30,6 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE{mark}]|[-+]$") for mark in _PATTERNS}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -37,10 +37,7 @@ def read_numbers(
     table: Table, column: int, blanks: frozenset[str] = frozenset(), are_times: bool = False
 ) -> Array:
     """Cells that are among the `blanks` count as missing."""
-    cells = table.cells(column)
-    if blanks:
-        cells = ["" if cell in blanks else cell for cell in cells]
-    values, mark = _read_plain(table, cells) or _read_carefully(table, column, cells)
+    values, mark = _read_plain(table, column, blanks) or _read_carefully(table, column, blanks)
     note = "Numbers have decimal commas."
     if mark == "," and note not in table.notes:
         table.notes.append(note)
@@ -60,34 +57,63 @@ def _is_among(code: float, times: Array) -> bool:
     return bool(others[0] - reach <= code <= others[-1] + reach)
 
 
-def _read_plain(table: Table, cells: list[str]) -> tuple[Array, str] | None:
+def _read_plain(table: Table, column: int, blanks: frozenset[str]) -> tuple[Array, str] | None:
     """The quick way, for a column of bare numbers and gaps whose decimal mark is beyond doubt."""
-    text = "|".join(cells)
-    usual = "." if table.separator == "," or not ("." in text or "," in text) else None
-    mark = table.keys.decimal or _proven_mark(cells[:100]) or usual
+    rows = table.rows
+    text = rows.column_bytes(column)
+    mark = _sure_mark(table, column, text)
     if mark is None:
         return None
-    odd = re.compile(rf"[^-+0-9eE|{mark}]")
-    worded_marks = any(isinstance(mark, str) for mark in table.keys.missing or ())
-    if worded_marks or odd.search(text) or "--" in text or "++" in text or "-|" in text:
-        suspects = set(cells if worded_marks else filter(_NOT_PLAIN[mark].search, cells))
-        gaps = set(filter(table.lacks, suspects))
-        if any(map(odd.search, suspects - gaps)):
+    ends = np.flatnonzero(text == 0)
+    is_bare = byte_set(f"0123456789{mark}").take(text.take(ends - 1))
+    if text.tobytes().translate(None, (allowed := f"0123456789+-eE{mark}{END}").encode()):
+        is_bare[np.searchsorted(ends, np.flatnonzero(~byte_set(allowed)[text]))] = False
+    if not is_bare.all():
+        if not all(
+            cell in blanks or table.lacks(cell) for cell in set(rows.only(~is_bare).column(column))
+        ):
             return None
-        cells = ["" if cell in gaps else cell for cell in cells]
-    if mark == ",":
-        cells = [cell.replace(",", ".") for cell in cells]
+        text = rows.only(is_bare).column_bytes(column)
+    values = np.full(len(rows), np.nan)
     try:
-        return np.array([cell or "nan" for cell in cells] if "" in cells else cells, float), mark
+        values[is_bare] = _parsed(text.tobytes().replace(mark.encode(), b".").decode())
     except ValueError:
         return None
+    return values, mark
 
 
-def _read_carefully(table: Table, column: int, cells: list[str]) -> tuple[Array, str]:
+def _parsed(text: str) -> Array:
+    """NumPy makes no object for a cell, and is quickest on long lines that fit the cache."""
+    parts, start = [np.zeros(0)], 0
+    while start < len(text):
+        end = text.find(END, min(start + _PARSED_AT_ONCE, len(text) - 1))
+        parts.append(np.loadtxt([text[start:end].replace(END, ",")], delimiter=",", ndmin=1))
+        start = end + 1
+    return np.concatenate(parts)
+
+
+def _sure_mark(table: Table, column: int, text: Bytes) -> str | None:
+    rows = table.rows
+    # A word of `missing` may look like a number, and then only its spelling counts.
+    if any(isinstance(word, str) and is_value(word.strip()) for word in table.keys.missing or ()):
+        return None
+    if rows.exact is not None and (rows.are_exact(column) | rows.are_empty(column)).all():
+        return "."
+    if mark := table.keys.decimal or _proven_mark(rows.only(slice(100)).column(column)):
+        return mark
+    return (
+        "."
+        if table.separator == "," or not ((text == ord(".")) | (text == ord(","))).any()
+        else None
+    )
+
+
+def _read_carefully(table: Table, column: int, blanks: frozenset[str]) -> tuple[Array, str]:
+    cells = table.cells(column)
     texts = {
         cell: cell if isinstance(cell, Exact) else _tidy(cell)
         for cell in interruptible(dict.fromkeys(cells))
-        if not table.lacks(cell)
+        if cell not in blanks and not table.lacks(cell)
     }
     _strip_unit(table, column, texts)
     mark = table.keys.decimal or _decimal_mark(table, column, texts)

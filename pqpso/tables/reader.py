@@ -26,19 +26,18 @@ def read_table(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
         return _from_workbook(path, keys, wanted)
     refuse_long_lines(content, place)
     text, encoding = decode(content, place, keys.encoding, wanted.names)
-    most_lines = keys.last_line or MAX_ROWS + MAX_PREAMBLE + 1
-    if min(text.count("\n"), most_lines) > MAX_ROWS + MAX_PREAMBLE:
+    if keys.last_line:
+        text = "\n".join([*dialect.first_lines(text, min(keys.last_line, 2 * MAX_ROWS)), ""])
+    if text.count("\n") > MAX_ROWS + MAX_PREAMBLE:
         raise _too_long(place)
-    lines = text.split("\n", most_lines)
-    if len(lines) > most_lines:
-        lines[-1] = ""
-    read = _from_labview if labview.is_labview(lines) else _from_text
-    table = read(lines, place, keys, wanted)
+    read = _from_labview if labview.is_labview(text) else _from_text
+    table = read(text, place, keys, wanted)
     table.notes[0] = f"{place}: {encoding}, {table.notes[0]}"
     return table
 
 
-def _from_text(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
+def _from_text(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
+    lines = dialect.first_lines(text, MAX_PREAMBLE + (keys.header_line or 0)) or [""]
     head = Head(lines, keys, is_stamped=False)
     is_stamped = serial.is_stamped(lines)
     # Where columns that are given by number hold data as the lines stand, they keep their numbers.
@@ -51,7 +50,7 @@ def _from_text(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) 
     if is_stamped:
         head = Head(lines, keys, is_stamped=True)
         layout = find_layout(head, wanted, keys.header_line)
-    if (layout is None or not layout.support) and (labelled := serial.labelled_rows(lines, wanted)):
+    if (layout is None or not layout.support) and (labelled := serial.labelled_rows(text, wanted)):
         names, found = labelled
         header = Header(found[0].line, names, has_names=False)
         return _table(Rows.of(found), header, Table(place, keys), wanted, "labelled values")
@@ -59,19 +58,21 @@ def _from_text(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) 
         raise no_header(map(head.rows, head.likely or head.separators), wanted, place)
     separator, header = layout.separator, layout.header
     if is_stamped:
-        lines = serial.stamps_as_cells(lines, separator)
+        text = "\n".join(serial.stamps_as_cells(text.split("\n"), separator))
+        lines = list(head.lines(separator))
     width = len(header.names) if header.has_names else len(dialect.words(lines[header.line - 1]))
-    rows = dialect.rows_from(lines, header.line, separator, width, place)
+    rows = dialect.rows_from(text, header.line, separator, width, place)
     kind = f"cells separated by {dialect.SEPARATORS.get(separator, repr(separator))}"
     table = _table(rows, header, Table(place, keys, separator=separator), wanted, kind)
-    alignment.drop_unfinished_row(table, last_line=len(lines))
+    if not text.endswith("\n"):
+        alignment.drop_unfinished_row(table, last_line=rows.lines[-1])
     if header.has_names or separator == dialect.SPACE:
         alignment.check_alignment(table)
     return table
 
 
-def _from_labview(lines: list[str], place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
-    rows, decimal = labview.read_labview(lines, place)
+def _from_labview(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
+    rows, decimal = labview.read_labview(text.split("\n"), place)
     names = rows[0].cells
     if wanted.columns(names) is None:
         raise no_header([rows[:2]], wanted, place)

@@ -12,6 +12,7 @@ from pqpso.tables.cells import VALUES, Kind, Row, is_missing, is_value, resemble
 from pqpso.tables.dialect import SPACE
 from pqpso.tables.header import Wanted
 from pqpso.tables.rows import Item
+from pqpso.tables.stamps import parse_stamp
 from pqpso.tables.table import Table, lines_text
 
 # The rows at the top that show what a row of data looks like.
@@ -109,7 +110,8 @@ class _Pattern:
         with suppress(ValueError):
             start, end, then = (float(cell.replace(",", ".")) for cell in (first, before, after))
             return self._wanted.series and (end - start) * (then - end) < 0
-        return self._wanted.series and first == after != before
+        stamp = parse_stamp(first)
+        return self._wanted.series and first == after != before and bool(stamp and stamp.date)
 
 
 def drop_remarks(table: Table, columns: list[int], wanted: Wanted, units: list[Row]) -> None:

@@ -37,8 +37,9 @@ def _split(line: str) -> tuple[str, str]:
     return (prefix[1] or prefix[2], line[prefix.end() :]) if prefix else ("", line)
 
 
-def labelled_rows(lines: Sequence[str], wanted: Wanted) -> tuple[list[str], list[Row]] | None:
+def labelled_rows(text: str, wanted: Wanted) -> tuple[list[str], list[Row]] | None:
     """The names and the rows of a log whose lines are like "time: 5, T1: 20.5", if it is one."""
+    lines = text.split("\n")
     head = [line[:1000] for line in lines[:MAX_PREAMBLE] if line.strip()]
     labels = {}
     for name in wanted.names:

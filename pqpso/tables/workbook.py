@@ -13,6 +13,7 @@ from pqpso import interrupts
 from pqpso.errors import InputError
 from pqpso.tables.cells import Exact, Row
 from pqpso.tables.decoding import MEGABYTE
+from pqpso.tables.rows import END
 
 MAX_UNPACKED_BYTES = 300 * MEGABYTE
 
@@ -89,4 +90,4 @@ def _text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return str(value).strip()
+    return str(value).replace(END, "").strip()

@@ -116,9 +116,10 @@ HEADERS = {
         "Run 14.03.2024 18:00\n\nn t T\n" + rows("9 {t} {v}"),
         sensor("#3", time="#2"),
     ),
-    "channel numbers above": ("Ch\t1\t2\n" + rows("9\t{t}\t{v}"), sensor("#3", time="#2")),
-    "counts above": ("8 2 1\nt T\n" + rows("{t} {v}"), BY_NUMBER),
-    "title with commas": ("3, 12, 5\nt T\n" + rows("{t} {v}"), BY_NUMBER),
+    "a label in the first row": (
+        rows("on,{t},{v}", 0, 1) + rows("9,{t},{v}", 1),
+        sensor("#3", time="#2"),
+    ),
     "last line": (CSV + "0,1,2\n1,1,2,3\n", {"last_line": 9}),
 }
 
@@ -194,6 +195,13 @@ SKIPPED = {
         "beside",
     ),
     "notes that go on below": ("Time,TC,\n" + rows("{t},{v},,a") + ",,,Serial,12\n", {}, "line 10"),
+    "channel numbers above": (
+        "Ch\t1\t2\n" + rows("9\t{t}\t{v}"),
+        sensor("#3", time="#2"),
+        "line 1",
+    ),
+    "counts above": ("8 2 1\nt T\n" + rows("{t} {v}"), BY_NUMBER, "line 1"),
+    "title with commas": ("3, 12, 5\nt T\n" + rows("{t} {v}"), BY_NUMBER, "line 1"),
     "markers": ("-3,1\n" + with_remark("{t},{v}", "-2,5") + "-1,28\n", BY_NUMBER, "lines 1, 6, 11"),
     "first marker": ("Time,TC\n-3.000,1\n" + rows("{t},{v}"), {}, "line 2"),
     "status words": (
