@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import pqpso
 from pqpso import InputError
@@ -187,3 +188,11 @@ def test_a_slab_follows_a_pulse_of_any_length_accurately_and_smoothly(job):
     # The moving edges pass many fixed ones here, and leave no step in the last reading.
     last = [model.predict(np.array([on]))[-1] for on in np.linspace(0.6, 0.62, 60)]
     assert abs(np.diff(last, 3)).max() < 1e-8
+
+
+def test_a_jump_in_a_slabs_initial_state_may_lie_anywhere(job):
+    inputs = SLAB | {"conductivity": 0.002, "initial": {"at": ["s", "s"], "values": [1, 0]}}
+    model = model_of(job(inputs, {"s": {"bounds": [0.4, 0.6]}}, {"A": 0.47}))
+    for place in (0.4, 0.4567, 0.457, 0.53):
+        exact = erfc((0.47 - place) / (2 * np.sqrt(0.002 * TIMES))) / 2
+        np.testing.assert_allclose(model.predict(np.array([place])), exact, atol=3e-3)

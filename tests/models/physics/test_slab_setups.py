@@ -117,6 +117,13 @@ def test_a_kernel_compiles_where_nothing_can_be_cached():
     assert run_python(code).stdout == "42\n"
 
 
+def test_a_run_says_once_that_it_compiles_and_a_later_one_does_not(tmp_path):
+    source = "from pqpso.models.physics.slab.compiled import kernel\nf = kernel(lambda x: 2 * x)"
+    (tmp_path / "small.py").write_text(f"__name__ = 'pqpso.models.physics.slab.march'\n{source}")
+    code = f"import sys; sys.path.append({str(tmp_path)!r}); from small import f; f(1); f(1.0)"
+    assert [run_python(code).stderr.count("is compiling") for _ in range(2)] == [1, 0]
+
+
 def temperature_range(x, readings, **inputs):
     setup = make_setup("slab", {"t": [0, 1], "x": x}, np.array(readings), **UNIT | inputs)
     return Slab.default_grid("temperature", setup)[[0, -1]]

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqpso.arrays import Array, Indices
+from pqpso.models.curve import Curve
 from pqpso.models.physics.piecewise import GAUSS_POINTS, GAUSS_WEIGHTS
 
 # A slope at a node is that of the polynomial through so many nodes of its layer.
@@ -74,6 +75,17 @@ class Elements:
             at_node = _differentiation(self.x[stencil], node - start)
             weights[rows, stencil - window[:, None]] += shapes[:, corner, None] * at_node
         return window, weights
+
+    def projection(self, profile: Curve) -> Array:
+        """Values at the nodes that hold a profile's heat, even where it jumps within an element."""
+        cuts = np.union1d(self.x[::2], profile.grid.clip(self.x[0], self.x[-1]))
+        widths = np.diff(cuts)[:, None]
+        at = (cuts[:-1, None] + widths * GAUSS_POINTS).ravel()
+        heat = (widths * GAUSS_WEIGHTS).ravel() * self.area(at) * profile(at)
+        first, weights = self.shapes(at, self.layer_at(at))
+        held = np.zeros(len(self.x))
+        np.add.at(held, first[:, None] + np.arange(3), weights * heat[:, None])
+        return np.divide(held, self.mass, out=held, where=self.mass > 0)
 
     def point_load(self, place: float) -> Array:
         """What each node receives of a unit source per area."""

@@ -133,6 +133,10 @@ def varies(setup: Setup, name: str) -> bool:
     return name in setup.links or find_parameter(setup, name) is not None
 
 
+def has_moving_nodes(setup: Setup, name: str) -> bool:
+    return name in setup.links and len(setup.links[name].moving_nodes) > 0
+
+
 def geometry_power(setup: Setup) -> int:
     return GEOMETRIES[setup.known.get("geometry", "plane")]
 

@@ -12,7 +12,7 @@ from pqpso.evaluation import EvaluationFailed
 from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.sdirk import STAGES
-from pqpso.models.physics.slab import grids, linear, resolution
+from pqpso.models.physics.slab import grids, linear, mesh, steps
 from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
 from pqpso.models.physics.slab.checks import check
 from pqpso.models.physics.slab.inputs import INPUTS, SENSOR_KEYS, radiates, variable
@@ -45,8 +45,8 @@ class Slab(PhysicalModel):
     def __init__(self, setup: Setup, refinement: float = 1.0) -> None:
         super().__init__(setup, refinement)
         check(setup)
-        self._steps = self.count("steps", resolution.default_steps(setup), 1, 100_000)
-        self._elements = self.count("elements", resolution.default_elements(setup), 1, 2000)
+        self._steps = self.count("steps", steps.default_steps(setup), 1, 100_000)
+        self._elements = self.count("elements", mesh.default_elements(setup), 1, 2000)
         over = {variable(setup, name) for name in (*setup.known, *self.unknown)}
         self._linear_in_u = "temperature" not in over and not radiates(setup)
         additive = {"initial", *CHANNELS} - set(COEFFICIENTS)
@@ -133,13 +133,13 @@ class Slab(PhysicalModel):
     @cached_property
     def system(self) -> System:
         times, shares = self._edges
-        times = resolution.with_moving_edges(self.setup, times, self._steps, self.refinement)
+        times = steps.with_moving_edges(self.setup, times, self._steps, self.refinement)
         return System(self.setup, times, shares)
 
     @cached_property
     def _edges(self) -> tuple[Array, list[Array]]:
-        times = resolution.step_edges(self.setup, self._steps, self.refinement)
-        shares = resolution.element_edges(self.setup, self._elements, times, self.refinement)
+        times = steps.step_edges(self.setup, self._steps, self.refinement)
+        shares = mesh.element_edges(self.setup, self._elements, times, self.refinement)
         elements = sum(len(layer) - 1 for layer in shares)
         if STAGES * len(times) * 2 * (elements + 1) > MOST_STORED_TEMPERATURES:
             raise InputError(

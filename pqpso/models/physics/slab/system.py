@@ -19,6 +19,7 @@ from pqpso.models.physics.slab.inputs import (
     SIDES,
     geometry_power,
     given_temperatures,
+    has_moving_nodes,
     kelvin_at_zero,
     layers_of,
     placing_keys,
@@ -112,6 +113,8 @@ class System:
 
     def start(self, inputs: Mapping[str, Any], elements: Elements) -> Array:
         """State 0. For a steady start it is only a guess."""
+        if has_moving_nodes(self.setup, "initial"):
+            return elements.projection(inputs["initial"])
         initial = self._steady_guess if starts_steady(self.setup) else inputs["initial"]
         return np.where(elements.mass > 0, as_curve(initial)(elements.x), 0.0)
 
