@@ -33,7 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, pool: Pool) -> int:
-    job = job_of(options)
+    with interrupts.watching(pool.stop.check):
+        job = job_of(options)
     Inversion(
         job.problem, job.search.method, Strategy(job.search, pool, RunEvaluator(pool)).settings()
     )

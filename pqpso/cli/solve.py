@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pqpso import interrupts
 from pqpso.cli.folder_options import (
     add_folder_options,
     chosen_folder,
@@ -33,7 +34,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace, pool: Pool) -> int:
-    job = job_of(options)
+    with interrupts.watching(pool.stop.check):
+        job = job_of(options)
     # This rank holds the run, so no crash or hang of the model may take it along.
     pool.executor.isolate()
     with (

@@ -12,6 +12,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.job import inputs
+from pqpso.job.limits import check_swarm
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import overridden, plain
@@ -242,6 +243,7 @@ class _Draft:
     def _job(self, measurements: Measurements) -> Job:
         sensors = find_sensors(self._sensors.settings, measurements)
         setup = self._setup(measurements.columns, measurements.values, sensors)
+        check_swarm(self._search.particles, setup.parameters)
         setup = self._spanning_the_fit(setup, measurements)
         problem = InverseProblem(
             model=build_model(self._kind, setup),

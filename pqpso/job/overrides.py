@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.errors import InputError
+from pqpso.job.limits import MOST_DEPTH, check_depth, too_deep
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -23,6 +24,8 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         pass
+    except RecursionError:
+        raise too_deep(f"The value {text[:20]}...") from None
     try:
         return float(text)  # TOML has no ".5" or "5."
     except ValueError:
@@ -31,6 +34,7 @@ def parse_value(text: str) -> Any:
 
 def overridden(content: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with the changes. Marking an input unknown removes its value, and the reverse."""
+    check_depth((content, changes), "The job")
     job = plain(content)
     for key, value in changes.items():
         *path, last = names = _split(key)
@@ -68,6 +72,8 @@ def plain(value: Any) -> Any:
 
 def _split(key: str) -> list[str]:
     """The names in a dotted key. One that holds a dot is quoted, as in TOML."""
+    if key.count(".") > MOST_DEPTH:
+        raise too_deep(f"The key {key[:20]}...")
     try:
         table, names = tomllib.loads(f"{key} = 0"), []
     except tomllib.TOMLDecodeError:

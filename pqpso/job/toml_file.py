@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import InputError
+from pqpso.job.limits import MOST_DEPTH, check_depth, too_deep
 from pqpso.tables.decoding import MEGABYTE, decode, read_bytes
 
 MAX_BYTES = 5 * MEGABYTE
@@ -15,6 +16,7 @@ _STRING_OR_COMMENT = r"""(?:"{3}.*?"{3}|'{3}.*?'{3}|"(?:[^"\\\n]|\\.)*"|'[^'\n]*
 _PASTED = re.compile(
     rf"({_STRING_OR_COMMENT})|[\u00a0\u2000-\u200b\u202f\u3000]|^```\w*$", re.DOTALL | re.MULTILINE
 )
+_LONG_KEY = re.compile(rf"(?:\.[\w \t-]++){{{MOST_DEPTH}}}")
 _BARE_SLIPS = (
     (r"[“”„‘’«»]", 'Use straight quotes ("), not those of a word processor.'),
     (r"[−–]", "Write a minus as a plain hyphen (-)."),
@@ -35,12 +37,16 @@ _BACKSLASH = 'In "double quotes" a backslash starts an escape. Write paths with 
 def read_toml(path: Path) -> dict[str, Any]:
     text, _ = decode(read_bytes(Path(path), MAX_BYTES), str(path))
     text = _PASTED.sub(lambda match: match[1] or " ", text)
+    # Parsing a dotted key takes time and memory as the square of its length.
+    if _LONG_KEY.search(re.sub(_STRING_OR_COMMENT, "a", text, flags=re.DOTALL)):
+        raise too_deep(path)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explained(error, path, text.split("\n"))) from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} has a value that is too long or nested too deeply.") from None
+    check_depth(document, path)
     _refuse_escaped_paths(document, path)
     return document
 

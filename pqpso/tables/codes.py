@@ -91,6 +91,12 @@ def _drop_codes(table: Table, column: int, values: Array) -> None:
 def _warn_of_wild(table: Table, column: int, values: Array) -> None:
     rows = np.flatnonzero(~np.isnan(values))
     wild = wild_readings(values[rows])
+    if wild.all():
+        return
+    if wild.any() and not table.series:
+        # Neighbouring rows may be different places, so a reading must stand out from them all.
+        low, high = values[rows[~wild]].min(), values[rows[~wild]].max()
+        wild &= np.maximum(low - values[rows], values[rows] - high) > high - low
     if not wild.any():
         return
     first = int(wild.argmax())

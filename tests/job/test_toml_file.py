@@ -63,3 +63,20 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
     (tmp_path / "Job.toml.txt").touch()
     with pytest.raises(InputError, match=r"no such file\. Did you mean 'Job\.toml\.txt'"):
         read_toml(tmp_path / "job.toml")
+
+
+@pytest.mark.parametrize(
+    ("title", "encoding"),
+    [
+        ("Дверь печи", "cp1251"),
+        ("Опыт 3, 20 °C", "cp1251"),
+        ("Πόρτα φούρνου", "cp1253"),
+        ("炉门温度", "gbk"),
+        ("炉の扉", "cp932"),
+        ("가열로 온도", "cp949"),
+        ("Größe à 20 °C ± 1 µm²", "cp1252"),
+        ("Créée, été, ääniä, «åäö», São João", "cp1252"),
+    ],
+)
+def test_a_job_in_a_code_page_is_known_by_its_script(read, title, encoding):
+    assert read(f'title = "{title}"\n'.encode(encoding)) == {"title": title}
