@@ -29,6 +29,9 @@ _NEWLINE = ord("\n")
 # Characters that are cut at once: a few milliseconds' work, within the processor's cache.
 _PIECE = 100_000
 
+# Among spaces, the pattern of a date and time that make one cell.
+Joined = re.Pattern[str] | None
+
 
 def declared_separator(lines: Sequence[str]) -> str | None:
     """The separator that a first line such as `sep=;` declares to Excel."""
@@ -50,12 +53,12 @@ def each_line_as_row(lines: Sequence[str], separator: str) -> Iterator[Row]:
         yield Row(index + 1, [cell.strip() for cell in cells])
 
 
-def rows_from(text: str, first: int, separator: str, width: int, place: str) -> Rows:
-    """The rows from line `first` on, of a table of `width` columns."""
-    return Rows.from_blocks(_blocks(text, first, separator, width, place))
+def rows_from(text: str, first: int, separator: str, joined: Joined, place: str) -> Rows:
+    """The rows from line `first` on."""
+    return Rows.from_blocks(_blocks(text, first, separator, joined, place))
 
 
-def _blocks(text: str, first: int, separator: str, width: int, place: str) -> Iterator[Block]:
+def _blocks(text: str, first: int, separator: str, joined: Joined, place: str) -> Iterator[Block]:
     """A piece of the text at a time. Most pieces can be cut without a look at any one line."""
     start = sum(len(line) + 1 for line in first_lines(text, first - 1))
     line = first
@@ -63,7 +66,7 @@ def _blocks(text: str, first: int, separator: str, width: int, place: str) -> It
         end = text.find("\n", start + _PIECE) + 1 or len(text)
         piece = text[start:end].removesuffix("\n") + "\n"
         if separator == SPACE:
-            widths, cells = _spaced(piece, width)
+            widths, cells = _spaced(piece, joined)
         elif '"' in piece:
             rows = _quoted_rows(text, start, end, line, separator, place, has_names=line == first)
             yield block_of(rows.rows)
@@ -102,9 +105,9 @@ def _is_padded(cells: str) -> bool:
     return " " in cells and (cells[0] == " " or f"{END} " in cells or f" {END}" in cells)
 
 
-def _spaced(piece: str, width: int) -> tuple[Integers, str]:
-    if not piece.isascii() or any(mark in piece for mark in '"([#%:'):
-        rows = [words_under_names(line, width) for line in piece.split("\n")[:-1]]
+def _spaced(piece: str, joined: Joined) -> tuple[Integers, str]:
+    if joined or not piece.isascii() or any(mark in piece for mark in '"([#%'):
+        rows = [words(line, joined) for line in piece.split("\n")[:-1]]
         return np.array(list(map(len, rows))), ended(chain.from_iterable(rows))
     content = np.frombuffer(piece.encode(), np.uint8)
     in_word = content > ord(SPACE)
@@ -165,17 +168,18 @@ def _swallows(cells: list[str], separator: str) -> bool:
     return any(map(beside_digit.search, later_lines))
 
 
-def words_under_names(line: str, width: int) -> list[str]:
-    """A date joins its time, or at least AM or PM does, if there are too few names for them."""
-    cells = words(line)
-    if len(cells) <= width or ":" not in line:
-        return cells
-    cells = words(_STAMP.sub(r'"\1"', line))
-    with_half = words(_TIME_AND_HALF.sub(r'"\1"', line)) if len(cells) != width else cells
-    return with_half if len(with_half) == width else cells
+def joined_words(lines: Sequence[str], width: int) -> Joined:
+    """What must stay together for most of the lines to have `width` cells, if anything."""
+    timed = [line for line in lines if ":" in line][:50]
+    return max(
+        (None, _STAMP, _TIME_AND_HALF),
+        key=lambda joined: sum(len(words(line, joined)) == width for line in timed),
+    )
 
 
-def words(line: str) -> list[str]:
+def words(line: str, joined: Joined = None) -> list[str]:
+    if joined:
+        line = joined.sub(r'"\1"', line)
     if not any(mark in line for mark in '"([#%'):
         return line.split()
     if listed := _QUOTED_LIST.fullmatch(line):

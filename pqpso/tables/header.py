@@ -68,6 +68,23 @@ def find_header(rows: Sequence[Row], wanted: Wanted, line: int | None) -> Header
         names = names_in(row)
         if (found := wanted.columns(names)) is not None:
             header, columns = Header(row.line, names), found
+    return header and _with_channel_numbers(header, rows, wanted)
+
+
+def _with_channel_numbers(header: Header, rows: Sequence[Row], wanted: Wanted) -> Header:
+    """A "#1" that the job uses may be written in the row above or below the other names."""
+    if not any(position(name) is not None for name in wanted.names):
+        return header
+    for row in rows:
+        is_beside = abs(row.line - header.line) == 1 and not mostly_values(row)
+        if (
+            is_beside
+            and len(row.cells) <= len(header.names)
+            and channel_numbers(wanted.names, row.cells)
+        ):
+            levels = [header.names, names_in(row)][:: row.line - header.line]
+            if wanted.columns(names := _stacked(levels)) is not None:
+                return Header(max(row.line, header.line), names)
     return header
 
 

@@ -42,6 +42,7 @@ class Layout:
     header: Header
     support: int
     fits: bool
+    joined: dialect.Joined
 
 
 class Head:
@@ -94,11 +95,13 @@ def _judged(head: Head, separator: str, header: Header, wanted: Wanted) -> Layou
     columns = wanted.columns(header.names) or []
     below = head.rows(separator)[header.line - (not header.has_names) :]
     width = len(header.names)
+    joined = None
     if separator == SPACE and header.has_names:
         lines = head.lines(separator)
-        below = [Row(n, dialect.words_under_names(lines[n - 1], width)) for n, _ in below]
+        joined = dialect.joined_words(lines[header.line :], width)
+        below = [Row(n, dialect.words(lines[n - 1], joined)) for n, _ in below] if joined else below
     widths = [len(row.cells) for row in below if holds_data(row, columns)]
-    return Layout(separator, header, len(widths), width in widths[:20])
+    return Layout(separator, header, len(widths), width in widths[:20], joined)
 
 
 def _other_layouts(

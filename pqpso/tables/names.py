@@ -71,7 +71,7 @@ def _spellings(name: str, forms: Callable[[str], frozenset[str]]) -> frozenset[s
 
 def channel_numbers(wanted: Iterable[str], header: Sequence[str]) -> list[str]:
     """The wanted names like "#1" that the header gives to another column than that number's."""
-    marked = [(column, _short_forms(cell)) for column, cell in enumerate(header) if "#" in cell]
+    marked = [(n, _spellings(cell, _short_forms)) for n, cell in enumerate(header) if "#" in cell]
     return [
         name
         for name in wanted

@@ -59,9 +59,7 @@ def _from_text(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Tabl
     separator, header = layout.separator, layout.header
     if is_stamped:
         text = "\n".join(serial.stamps_as_cells(text.split("\n"), separator))
-        lines = list(head.lines(separator))
-    width = len(header.names) if header.has_names else len(dialect.words(lines[header.line - 1]))
-    rows = dialect.rows_from(text, header.line, separator, width, place)
+    rows = dialect.rows_from(text, header.line, separator, layout.joined, place)
     kind = f"cells separated by {dialect.SEPARATORS.get(separator, repr(separator))}"
     table = _table(rows, header, Table(place, keys, separator=separator), wanted, kind)
     if not text.endswith("\n"):
