@@ -27,6 +27,7 @@ class Request(IntEnum):
     GRADIENT = 3  # of the value
     COARSE_VALUE = 4
     FINE_RESIDUALS = 5
+    JACOBIAN_BLOCK = 6  # some of its columns; the block's number follows the point
 
 
 class BudgetSpent(Exception):

@@ -3,14 +3,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-import numpy as np
-
 from pqpso.errors import FINISHED, InputError
-from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.optimizers.minimisation import MinimisationState
 from pqpso.parallel.pool import Pool
+from pqpso.run.call_results import estimate_of
 from pqpso.storage.folder import RUN_FILE, read_record, read_run
-from pqpso.storage.run_file import Stored
 
 SUMMARY = "Draw a run's report.html and its figures again. The run may still be going."
 EXAMPLE = "pqpso report runs/my_wall"
@@ -34,7 +30,8 @@ def run(options: Namespace, pool: Pool) -> int:
     record = read_record(options.run)
     if record.estimate is None and "call" in record.job:
         try:
-            record.estimate = _estimate_of_call(read_run(options.run))
+            checkpoint = read_run(options.run).checkpoint
+            record.estimate = estimate_of(checkpoint.final or checkpoint.state, record)
         except InputError:
             record.warnings.append("The checkpoint cannot be read, and with it the best point.")
     # Imported late, so that help and mistakes need not wait for Matplotlib.
@@ -58,20 +55,3 @@ def _folder_for(path: Path) -> Path:
     if path.is_dir():
         return path
     return path.parent if path.name == RUN_FILE else path.with_name(f"{path.stem}.report")
-
-
-def _estimate_of_call(stored: Stored) -> Estimate | None:
-    """A Python call returns its answer, and stores it only in the state of its search."""
-    state = stored.checkpoint.final or stored.checkpoint.state
-    if not isinstance(state, MinimisationState) or not state.best.point.size:
-        return None
-    unknowns = [
-        UnknownEstimate(
-            name=f"x[{index}]",
-            bounds=(low, high),
-            value=state.best.point[[index]],
-            std=None if state.std is None else np.asarray(state.std)[[index]],
-        )
-        for index, (low, high) in enumerate(stored.record.job["bounds"])
-    ]
-    return Estimate(unknowns=unknowns, objective=state.best.value)

@@ -166,6 +166,8 @@ class Model(ABC):
     linear: bool = False
     has_jacobian: bool = False
     has_gradient: bool = False
+    # More than one has `jacobian_block` called in place of `jacobian`, on different ranks.
+    jacobian_blocks: int = 1
     rough: bool = False
     retries: int = 0
     supervision: Supervision | None = None
@@ -208,6 +210,10 @@ class Model(ABC):
     def jacobian(self, point: Array) -> Array:
         """The derivative of each prediction (rows) by each entry of the point."""
         raise NotImplementedError
+
+    def jacobian_block(self, point: Array, columns: slice) -> Array:
+        """These columns of the Jacobian."""
+        return self.jacobian(point)[:, columns]
 
     def gradient(self, point: Array, weights: Array) -> Array:
         """`weights @ jacobian(point)`, by the adjoint problem."""

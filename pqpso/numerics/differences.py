@@ -2,149 +2,178 @@
 
 A step h balances the error ε of an answer against the bending of the model. For a parameter with
 slope s, over which the model is nearly straight for a length L, the best step is √(εL/s) forward
-and ∛(εL²/s) central. Each Jacobian supplies s and L for the next.
+and ∛(εL²/s) central (Gill, Murray and Wright 1981, section 8.6). Each Jacobian supplies s and L for
+the next, so the points of a Jacobian are known before the model has run at its centre.
 
     differences = Differences()          # plain data: keep it in the state, from point to point
-    matrix = jacobian(objective, point, residuals, differences)
+    matrix = derivatives(differences, box, ask, point, answer)
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array
-from pqpso.numerics.box import Box
-from pqpso.numerics.noise import measure_noise
-from pqpso.numerics.tasks import Task
+from pqpso.arrays import Array, Indices
+from pqpso.numerics.box import Ask, Box
+from pqpso.numerics.noise import first_line, measure_noise
 
 EPSILON = float(np.finfo(float).eps)
 _TINY = 1e-300
-_LONGEST_STEP = 0.05  # of the box
-_ATTEMPTS = 4
+# Over this share of a parameter's size, most models are still straight to a few per cent.
+_LONGEST_STEP = 0.05
+# A parameter that makes up less than this share of an answer is near zero, and so is larger
+# than it looks.
+_NEAR_ZERO = 0.01
+# An error this many times off changes the best step by less than a factor of two.
+_SAME_NOISE = 3.0
 # The multiples of a step to try in turn, where a point fails or lies outside the box.
 _MULTIPLES = np.outer([1, -2, 0.5, -1.5, 0.75, -1.25, 0.25, -1.75], [1, -1]).reshape(-1, 1)
+_ATTEMPTS = 4
 
 
 @dataclass(kw_only=True)
 class Differences:
     """What is known of a model's scales. Set `central` for twice the cost and more digits.
 
-    `noise` is the norm of an answer's error: None until measured, 0 if it is only rounding.
-    It is measured at once if either this or the box is `rough`.
-    `slopes` and `curvatures` are norms of the latest derivatives, one for each parameter.
+    `slopes` and `curvatures` are norms of the latest derivatives, one for each parameter, and
+    `level` is the norm of the answer there. `noise` is the norm of an answer's error: None until
+    measured, and 0 if it is only rounding. It was measured on answers of size `noise_magnitude`.
+    `outdated` says that the latest derivatives were taken with steps that now look wrong.
+    `start` is where the search began.
     """
 
     central: bool = False
     rough: bool = False
-    noise: float | None = None
     slopes: Array | None = None
     curvatures: Array | None = None
+    level: float = 0.0
+    noise: float | None = None
+    noise_magnitude: float = 0.0
+    outdated: bool = False
+    start: Array | None = None
 
-    def magnitude(self, point: Array, answer: Array) -> float:
-        """The size of the numbers that went into an answer, which may itself be near zero."""
-        terms = 0.0 if self.slopes is None else self.slopes @ abs(point)
-        return float((abs(answer[0]) if len(answer) == 1 else np.sqrt(answer @ answer)) + terms)
+    def magnitude(self, point: Array) -> float:
+        """The size of the numbers that go into an answer, which may itself be near zero."""
+        return self.level + (0.0 if self.slopes is None else float(self.slopes @ abs(point)))
 
-    def error(self, point: Array, answer: Array) -> float:
-        return max(self.noise or 0.0, EPSILON * self.magnitude(point, answer))
+    def error(self, point: Array) -> float:
+        return max(self.noise or 0.0, EPSILON * self.magnitude(point))
 
-    def on_plateau(self, box: Box, point: Array, answer: Array) -> bool:
+    def precision(self, point: Array) -> float:
+        """About the relative error of the derivatives."""
+        relative = max(self.error(point) / (self.magnitude(point) or np.inf), EPSILON)
+        return relative ** (2 / 3 if self.central else 1 / 2)
+
+    def knows_noise(self, point: Array) -> bool:
+        """Whether it was measured on answers like these. Printed digits round with their size."""
+        then, now = self.noise_magnitude, self.magnitude(point)
+        return self.noise is not None and then / _SAME_NOISE <= now <= then * _SAME_NOISE
+
+    @np.errstate(over="ignore")
+    def lengths(self, box: Box, point: Array) -> Array:
+        """A large change in each parameter: its own size, unless it is near zero."""
+        sizes, width = box.sizes(point), box.upper - box.lower
+        floor = self.usual_sizes(box) * (self.start is not None or sizes == 0)
+        if self.slopes is not None:
+            visible = _NEAR_ZERO * self.magnitude(point) / np.maximum(self.slopes, _TINY)
+            floor = np.maximum(floor, np.minimum(visible, _NEAR_ZERO * width) * (self.slopes > 0))
+        return np.minimum(width, np.maximum(sizes, floor * box.holds_zero))
+
+    def usual_sizes(self, box: Box) -> Array:
+        """A guess at the size of each parameter, should it come near zero."""
+        first = 1.0 if self.start is None else box.sizes(self.start)
+        return np.minimum(_NEAR_ZERO * (box.upper - box.lower), np.where(first, first, 1.0))
+
+    def on_plateau(self, box: Box, point: Array) -> bool:
         """Whether some parameter has next to no effect here."""
-        if self.slopes is None or self.curvatures is None:
+        if self.slopes is None:
             return False
-        lengths = typical_lengths(box, point)
-        effects = ((self.slopes + self.curvatures * lengths) * lengths)[lengths > 0]
-        return bool((effects <= max(self.noise or 0.0, 1e-9 * abs(answer).max())).any())
+        lengths = self.lengths(box, point)
+        bends = 0.0 if self.curvatures is None else self.curvatures * lengths
+        effects = ((self.slopes + bends) * lengths)[lengths > 0]
+        return bool((effects <= max(self.noise or 0.0, EPSILON**0.5 * self.level)).any())
 
 
-def derivatives(differences: Differences, box: Box, point: Array, answer: Array) -> Task[Array]:
-    """A column for each parameter. It is zero if every point tried for it failed."""
-    if (box.rough or differences.rough) and differences.noise is None:
-        yield from update_noise(differences, box, point, answer)
-    columns = yield from _columns(differences, box, point, answer)
-    free = np.count_nonzero(box.upper - box.lower)
-    if differences.noise is None and 2 * columns.any(axis=1).sum() <= free:
-        # The steps were too short to show in the answers, or this is a plateau.
-        yield from update_noise(differences, box, point, answer)
-        columns = yield from _columns(differences, box, point, answer)
+def derivatives(
+    differences: Differences,
+    box: Box,
+    ask: Ask,
+    point: Array,
+    answer: Array,
+    directions: Array | None = None,
+) -> Array:
+    """A column for each parameter, or each row of `directions`. Zeros where all tries failed."""
+    if _is_unmeasured_and_rough(differences, box):
+        update_noise(differences, box, ask, point, answer)
+    steps = _steps(differences, box, point, directions)
+    differences.outdated = bool(differences.noise and differences.central) and (
+        directions is None and differences.curvatures is None
+    )
+    offsets, secants = _secants(box, ask, point, answer, steps, differences.central, directions)
+    if differences.noise is None and 2 * np.count_nonzero(secants[0].any(axis=0)) <= len(answer):
+        # Most of the answer did not move at all: it has few digits, or this is a plateau.
+        update_noise(differences, box, ask, point, answer)
+        if differences.noise:
+            return derivatives(differences, box, ask, point, answer, directions)
+    differences.level = _norm(answer)
+    if directions is not None:
+        return _slopes(offsets, secants)[0].T
+    _lengthen_unseen(differences, box, ask, point, answer, offsets, secants)
+    columns, bends = _slopes(offsets, secants)
+    differences.slopes = row_norms(columns)
+    if differences.central:
+        doubt = 4 * differences.error(point) / np.maximum(abs(offsets.prod(axis=0)), _TINY)
+        differences.curvatures = np.maximum(2 * row_norms(bends) - doubt, 0)
     return columns.T
 
 
-def update_noise(differences: Differences, box: Box, point: Array, answer: Array) -> Task[bool]:
-    """Measure the noise here. Returns whether it is far from what the steps assumed."""
-    lengths = typical_lengths(box, point)
-    noise, change = yield from measure_noise(box, point, answer, lengths)
+def probes(
+    differences: Differences, box: Box, point: Array, directions: Array | None = None
+) -> Array:
+    """The points that `derivatives` will ask for first."""
+    if _is_unmeasured_and_rough(differences, box):
+        return noise_probes(differences, box, point)
+    steps = _steps(differences, box, point, directions)
+    moves = _moves(box, point, steps, differences.central, directions)[0]
+    slots, rows = moves.nonzero()
+    return _displaced(box, point, moves[slots, rows], rows, directions)[0]
+
+
+def noise_probes(differences: Differences, box: Box, point: Array) -> Array:
+    """The points that `update_noise` will ask for first."""
+    return first_line(box, point, differences.lengths(box, point))
+
+
+def update_noise(differences: Differences, box: Box, ask: Ask, point: Array, answer: Array) -> None:
+    """Measure the noise here. The derivatives are outdated if their steps assumed another."""
+    lengths = differences.lengths(box, point)
+    noise, change = measure_noise(box, ask, point, answer, lengths)
     assumed, differences.noise = differences.noise or 0.0, noise
-    if noise > 3 * assumed:
+    if noise > _SAME_NOISE * assumed:
         # The slopes so far were mostly noise.
-        differences.slopes, differences.curvatures = change / np.maximum(lengths, _TINY), None
-    return not assumed / 3 <= noise <= 3 * assumed
+        differences.slopes, differences.curvatures = (
+            change / len(point) / np.maximum(lengths, _TINY),
+            None,
+        )
+    differences.level = _norm(answer)
+    # On a plateau nothing shows, not even noise.
+    differences.noise_magnitude = differences.magnitude(point) if change else 0.0
+    differences.outdated |= not assumed / _SAME_NOISE <= noise <= assumed * _SAME_NOISE
 
 
-def typical_lengths(box: Box, point: Array) -> Array:
-    """A large change in each parameter, judged from the point and the box alone."""
-    width = box.upper - box.lower
-    holds_zero = (box.lower <= 0) & (box.upper >= 0)
-    return np.minimum(width, np.maximum(abs(point), 0.01 * width * holds_zero))
-
-
-def _steps(differences: Differences, box: Box, point: Array, answer: Array) -> Array:
-    power = 1 / 3 if differences.central else 1 / 2
-    width = box.upper - box.lower
-    magnitude = differences.magnitude(point, answer)
-    if differences.slopes is None or magnitude == 0:
-        steps = EPSILON**power * typical_lengths(box, point)
-    else:
-        slopes, lengths = np.maximum(differences.slopes, _TINY), width
-        if differences.curvatures is not None:
-            # Where a slope vanishes, as at a minimum, the curvature sets the scale.
-            slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
-            lengths = np.minimum(lengths, slopes / differences.curvatures)
-        lengths = np.minimum(lengths, magnitude / slopes)
-        unseen = np.minimum(differences.error(point, answer) / slopes, width)
-        steps = unseen**power * lengths ** (1 - power)
-    return np.fmin(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * width)
-
-
-def _columns(differences: Differences, box: Box, point: Array, answer: Array) -> Task[Array]:
-    steps = _steps(differences, box, point, answer)
-    offsets, secants = yield from _secants(box, point, answer, steps, 1 + differences.central)
-    columns = secants.sum(axis=0)
-    if differences.central:
-        # The parabola through three points, which need not be evenly spaced.
-        both = offsets.all(axis=0)
-        near, far = offsets[:, both, None]
-        bend = (secants[0, both] - secants[1, both]) / (near - far)
-        columns[both] = secants[0, both] - near * bend
-        doubt = 4 * differences.error(point, answer) / abs(near * far)[:, 0]
-        differences.curvatures = np.zeros(len(point))
-        differences.curvatures[both] = np.maximum(2 * row_norms(bend) - doubt, 0)
-    differences.slopes = row_norms(columns)
-    return columns
-
-
-def _secants(
-    box: Box, point: Array, answer: Array, steps: Array, count: int
-) -> Task[tuple[Array, Array]]:
-    """`count` offsets for each parameter, and the mean slope over each. Zeros where all failed."""
-    targets = point + _MULTIPLES * steps
-    outside = (targets < box.lower) | (targets > box.upper)
-    if outside.any():
-        targets = np.take_along_axis(targets, outside.argsort(axis=0, kind="stable"), axis=0)
-    offsets = np.zeros((count, len(point)))
-    secants = np.zeros((count, len(point), len(answer)))
-    for attempt in targets.reshape(-1, count, len(point))[:_ATTEMPTS]:
-        slots, parameters = ((offsets == 0) & (attempt != point)).nonzero()
-        if not len(slots):
-            break
-        points = point[None].repeat(len(slots), axis=0)
-        points[np.arange(len(slots)), parameters] = attempt[slots, parameters]
-        rows, values = yield points
-        good = np.isfinite(values)
-        found = slots[good], parameters[good]
-        offsets[found] = (attempt - point)[found]
-        secants[found] = (rows[good] - answer) / offsets[found][:, None]
-    return offsets, secants
+def sharpen(
+    differences: Differences, box: Box, ask: Ask, point: Array, answer: Array, precision: float
+) -> bool:
+    """Prepare for derivatives of this relative precision. Returns whether to take them again."""
+    if not differences.level and differences.slopes is None:
+        return False  # The model gave its own.
+    if box.increments(point) is not None:
+        return False
+    if not differences.knows_noise(point):
+        update_noise(differences, box, ask, point, answer)
+    if not differences.central and differences.precision(point) > precision:
+        differences.central = differences.outdated = True
+    return differences.outdated
 
 
 def row_norms(rows: Array) -> Array:
@@ -153,3 +182,130 @@ def row_norms(rows: Array) -> Array:
         return abs(rows[:, 0])
     largest = np.maximum(abs(rows).max(axis=1, initial=0), _TINY)
     return largest * np.sqrt(np.square(rows / largest[:, None]).sum(axis=1))
+
+
+def _norm(answer: Array) -> float:
+    return float(abs(answer[0]) if len(answer) == 1 else np.sqrt(answer @ answer))
+
+
+def _is_unmeasured_and_rough(differences: Differences, box: Box) -> bool:
+    chosen = box.increments(box.lower) is not None
+    return (box.rough or differences.rough) and differences.noise is None and not chosen
+
+
+def _steps(differences: Differences, box: Box, point: Array, directions: Array | None) -> Array:
+    steps = box.increments(point)
+    if steps is None:
+        steps = _balanced_steps(differences, box, point)
+    if directions is None:
+        return steps
+    return 1 / (abs(directions) / np.maximum(steps, _TINY)).max(axis=1)
+
+
+@np.errstate(all="ignore")
+def _balanced_steps(differences: Differences, box: Box, point: Array) -> Array:
+    power = 1 / 3 if differences.central else 1 / 2
+    lengths, magnitude = differences.lengths(box, point), differences.magnitude(point)
+    if differences.slopes is None or magnitude == 0:
+        return EPSILON**power * lengths
+    slopes, straight = np.maximum(differences.slopes, _TINY), lengths
+    if differences.curvatures is not None:
+        # Where a slope vanishes, as at a minimum, the curvature sets the scale.
+        slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
+        straight = np.minimum(straight, slopes / differences.curvatures)
+    straight = np.minimum(straight, magnitude / slopes)
+    steps = (differences.error(point) / slopes) ** power * straight ** (1 - power)
+    steps = np.fmin(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * lengths)
+    return np.where(slopes > _TINY, steps, _longest_steps(box, point))
+
+
+def _longest_steps(box: Box, point: Array) -> Array:
+    """For a parameter that has shown no effect, perhaps because it is far below its usual size."""
+    width = box.upper - box.lower
+    sizes = np.minimum(box.sizes(point), width)
+    from_zero = np.maximum(_LONGEST_STEP * _NEAR_ZERO * np.minimum(width, 1), EPSILON**0.5 * width)
+    return np.maximum(_LONGEST_STEP * sizes, from_zero * box.holds_zero)
+
+
+def _lengthen_unseen(
+    differences: Differences,
+    box: Box,
+    ask: Ask,
+    point: Array,
+    answer: Array,
+    offsets: Array,
+    secants: Array,
+) -> None:
+    """Take again, in place, the secants whose steps were too short to show in the answer."""
+    changes = (abs(secants).max(axis=2) * abs(offsets)).max(axis=0)
+    unseen = (changes <= 4 * EPSILON * differences.level) & offsets.any(axis=0)
+    if differences.curvatures is not None:
+        unseen &= differences.curvatures == 0
+    if not unseen.any() or box.increments(point) is not None:
+        return
+    longest = _longest_steps(box, point)
+    steps = longest * (unseen & (abs(offsets).max(axis=0) < longest / 3))
+    found = _secants(box, ask, point, answer, steps, differences.central, None)
+    retaken = found[0].any(axis=0)
+    offsets[:, retaken], secants[:, retaken] = found[0][:, retaken], found[1][:, retaken]
+
+
+def _slopes(offsets: Array, secants: Array) -> tuple[Array, Array]:
+    """The slope and half the curvature of the parabola through three points, or of the line."""
+    slopes, bends = secants.sum(axis=0), np.zeros_like(secants[0])
+    if len(offsets) == 2:
+        both = offsets.all(axis=0)
+        near, far = offsets[:, both, None]
+        bends[both] = (secants[0, both] - secants[1, both]) / (near - far)
+        slopes[both] = secants[0, both] - near * bends[both]
+    return slopes, bends
+
+
+def _secants(
+    box: Box,
+    ask: Ask,
+    point: Array,
+    answer: Array,
+    steps: Array,
+    central: bool,
+    directions: Array | None,
+) -> tuple[Array, Array]:
+    """One or two offsets along each direction, and the mean slope over each. Zeros if it failed."""
+    offsets = np.zeros((1 + central, len(steps)))
+    secants = np.zeros((*offsets.shape, len(answer)))
+    for moves in _moves(box, point, steps, central, directions):
+        slots, rows = ((offsets == 0) & (moves != 0)).nonzero()
+        if not len(slots):
+            break
+        points, made = _displaced(box, point, moves[slots, rows], rows, directions)
+        answers, values = ask(points)
+        good = np.isfinite(values) & (made != 0)
+        offsets[slots[good], rows[good]] = made[good]
+        secants[slots[good], rows[good]] = (answers[good] - answer) / made[good, None]
+    return offsets, secants
+
+
+def _moves(box: Box, point: Array, steps: Array, central: bool, directions: Array | None) -> Array:
+    """How far to go, by attempt, slot and direction. Those that stay inside the box come first."""
+    down, up = box.lower - point, box.upper - point
+    if directions is not None:
+        ends = np.array([down, up])[:, None] / np.where(directions == 0, np.nan, directions)
+        down, up = np.nanmax(ends.min(axis=0), axis=1), np.nanmin(ends.max(axis=0), axis=1)
+    moves = _MULTIPLES * steps
+    outside = (moves < down) | (moves > up)
+    if outside.any():
+        order = outside.argsort(axis=0, kind="stable")
+        moves = np.take_along_axis(moves * ~outside, order, axis=0)
+    return moves.reshape(-1, 1 + central, len(steps))[:_ATTEMPTS]
+
+
+def _displaced(
+    box: Box, point: Array, moves: Array, rows: Indices, directions: Array | None
+) -> tuple[Array, Array]:
+    """The points, and the moves as they came out after rounding."""
+    if directions is not None:
+        return box.clip(point + moves[:, None] * directions[rows]), moves
+    points, each = point[None].repeat(len(rows), axis=0), np.arange(len(rows))
+    points[each, rows] += moves
+    points = box.clip(points)
+    return points, points[each, rows] - point[rows]

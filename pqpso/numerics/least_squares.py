@@ -4,7 +4,10 @@ import numpy as np
 
 from pqpso.arrays import Array, Mask
 
+# Keeps the copies of a tall matrix small. Larger blocks are no quicker.
 _ROWS_AT_ONCE = 4096
+# As a share of each column: a few hundred times the rounding of a QR decomposition.
+_RIDGE = 1e-13
 
 
 def upper_factor(matrix: Array) -> Array:
@@ -21,6 +24,19 @@ def triangle(matrix: Array, offset: Array) -> Array:
         block = np.column_stack([matrix[rows], offset[rows]])
         reduced = upper_factor(np.vstack([reduced, block]))
     return np.vstack([reduced, np.zeros((size - len(reduced), size))])
+
+
+def with_ridge(matrix: Array, offset: Array, weights: Array | float = 0.0) -> tuple[Array, Array]:
+    """The problem with ‖weights·x‖² added, and never short of full rank."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    ridge = _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(offset) or 1.0)
+    rows = np.diag(np.hypot(weights, ridge))
+    return np.vstack([matrix, rows]), np.concatenate([offset, np.zeros_like(ridge)])
+
+
+def covariance_root(matrix: Array) -> Array:
+    """S with S·Sᵀ = (AᵀA)⁻¹, the covariance of x where the residuals have unit variance."""
+    return np.asarray(np.linalg.inv(upper_factor(matrix)))
 
 
 def least_squares(matrix: Array, offset: Array) -> Array:

@@ -7,7 +7,7 @@ depends on nothing but the state and the answers it gets, so repeating it gives 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -19,7 +19,7 @@ from pqpso.optimizers.objective import Landscape, Objective
 
 @dataclass(kw_only=True)
 class State:
-    """`status` stays "running" until the method has "converged" or used its "budget"."""
+    """`status` stays "running" until the method has "converged", "stalled" or used its "budget"."""
 
     stage: str
     iteration: int = 0
@@ -38,6 +38,10 @@ class Method(ABC, Generic[S]):
     def step(self, state: S, objective: Objective) -> None:
         """Advance the state in place by about one iteration. `BudgetSpent` may end it midway."""
 
+    def restart(self, landscape: Landscape, rng: Generator, points: Array) -> S:
+        """The state to go on in from good points, the best first, when nothing else is known."""
+        return self.start(replace(landscape, start=points[0]), rng)
+
     def progress(self, state: S) -> float:
         """The share of the planned iterations that is done, or 0 if there is no plan."""
         return 0.0
@@ -45,6 +49,10 @@ class Method(ABC, Generic[S]):
     def candidates(self, state: S) -> tuple[Array, Array]:
         """Good points that the method holds, with their values, in any order."""
         return np.empty((0, 0)), np.empty(0)
+
+    def leading_descent(self, state: S) -> State | None:
+        """The state of the descent that has got lowest, if the method makes descents."""
+        return None
 
 
 @dataclass(frozen=True, kw_only=True)

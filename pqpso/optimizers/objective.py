@@ -1,23 +1,24 @@
 """The function that a method minimises."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Evaluator, Request
+from pqpso.numerics.box import Answers, Box
 
 
 @dataclass(kw_only=True)
-class Landscape:
+class Landscape(Box):
     """The box to search, and how its points and values relate to the model's.
 
     Here they are the same. An inverse problem overrides the methods to add a basis and a penalty.
     A landscape holds no evaluator, so an island can take it to another rank.
     """
 
-    lower: Array
-    upper: Array
     start: Array | None = None
     # Where a swarm starts, if not in the whole box.
     start_region: tuple[Array, Array] | None = None
@@ -25,15 +26,11 @@ class Landscape:
     has_residuals: bool = False
     has_jacobian: bool = False
     has_gradient: bool = False
-    # Whether answers may carry few digits, as a simulator's printed output does.
-    rough: bool = False
+    # The model gives its Jacobian in this many blocks of columns, which different ranks can take.
+    jacobian_blocks: int = 1
     # The value that noise in the data would leave at the truth, where that is known.
     noise_floor: float | None = None
     value_request: Request = Request.VALUE
-
-    @property
-    def dimension(self) -> int:
-        return len(self.lower)
 
     def shares(self, points: Array) -> Array:
         """CoordinateSearch that run from 0 to 1 across the box."""
@@ -62,6 +59,7 @@ class Best:
 
     point: Array = field(default_factory=lambda: np.empty(0))
     value: float = np.inf
+    residuals: Array | None = None
 
 
 @dataclass
@@ -76,6 +74,10 @@ class Objective:
     evaluate: Evaluator
     best: Best = field(default_factory=Best)
     reserve: int = 0
+    # Whether to get values by way of the residuals, so that all runs are of one kind.
+    by_residuals: bool = False
+    # The model runs under the caller's settings for NumPy's errors, whatever a method sets.
+    error_settings: Mapping[str, Any] = field(default_factory=np.geterr)
 
     @property
     def remaining(self) -> int:
@@ -83,20 +85,27 @@ class Objective:
 
     def values(self, points: Array) -> Array:
         """The value at each point: infinity, never NaN, where the model failed."""
+        if self.by_residuals:
+            return self.residuals(points)[1]
         paid = self._affordable(points)
-        answers = self.evaluate(self.landscape.value_request, self.landscape.model_points(paid))
+        answers = self._run(self.landscape.value_request, self.landscape.model_points(paid))
         values = self.record(paid, self.landscape.values(paid, answers[:, 0]))
         if len(paid) < len(points):
             raise BudgetSpent
         return values
 
-    def residuals(self, points: Array) -> tuple[Array, Array]:
+    def value_rows(self, points: Array) -> Answers:
+        """The counterpart of `residuals` for a plain objective."""
+        values = self.values(points)
+        return values[:, None], values
+
+    def residuals(self, points: Array) -> Answers:
         """The residuals and the value at each point. A failed point has an infinite value."""
         paid = self._affordable(points)
-        answers = self.evaluate(Request.RESIDUALS, self.landscape.model_points(paid))
+        answers = self._run(Request.RESIDUALS, self.landscape.model_points(paid))
         residuals = self.landscape.residuals(paid, answers)
         with np.errstate(over="ignore"):
-            values = self.record(paid, np.square(residuals).sum(axis=1))
+            values = self.record(paid, np.square(residuals).sum(axis=1), residuals)
         if len(paid) < len(points):
             raise BudgetSpent
         return residuals, values
@@ -105,32 +114,46 @@ class Objective:
         """The model's own Jacobian at a point with these residuals, if it can give one."""
         if not self.landscape.has_jacobian:
             return None
-        model_point, answer = self._ask_once(Request.JACOBIAN, point)
-        if answer is None:
+        request, rows = self._jacobian_rows(point)
+        if len(rows) > self.remaining:
+            raise BudgetSpent
+        blocks = self._run(request, rows)
+        if np.isnan(blocks[:, 0]).any():
             return None
-        return self.landscape.jacobian(point, residuals, answer.reshape(-1, len(model_point)))
+        size = rows.shape[1] - (len(rows) > 1)
+        matrix = np.hstack(list(blocks.reshape(len(rows), -1, -(-size // len(rows)))))
+        return self.landscape.jacobian(point, residuals, matrix[:, :size])
 
     def gradient(self, point: Array) -> Array | None:
         """The gradient by the model's adjoint, if it can give one."""
         if not self.landscape.has_gradient:
             return None
-        _, answer = self._ask_once(Request.GRADIENT, point)
-        return None if answer is None else self.landscape.gradient(point, answer)
+        points = self.landscape.model_points(self._affordable(point[None]))
+        answer = self._run(Request.GRADIENT, points)[0]
+        return None if np.isnan(answer[0]) else self.landscape.gradient(point, answer)
 
-    def record(self, points: Array, values: Array) -> Array:
+    def record(self, points: Array, values: Array, residuals: Array | None = None) -> Array:
         """Note evaluated points, and return their values with NaN turned to infinity."""
         values = np.fmin(values, np.inf)
         index = values.argmin()
         if values[index] < self.best.value:
             self.best.point, self.best.value = points[index].copy(), float(values[index])
+            self.best.residuals = None if residuals is None else residuals[index].copy()
         return values
+
+    def _run(self, request: Request, rows: Array) -> Array:
+        if np.geterr() == self.error_settings:
+            return self.evaluate(request, rows)
+        with np.errstate(**self.error_settings):
+            return self.evaluate(request, rows)
 
     def _affordable(self, points: Array) -> Array:
         if self.remaining == 0:
             raise BudgetSpent
         return points[: self.remaining]
 
-    def _ask_once(self, request: Request, point: Array) -> tuple[Array, Array | None]:
-        model_points = self.landscape.model_points(self._affordable(point[None]))
-        answer = self.evaluate(request, model_points)[0]
-        return model_points[0], None if np.isnan(answer[0]) else answer
+    def _jacobian_rows(self, point: Array) -> tuple[Request, Array]:
+        rows, count = self.landscape.model_points(point[None]), self.landscape.jacobian_blocks
+        if count == 1:
+            return Request.JACOBIAN, rows
+        return Request.JACOBIAN_BLOCK, np.column_stack([rows.repeat(count, 0), np.arange(count)])

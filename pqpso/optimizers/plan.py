@@ -5,13 +5,17 @@ from typing import Protocol, TypeVar
 
 from numpy.random import Generator
 
+from pqpso.arrays import Array
 from pqpso.evaluation import Evaluator
 from pqpso.optimizers.method import State
+
+# The statuses of a search that has run to its end.
+ENDINGS = ("converged", "stalled", "budget")
 
 
 @dataclass(kw_only=True)
 class PlanState(State):
-    """`objective` is the best value so far.
+    """Where a whole search stands. `objective` is the best value so far.
 
     `closing` turns true once the search is over and only its error bars remain. A run keeps the
     state from before that, so that resuming with a larger budget carries the search on.
@@ -21,12 +25,22 @@ class PlanState(State):
     closing: bool = False
 
 
+@dataclass(kw_only=True)
+class Restart(PlanState):
+    """What is left of a stored search whose algorithm has changed: its best points, best first."""
+
+    points: Array
+
+
 P = TypeVar("P", bound=PlanState)
 
 
 class Plan(Protocol[P]):
     def start(self, rng: Generator) -> P:
         """The state before any evaluation."""
+
+    def restart(self, rng: Generator, restart: Restart) -> P:
+        """The state that goes on from an earlier search's best points."""
 
     def step(self, state: P, evaluate: Evaluator) -> None:
         """Advance in place. A plan catches `BudgetSpent` itself, and ends by setting `status`."""

@@ -13,6 +13,7 @@ from pqpso.storage.record import RunRecord
 
 OUTCOMES = {
     "converged": "Converged",
+    "stalled": "Stalled",
     "budget": "Used its budget",
     "interrupted": "Stopped early",
     "running": "Not finished",

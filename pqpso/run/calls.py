@@ -101,8 +101,8 @@ def least_squares(
     """Find the least sum of the squares of `residuals(x)` in a box.
 
     The keywords are those of `minimize`. In the result `fun` is the sum of squares, not half of
-    it. There are also `residuals`, and the parameters' `std` and `covariance`, for which the noise
-    is estimated from the residuals.
+    it. There are also `residuals`, and the parameters' `std`, `covariance` and 95 % limits `lower`
+    and `upper`, for which the noise is estimated from the residuals.
     """
     return _search_function(residuals, True, locals())
 

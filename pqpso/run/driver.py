@@ -12,7 +12,7 @@ import numpy as np
 
 from pqpso import interrupts
 from pqpso.inverse.estimate import Estimate
-from pqpso.optimizers.plan import Plan, PlanState
+from pqpso.optimizers.plan import ENDINGS, Plan, PlanState, Restart
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.run.history import HistoryKeeper
@@ -64,10 +64,12 @@ class Driver:
         self._stop_saved = False
 
     def begin(self, checkpoint: Checkpoint | None) -> None:
+        rng = np.random.default_rng(self._record.search["seed"])
         if checkpoint is None:
-            self.state = self._plan.start(np.random.default_rng(self._record.search["seed"]))
+            self.state = self._plan.start(rng)
         else:
-            self.state = checkpoint.state
+            stored = checkpoint.state
+            self.state = self._restart(rng, stored) if isinstance(stored, Restart) else stored
             self._evaluator.used, self._evaluator.failed = checkpoint.used, checkpoint.failed
         self._history = HistoryKeeper(self._record.history, self._evaluator.used)
         self._take_snapshot()
@@ -97,7 +99,7 @@ class Driver:
 
     def checkpoint(self) -> Checkpoint:
         snapshot, journal = self._snapshot, self._evaluator.journal
-        ended = self._record.status in ("converged", "budget")
+        ended = self._record.status in ENDINGS
         return Checkpoint(
             state=pickle.loads(snapshot.state),
             used=snapshot.used,
@@ -113,6 +115,15 @@ class Driver:
         record.history = self._history.history()
         record.timing = self._pool.timing()
         record.estimate = self._estimate(self.state)
+
+    def _restart(self, rng: np.random.Generator, restart: Restart) -> Any:
+        self._record.warnings.append(
+            "This run was stored by an earlier release, whose search differs from this one's. It "
+            "went on from its best points and its count of evaluations."
+        )
+        state = self._plan.restart(rng, restart) if len(restart.points) else self._plan.start(rng)
+        state.iteration = restart.iteration
+        return state
 
     def _step_to_end(self) -> None:
         state, plan, evaluator = self.state, self._plan, self._evaluator

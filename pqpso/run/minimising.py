@@ -1,9 +1,9 @@
 """Rank 0's side of `minimize` and `least_squares`."""
 
-import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,17 @@ from scipy.optimize import OptimizeResult
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
+from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
+from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.overrides import plain
 from pqpso.job.schema import SearchSection, validated
-from pqpso.optimizers.minimisation import Minimisation, MinimisationState
+from pqpso.models.model import Model, Setup
+from pqpso.optimizers.method import Settings
+from pqpso.optimizers.minimisation import Minimisation
 from pqpso.optimizers.objective import Landscape
+from pqpso.optimizers.plan import Plan, PlanState
 from pqpso.parallel.pool import Pool
+from pqpso.run.call_results import best_point, result_of
 from pqpso.run.function_work import FunctionWork
 from pqpso.run.session import Session
 from pqpso.storage.folder import checkpoint_file
@@ -25,10 +31,6 @@ from pqpso.storage.record import RunRecord
 
 # Keys of `options` that belong to the run. The others go to the method.
 _RUN_OPTIONS = ("islands", "migrate_every", "time_limit", "checkpoint_every")
-_MESSAGES = {
-    "converged": "The search converged.",
-    "budget": "The search used its budget of iterations or evaluations.",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,7 @@ def minimise(call: Call, work: FunctionWork, pool: Pool) -> OptimizeResult:
     job = {"call": name, "bounds": bounds, "x0": landscape.start, "search": {"target": target}}
     record = RunRecord(problem=name, job=job)
 
-    def after_step(state: MinimisationState, evaluations: int) -> None:
+    def after_step(state: PlanState, evaluations: int) -> None:
         if call.callback is not None and _asks_to_stop(call.callback, state, evaluations):
             pool.stop.ask("the callback")
 
@@ -66,19 +68,40 @@ def minimise(call: Call, work: FunctionWork, pool: Pool) -> OptimizeResult:
             record=record,
             search=search,
             place=place,
-            make_plan=lambda settings: Minimisation(landscape, search.method, settings, target),
+            make_plan=partial(_plan, landscape, search.method, target),
             after_step=after_step,
         )
-        return _result(session.run(), record, landscape, target)
+        return result_of(session.run(), record, landscape, target)
 
 
-def _asks_to_stop(
-    callback: Callable[..., object], state: MinimisationState, evaluations: int
-) -> bool:
-    if not state.best.point.size:
+class _Residuals(Model):
+    """What a plan is told of the caller's function. The `FunctionWork` runs it."""
+
+    def predict(self, point: Array) -> Array:
+        raise NotImplementedError
+
+
+def _plan(landscape: Landscape, method: str, target: float | None, settings: Settings) -> Plan[Any]:
+    """Residuals make an inverse problem like any job's, so they get a job's solver and limits."""
+    if not landscape.has_residuals:
+        return Minimisation(landscape, method, settings, target)
+    starts = landscape.start
+    unknowns = tuple(
+        Unknown(
+            name=f"x[{i}]", lower=low, upper=high, start=None if starts is None else starts[[i]]
+        )
+        for i, (low, high) in enumerate(zip(landscape.lower, landscape.upper, strict=True))
+    )
+    model = _Residuals(Setup(known={}, parameters=unknowns, data={}))
+    problem = InverseProblem(model=model, unknowns=unknowns, measurements=Measurements.zeros())
+    return Inversion(problem, method, settings, target)
+
+
+def _asks_to_stop(callback: Callable[..., object], state: PlanState, evaluations: int) -> bool:
+    if (point := best_point(state)) is None:
         return False
     so_far = OptimizeResult(
-        x=state.best.point.copy(), fun=state.best.value, nit=state.iteration, nfev=evaluations
+        x=point.copy(), fun=state.objective, nit=state.iteration, nfev=evaluations
     )
     try:
         answer = callback(so_far)
@@ -131,30 +154,3 @@ def _box(bounds: Any, x0: Any) -> tuple[Array, Array]:
             "[(0, 1), (-5, 5)], or a scipy.optimize.Bounds."
         )
     return pairs[:, 0].copy(), pairs[:, 1].copy()
-
-
-def _result(
-    state: MinimisationState, record: RunRecord, landscape: Landscape, target: float | None
-) -> OptimizeResult:
-    found = state.best.point.size > 0
-    nothing = np.full(landscape.dimension, math.nan)
-    reached = target is not None and state.best.value <= target
-    message = _MESSAGES.get(record.status) or f"The search was stopped by {record.stopped_by}."
-    result = OptimizeResult(
-        x=state.best.point if found else nothing,
-        fun=state.best.value,
-        nfev=record.evaluations,
-        nit=state.iteration,
-        success=reached or (target is None and found and record.status in _MESSAGES),
-        message="The target was reached." if reached else message,
-        status=record.status,
-        failed_evaluations=record.failed_evaluations,
-        warnings=record.warnings,
-    )
-    if landscape.has_residuals:
-        result.update(
-            std=nothing if state.std is None else state.std,
-            covariance=state.covariance,
-            residuals=state.residuals,
-        )
-    return result

@@ -10,7 +10,7 @@ import h5py
 from pqpso.errors import InputError
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.codec import read_tree, write_tree
-from pqpso.storage.migrations import builder
+from pqpso.storage.migrations import builder, upgrade
 from pqpso.storage.record import Checkpoint, RunRecord
 from pqpso.storage.version_check import WRITER, require_readable
 
@@ -92,4 +92,7 @@ def _read(path: Path, groups: tuple[str, ...]) -> list[Any]:
     with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
         require_readable(path, file.attrs["format"], file.attrs["written_by"], FORMAT)
         build = builder(file.attrs["format"])
-        return [read_tree(file[group], build) for group in groups]
+        content = [read_tree(file[group], build) for group in groups]
+        if "checkpoint" in groups:
+            upgrade(file.attrs["format"], *content)
+        return content

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear, rosen
 
+from pqpso.numerics.trust_region import LinearModel
 from pqpso.optimizers.local.bfgs import Bfgs
 from pqpso.optimizers.local.levenberg_marquardt import LevenbergMarquardt
-from pqpso.optimizers.local.trust_region import LinearModel
 from tests.optimizers.searches import (
     DECAY_BOX,
     decay_jacobian,
@@ -23,8 +23,9 @@ seeded = settings(derandomize=True, deadline=None, max_examples=25)
 
 def descend(method, objective, *starts):
     states = [method.start_at(np.array(start, dtype=float)) for start in starts]
-    while running := [state for state in states if state.status == "running"]:
-        method.step_together(running, objective)
+    for state in states:
+        while state.status == "running":
+            method.step(state, objective)
     assert objective.evaluate.work.stayed_inside()
     return states
 
@@ -69,7 +70,7 @@ def test_bounded_linear_least_squares_agrees_with_scipy(seed, plain):
     ids=["sound", "fails at random", "fails in a region"],
 )
 def test_lm_finds_the_fit(function):
-    state, work = search(function, DECAY_BOX, "lm", start=START, plan={"error_bars": False})
+    state, work = search(function, DECAY_BOX, "lm", start=START)
     assert state.status == "converged"
     assert state.best.point == pytest.approx(SOLUTION, rel=1e-6)
     assert len(work.points) < 200
@@ -82,12 +83,24 @@ def test_lm_takes_the_jacobian_that_a_model_offers():
     assert len(work.points) < 0.6 * len(differenced.points)
 
 
-def test_sharing_batches_changes_no_descent():
-    starts = START, [1, 0.1, 4]
-    objective = objective_of(unreliable(decay_residuals), DECAY_BOX)
-    shared = descend(LevenbergMarquardt(), objective, *starts)
-    alone = [descend(LevenbergMarquardt(), objective, start)[0] for start in starts]
-    assert [s.point.tolist() for s in shared] == [s.point.tolist() for s in alone]
+@seeded
+@given(st.integers(0, 10**6))
+def test_a_step_with_no_radius_is_the_bounded_minimum(seed):
+    rng = np.random.default_rng(seed)
+    matrix, offset = rng.normal(size=(9, 6)), 3 * rng.normal(size=9)
+    lower, upper = -rng.random(6) * (rng.random(6) > 0.3), rng.random(6)
+    step = LinearModel(matrix, offset, lower, upper).step(np.inf)
+    assert step == pytest.approx(lsq_linear(matrix, -offset, (lower, upper), "bvls").x, abs=1e-9)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 0.1, 1])
+def test_tolerance_is_in_standard_deviations_and_saves_runs(tolerance):
+    full, all_work = search(decay_residuals, DECAY_BOX, "lm", start=START, options={"tolerance": 0})
+    state, work = search(
+        decay_residuals, DECAY_BOX, "lm", start=START, options={"tolerance": tolerance}
+    )
+    assert state.best.value - full.best.value <= tolerance**2 * full.best.value / 27
+    assert len(work.points) < len(all_work.points)
 
 
 @pytest.mark.parametrize(("unit", "size"), [(1, 1), (1e-9, 1e-30), (1e7, 1e200)])

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pqpso.numerics.differences import Differences, update_noise
-from pqpso.numerics.tasks import run
+from pqpso.numerics.differences import Differences, derivatives, probes, update_noise
 from pqpso.optimizers.derivatives import gradient, jacobian
 from tests.optimizers.searches import (
     DECAY_BOX,
@@ -74,7 +73,7 @@ def test_measured_noise_is_that_of_rounding(quantum):
         return np.round(decay(x) / quantum) * quantum if quantum else decay(x)
 
     objective, differences = objective_of(rounded, DECAY_BOX), Differences()
-    run(objective.residuals, update_noise(differences, objective.landscape, POINT, rounded(POINT)))
+    update_noise(differences, objective.landscape, objective.residuals, POINT, rounded(POINT))
     assert differences.noise == pytest.approx(quantum * np.sqrt(30 / 12), rel=0.3)
 
 
@@ -84,7 +83,7 @@ def test_a_kink_nearby_is_not_noise(distance):
         return np.array([abs(x[0] - POINT[0] - distance), x[1]])
 
     objective, differences = objective_of(cone, DECAY_BOX), Differences()
-    run(objective.residuals, update_noise(differences, objective.landscape, POINT, cone(POINT)))
+    update_noise(differences, objective.landscape, objective.residuals, POINT, cone(POINT))
     assert differences.noise == 0
 
 
@@ -93,3 +92,22 @@ def test_a_gradient_is_one_batch_and_skips_a_fixed_parameter():
     found = gradient(objective, POINT, POINT @ POINT, Differences())
     assert found == pytest.approx([6.2, 0, 1.8], rel=1e-6)
     assert objective.evaluate.used == 2
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_derivatives_along_directions_from_a_corner(central):
+    box, directions = [(3.1, 4), (0, 0.7), (0, 1)], np.array([[1.0, -2, 0.5], [0, 0, 3]])
+    objective, differences = objective_of(decay, box), Differences(central=central)
+    ask = objective.residuals
+    found = derivatives(differences, objective.landscape, ask, POINT, decay(POINT), directions)
+    assert found == pytest.approx(decay_jacobian(POINT) @ directions.T, abs=1e-6)
+    assert objective.evaluate.work.stayed_inside()
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_the_points_are_known_before_the_answer_at_their_centre(central):
+    objective, differences = objective_of(decay, DECAY_BOX), Differences(central=central)
+    for point in (POINT, 1.1 * POINT):
+        foretold = probes(differences, objective.landscape, point)
+        jacobian(objective, point, decay(point), differences)
+        assert np.array_equal(objective.evaluate.work.points[-len(foretold) :], foretold)

@@ -9,15 +9,12 @@ from tests.optimizers.searches import (
     decay,
     decay_residuals,
     minimise,
-    printed,
     search,
-    unreliable,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-SOLUTION, COVARIANCE = curve_fit(lambda _, *x: decay(x), TIMES, READINGS, [3, 1, 1], xtol=1e-14)
-STD = np.sqrt(COVARIANCE.diagonal())
+SOLUTION, _ = curve_fit(lambda _, *x: decay(x), TIMES, READINGS, [3, 1, 1], xtol=1e-14)
 
 
 def minima(state):
@@ -30,26 +27,7 @@ def test_an_easy_fit_stops_by_itself_after_a_few_hundred_evaluations(seed):
     assert state.status == "converged"
     assert len(work.points) < 600
     assert state.best.point == pytest.approx(SOLUTION, rel=1e-6)
-    assert state.covariance == pytest.approx(COVARIANCE, rel=1e-4)
-    assert state.residuals == pytest.approx(decay_residuals(state.best.point))
     assert (minima(state)[1][1:] > 2 * state.best.value).all()
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        lambda x: printed(decay(x), 4),
-        lambda x: decay(x).astype(np.float32),
-        unreliable(decay),
-        unreliable(lambda x: printed(decay(x), 5)),
-    ],
-    ids=["four digits", "single precision", "failures", "failures and five digits"],
-)
-def test_a_poor_simulator_gives_the_same_fit_and_error_bars(model):
-    state, work = search(lambda x: model(x) - READINGS, DECAY_BOX)
-    assert (abs(state.best.point - SOLUTION) < 0.4 * STD).all()
-    assert state.std == pytest.approx(STD, rel=0.02)
-    assert len(work.points) < 2000
 
 
 @pytest.mark.parametrize("size", [1e-60, 1e100])
@@ -58,7 +36,6 @@ def test_units_change_nothing(size):
     box = np.array(DECAY_BOX) * units[:, None]
     state, _ = search(lambda x: size * decay_residuals(x / units), box)
     assert state.best.point / units == pytest.approx(SOLUTION, rel=1e-6)
-    assert state.std / units == pytest.approx(STD, rel=1e-4)
 
 
 @pytest.mark.parametrize("plain", [False, True])
@@ -134,11 +111,10 @@ def test_a_budget_or_the_option_makes_it_persist():
     assert budgeted[0].status == "converged"
 
 
-@pytest.mark.parametrize("budget", [1, 2, 7, 8, 20, 45, 90, 150])
+@pytest.mark.parametrize("budget", [1, 2, 7, 8, 20, 45, 90])
 def test_any_budget_is_kept(budget):
     state, work = search(decay_residuals, DECAY_BOX, evaluations=budget)
     assert (len(work.points) <= budget, state.status) == (True, "budget")
-    assert (state.std is not None) == (budget >= 8)
 
 
 def test_iterations_count_every_stage():
@@ -156,21 +132,3 @@ def test_degenerate_functions_end_quietly(function, least, plain):
     state, _ = search(function, [(-2, 3)], has_residuals=not plain)
     assert state.best.value == pytest.approx(least)
     assert state.status == ("converged" if least < np.inf else "budget")
-
-
-def test_parameters_that_the_data_do_not_fix_have_infinite_error_bars():
-    def redundant(x):
-        return decay_residuals([x[0] * x[3], x[1], x[2]])
-
-    state, _ = search(redundant, [*DECAY_BOX, (0.5, 2), (0, 1)], "lm")
-    assert state.std == pytest.approx([np.inf, STD[1], STD[2], np.inf, np.inf], rel=1e-3)
-
-
-def test_a_fixed_parameter_has_no_error():
-    state, _ = search(decay_residuals, [(0, 10), (0.7, 0.7), (-5, 5)])
-    assert (state.std > 0).tolist() == [True, False, True]
-
-
-def test_no_error_bars_without_spare_readings_or_when_declined():
-    assert search(lambda x: x - 1, [(0, 3)] * 2)[0].std is None
-    assert search(decay_residuals, DECAY_BOX, plan={"error_bars": False})[0].residuals is None

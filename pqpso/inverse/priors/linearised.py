@@ -6,16 +6,11 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.space import Space
-from pqpso.numerics.least_squares import (
-    bounded_least_squares,
-    least_squares,
-    triangle,
-    upper_factor,
-)
+from pqpso.numerics.least_squares import covariance_root, least_squares, triangle, with_ridge
+from pqpso.numerics.trust_region import LinearModel
 
-# Keeps a matrix of full rank where the data see nothing, as a share of each column.
-_RIDGE = 1e-13
-# Before the data, an unknown is taken to lie within this many widths of its bounds.
+# Before the data, an unknown is taken to lie within this many widths of its bounds: enough that a
+# limit which fits between them is narrowed by under a ten-thousandth.
 _VAGUE_WIDTHS = 100.0
 
 
@@ -43,16 +38,20 @@ class Squares:
         rows = triangle(self.matrix, self.offset)
         return Squares(rows[:, :-1], rows[:, -1])
 
-    def least_step(self, space: Space, point: Array, damping: float = 0.0) -> Array:
-        """The step inside the bounds that minimises this plus `damping` times its square."""
-        damped = self.damped(np.sqrt(damping) * space.metric)
-        return bounded_least_squares(damped.matrix, damped.offset, *space.room(point))
+    def least_step(self, space: Space, point: Array, radius: float = np.inf) -> Array:
+        """The step inside the bounds that minimises this, no longer than `radius` by the metric."""
+        down, up = space.room(point)
+        scaled = LinearModel(
+            self.matrix / space.metric, self.offset, down * space.metric, up * space.metric
+        )
+        step = scaled.step(radius)
+        return np.where(
+            step <= scaled.lower, down, np.where(step >= scaled.upper, up, step / space.metric)
+        )
 
-    def damped(self, weights: Array | float) -> "Squares":
-        """This plus ‖weights·x‖², and never short of full rank."""
-        lengths = np.linalg.norm(self.matrix, axis=0)
-        ridge = _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(self.offset) or 1.0)
-        return self + Squares(np.diag(np.hypot(weights, ridge)), np.zeros_like(ridge))
+    def damped(self, weight: float) -> "Squares":
+        """This plus ‖weight·x‖², and never short of full rank."""
+        return Squares(*with_ridge(self.matrix, self.offset, weight))
 
     def truncated(self, precision: float) -> "Squares":
         """Without the combinations of columns that cancel to within their precision."""
@@ -96,7 +95,7 @@ class Linearised:
 
     def inverse_root(self, penalty: Squares) -> Array:
         """S with S·Sᵀ = (JᵀJ + PᵀP)⁻¹, for the Jacobian J and the penalty P."""
-        return np.asarray(np.linalg.inv(upper_factor(self._with(penalty).matrix)))
+        return covariance_root(self._with(penalty).matrix)
 
     def unbounded_step(self, penalty: Squares) -> Array:
         """The step to the least objective, were there no bounds."""
@@ -106,6 +105,11 @@ class Linearised:
     def freedom(self, penalty: Squares) -> float:
         """The degrees of freedom that a fit takes from the readings."""
         return float(np.square(self.misfit.matrix @ self.inverse_root(penalty)).sum())
+
+    def resolutions(self, penalty: Squares) -> Array:
+        """Each value's part in that freedom: the diagonal of the resolution matrix."""
+        root = self.inverse_root(penalty)
+        return ((self.misfit.matrix.T @ (self.misfit.matrix @ root)) * root).sum(axis=1)
 
     def _with(self, penalty: Squares) -> Squares:
         both = self.misfit + penalty.about(self.fractions)

@@ -40,6 +40,11 @@ class Measurements:
     labels: tuple[str, ...] | None = None
     groups: tuple[str, ...] | None = field(default=None, compare=False)
 
+    @classmethod
+    def zeros(cls) -> "Measurements":
+        """For a model that gives its residuals itself: a zero for each, however many they are."""
+        return cls(columns={}, values=np.zeros(1))
+
     @property
     def scales(self) -> Array:
         """What each residual is divided by."""

@@ -22,7 +22,7 @@ class Forward(Work):
     def __init__(self, problem: InverseProblem) -> None:
         measurements = problem.measurements
         self.model = problem.model
-        self.retries = problem.model.retries
+        self.retries, self.supervision = problem.model.retries, problem.model.supervision
         self._readings = measurements.values
         self._sigma = measurements.scales
         self._loss = search_loss(problem.loss, measurements.sigma is not None)
@@ -32,6 +32,8 @@ class Forward(Work):
     def compute(self, request: Request, point: Array) -> Array:
         if request == Request.JACOBIAN:
             return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
+        if request == Request.JACOBIAN_BLOCK:
+            return self._jacobian_block(point[:-1], int(point[-1]))
         predictions = self._model_for(request).predict(point)
         if predictions.shape != self._readings.shape:
             raise wrong_width(predictions.size, self._readings.size)
@@ -54,6 +56,13 @@ class Forward(Work):
     def describe(self, point: Array) -> Mapping[str, object]:
         inputs = self.model.setup.inputs(point)
         return {name: _plain(inputs[name]) for name in self._names}
+
+    def _jacobian_block(self, point: Array, index: int) -> Array:
+        """The last block is padded with zeros, since all answers of a kind have one length."""
+        width = -(-len(point) // self.model.jacobian_blocks)
+        columns = slice(min(index * width, len(point)), min((index + 1) * width, len(point)))
+        block = self.model.jacobian_block(point, columns) / self._sigma[:, None]
+        return np.pad(block, ((0, 0), (0, width - block.shape[1]))).ravel()
 
     def _model_for(self, request: Request) -> Model:
         factor = _RESOLUTIONS.get(request)

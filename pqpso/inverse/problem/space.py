@@ -1,7 +1,8 @@
 """The unknowns laid end to end, in the coordinates that a search moves in.
 
 A *point* holds each unknown's values, or their logarithms. The linear algebra works with
-*fractions* of the way from the lower bounds to the upper, and so never meets the user's units.
+*fractions* of the way across each unknown's range, and so never meets the user's units. That range
+is its bounds, unless a function's bounds are so wide that they only say "anywhere".
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Unknown
+from pqpso.numerics.box import Box
 
 
 class Space:
@@ -27,15 +29,20 @@ class Space:
         self._least = np.repeat([float(unknown.lower) for unknown in unknowns], sizes)
         self._most = np.repeat([float(unknown.upper) for unknown in unknowns], sizes)
         self.lower, self.upper = self.from_model(self._least), self.from_model(self._most)
-        self.width = self.upper - self.lower
         # A step of length one moves a number, or a whole function, across its bounds.
         self.metric = 1 / np.sqrt(np.repeat(sizes, sizes))
         self.has_start = any(unknown.start is not None for unknown in unknowns)
-        self.start = self.lower + self.width / 2
+        self.start = self.lower + (self.upper - self.lower) / 2
         for unknown, block in self.blocks:
             if unknown.start is not None:
                 given = np.clip(unknown.start, unknown.lower, unknown.upper)
                 self.start[block] = np.log(given) if unknown.log else given
+        self.low, self.high = self.lower.copy(), self.upper.copy()
+        for _, block in self.functions:
+            box = Box(lower=self.lower[block], upper=self.upper[block])
+            ends = box.plausible_range(np.full(box.dimension, max(self.start[block], key=abs)))
+            self.low[block], self.high[block] = ends
+        self.width = self.high - self.low
 
     def from_model(self, values: Array) -> Array:
         return np.log(values, out=values.astype(float), where=self.log)
@@ -57,23 +64,31 @@ class Space:
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
     def fractions(self, points: Array) -> Array:
-        return (points - self.lower) / self.width
+        return (points - self.low) / self.width
 
     def room(self, point: Array) -> tuple[Array, Array]:
         """The steps, as fractions, that reach the lower and the upper bounds."""
         return (self.lower - point) / self.width, (self.upper - point) / self.width
 
-    def moved(self, point: Array, step: Array) -> Array:
-        """The point after a step in fractions. One that reaches a bound lands exactly on it."""
+    def moved(self, point: Array, step: Array, metric: Array | float = 1.0) -> Array:
+        """The point after a step in fractions times `metric`. It lands exactly on a bound."""
         down, up = self.room(point)
-        inside = self.clip(point + step * self.width)
-        return np.where(step <= down, self.lower, np.where(step >= up, self.upper, inside))
+        inside = self.clip(point + step / metric * self.width)
+        inside = np.where(step <= down * metric, self.lower, inside)
+        return np.where(step >= up * metric, self.upper, inside)
+
+    def sizes(self, point: Array) -> Array:
+        """The size of each number, and at each node that of its function. A logarithm's is one."""
+        sizes = abs(point)
+        for _, block in self.functions:
+            sizes[block] = sizes[block].max()
+        return np.where(self.log, 1.0, sizes)
 
     def magnitude(self, point: Array, block: slice) -> float:
         """What a change in an unknown is compared with: its own size, in fractions."""
         width = self.width[block.start]
         size = 1.0 if self.log[block.start] else abs(point[block]).max()
-        return float(np.clip(size / width, 1e-9, 1))
+        return float(np.clip(size / width, 1e-14, 1))
 
     def distance(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm((point - other) / self.width * self.metric))

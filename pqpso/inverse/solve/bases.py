@@ -106,7 +106,7 @@ def _part(
         return Basis(lower=lower, upper=upper, start=start)
     places = (unknown.grid - unknown.grid[0]) / (unknown.grid[-1] - unknown.grid[0])
     chosen = family(places, unknown.modes or count)
-    shapes, middle = chosen.shapes * space.width[block, None], (lower + upper) / 2
+    shapes, middle = chosen.shapes * space.width[block, None], (space.low + space.high)[block] / 2
     nearest = np.linalg.lstsq(shapes, start - middle)[0].clip(-chosen.ranges, chosen.ranges)
     return Basis(
         lower=-chosen.ranges,

@@ -20,12 +20,13 @@ from pqpso.inverse.problem.losses import Loss, search_loss
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.bases import Basis, nodal_basis
 from pqpso.inverse.solve.landscape import InverseLandscape
+from pqpso.numerics.noise import NOISE_POINTS
 
 # The linear algebra takes time as the cube of the first, and memory as the second.
 MOST_VALUES = 2000
 MOST_JACOBIAN_ENTRIES = 50_000_000
-# What measuring a rough model's noise may add to a Jacobian by differences.
-_NOISE_PROBES = 16
+# The error bars may keep this share of a budget, to take their derivatives with more care.
+_SHARE_FOR_CARE = 0.2
 
 
 class Context:
@@ -38,7 +39,6 @@ class Context:
         self.space = Space(problem.unknowns)
         self.regulariser = Regulariser(self.space)
         self.noise_known = problem.measurements.sigma is not None
-        self.readings = problem.measurements.values / problem.measurements.scales
         self.search_loss = search_loss(problem.loss, self.noise_known)
         self.linear = self.model.linear and not self.space.log.any()
         self.has_finer = self.model.refined(FINER) is not None
@@ -46,9 +46,10 @@ class Context:
 
     @property
     def error_bar_cost(self) -> int:
-        """Evaluations for the residuals, their Jacobian and the finer model."""
-        differences = self.space.size + _NOISE_PROBES * self.model.rough
-        return 1 + (1 if self.model.has_jacobian else differences) + self.has_finer
+        """The fewest evaluations for the residuals, their Jacobian and the finer model."""
+        differences = self.space.size + 2 * NOISE_POINTS * self.model.rough
+        jacobian = self.model.jacobian_blocks if self.model.has_jacobian else differences
+        return 1 + jacobian + self.has_finer
 
     def allowance(self, limit: int, share: float, spent: int) -> int:
         """What is left for a stage that may take the run to this share of its budget.
@@ -56,7 +57,13 @@ class Context:
         The error bars keep what they need, unless that is more than half. Then one evaluation
         stays, for the fitted values.
         """
-        reserve = self.error_bar_cost if 2 * self.error_bar_cost <= limit else int(limit > 1)
+        reserve = self.error_bar_cost
+        if 2 * reserve > limit:
+            reserve = int(limit > 1)
+        elif not self.model.has_jacobian:
+            # The noise on four lines, and three central Jacobians.
+            careful = 4 * NOISE_POINTS + 6 * self.space.size + self.has_finer
+            reserve = min(careful, max(int(_SHARE_FOR_CARE * limit), reserve))
         usable = limit - reserve
         return max((usable if share == 1 else ceil(usable * share)) - spent, 0)
 
@@ -71,9 +78,12 @@ class Context:
             "start_region": basis.start_region,
             "has_residuals": True,
             "has_jacobian": self.model.has_jacobian,
+            "jacobian_blocks": self.model.jacobian_blocks,
             "has_gradient": self.model.has_gradient,
             "rough": self.model.rough,
-            "noise_floor": float(typical * len(self.readings)) if self.noise_known else None,
+            "noise_floor": float(typical * len(self.problem.measurements.values))
+            if self.noise_known
+            else None,
             "loss": self.search_loss,
             "penalty": self.regulariser.penalty([]),
         }
@@ -81,9 +91,14 @@ class Context:
 
 
 def _check(problem: InverseProblem) -> None:
+    if problem.measurements.columns or len(problem.measurements.values) > 1:
+        _check_size(problem)
     _check_word("The loss", problem.loss, LOSSES)
     for unknown in problem.unknowns:
         _check_unknown(unknown)
+
+
+def _check_size(problem: InverseProblem) -> None:
     values = sum(unknown.size for unknown in problem.unknowns)
     rows = len(problem.measurements.values)
     if values > MOST_VALUES:

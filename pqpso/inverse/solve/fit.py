@@ -12,6 +12,7 @@ from pqpso.inverse.solve.context import Context
 from pqpso.numerics.differences import Differences
 from pqpso.optimizers.objective import Objective
 
+# A model that fails one run in five then fails here once in a hundred.
 _ATTEMPTS = 3
 
 
@@ -38,27 +39,46 @@ class OtherMinimum:
 
 
 @dataclass(kw_only=True)
-class Fit:
-    """`linearised` may date from an earlier point. `fitted` counts the degrees of freedom used.
+class Jacobian:
+    """The residuals' derivatives at `point`, kept where they took many model runs.
 
-    `settled` says that a refinement has seen the penalties and λ through. `sandwich` holds standard
-    deviations, in fractions, that do not assume even noise.
+    Some columns may have been taken at earlier points, or not at all. `drift` is about how far out
+    they may be, as a share. `directions` are those to measure next, or None for every unknown.
+    """
+
+    matrix: Array
+    point: Array
+    drift: float = 0.0
+    directions: Array | None = None
+
+
+@dataclass(kw_only=True)
+class Fit:
+    """A candidate answer. `linearised` may date from an earlier point.
+
+    `fitted` counts the degrees of freedom used, and `signal` is about how much of a reading is due
+    to the unknowns. `settled` says that a refinement has seen the penalties and λ through, and
+    `at_minimum` that a descent has converged here. `sandwich` holds standard deviations, in
+    fractions, that do not assume even noise.
     """
 
     point: Array
     smoothings: list[Smoothing]
     loss: Loss
     residuals: Array | None = None
+    jacobian: Jacobian | None = None
     linearised: Linearised | None = None
     solver_error: SolverError | None = None
     settled: bool = False
+    at_minimum: bool = False
     fitted: float = 0.0
+    signal: float = 0.0
     clustered_noise: float | None = None
     sandwich: Array | None = None
     differences: Differences = field(default_factory=Differences)
 
     def move_to(self, point: Array, residuals: Array | None = None) -> None:
-        self.point, self.residuals = point, residuals
+        self.point, self.residuals, self.at_minimum = point, residuals, False
 
     @property
     def misfit(self) -> float:
@@ -71,7 +91,10 @@ class Fit:
 
 def new_fit(context: Context, point: Array) -> Fit:
     smoothings = context.regulariser.first_smoothings()
-    return Fit(point=point, smoothings=smoothings, loss=context.search_loss)
+    differences = Differences(start=point)
+    return Fit(
+        point=point, smoothings=smoothings, loss=context.search_loss, differences=differences
+    )
 
 
 def residuals_of(fit: Fit, objective: Objective) -> Array:

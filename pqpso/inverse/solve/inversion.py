@@ -7,57 +7,75 @@ from pqpso.evaluation import BudgetSpent, Evaluator
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.solve.context import Context
-from pqpso.inverse.solve.fit import ModelFailed, new_fit
+from pqpso.inverse.solve.fit import new_fit
 from pqpso.inverse.solve.pipeline import FUNCTION_METHODS, stages_of
 from pqpso.inverse.solve.state import InversionState
 from pqpso.inverse.uncertainty.intervals import close
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
+from pqpso.optimizers.plan import Restart
 
 __all__ = ["FUNCTION_METHODS", "Inversion", "InversionState"]
 
 
 class Inversion:
-    """Raises `InputError` at once for a method, an option or a size that will not work."""
+    """The plan for an inverse problem. It stops early once the objective is down to `target`.
 
-    def __init__(self, problem: InverseProblem, method_name: str, settings: Settings) -> None:
+    Raises `InputError` at once for a method, an option or a size that will not work.
+    """
+
+    def __init__(
+        self,
+        problem: InverseProblem,
+        method_name: str,
+        settings: Settings,
+        target: float | None = None,
+    ) -> None:
         self.context = Context(problem)
-        self.stages = stages_of(self.context, method_name, settings)
+        self.stages = {each.name: each for each in stages_of(self.context, method_name, settings)}
         self.solves_directly = method_name == "hybrid" and self.context.linear
+        self.target = -np.inf if target is None else target
 
     def start(self, rng: Generator) -> InversionState:
-        fit = new_fit(self.context, self.context.space.start.copy())
-        return InversionState(stage=self.stages[0].name, rng=rng, fit=fit)
+        fit, first = new_fit(self.context, self.context.space.start.copy()), next(iter(self.stages))
+        return InversionState(stage=first, part=first, rng=rng, fit=fit)
+
+    def restart(self, rng: Generator, restart: Restart) -> InversionState:
+        state = self.start(rng)
+        state.fit.move_to(restart.points[0])
+        state.starts, state.objective = restart.points, restart.objective
+        return state
 
     def step(self, state: InversionState, evaluate: Evaluator) -> None:
         if state.closing:
             close(self.context, state, Objective(self.context.plain, evaluate))
             state.status = state.outcome
             return
-        stage = self.stages[state.position]
+        stage = self.stages[state.part]
         allowance = self.context.allowance(evaluate.limit, stage.share, evaluate.used)
         reserve = evaluate.limit - evaluate.used - allowance
         state.stage = stage.name
         try:
-            if stage.step(state, Objective(self.context.plain, evaluate, reserve=reserve)):
-                self._enter(state, state.position + 1)
-        except ModelFailed:
-            self._enter(state, state.position + 1)
+            over = stage.step(state, Objective(self.context.plain, evaluate, reserve=reserve))
         except BudgetSpent:
-            if stage.share < 1:
-                self._enter(state, state.position + 1)
-            else:
+            over = True
+            if stage.share == 1:
                 state.outcome = "budget"
-                self._enter(state, len(self.stages))
+        if state.objective <= self.target:
+            state.outcome = "converged"
+            self._enter(state, None)
+        elif over:
+            later = list(self.stages)[list(self.stages).index(state.part) + 1 :]
+            self._enter(state, later[0] if later else None)
         state.budget_share = evaluate.used / evaluate.limit
 
     def progress(self, state: InversionState) -> float:
         if state.closing:
             return 1.0
-        stage = self.stages[state.position]
-        done = sum(each.weight for each in self.stages[: state.position])
+        stage, weights = self.stages[state.part], [each.weight for each in self.stages.values()]
+        done = sum(weights[: list(self.stages).index(state.part)])
         done += stage.weight * stage.progress(state)
-        return max(done / sum(each.weight for each in self.stages), state.budget_share)
+        return max(done / sum(weights), state.budget_share)
 
     def estimate(self, state: InversionState) -> Estimate:
         """The best answer so far, with its limits once the run is over. It runs no model."""
@@ -75,11 +93,14 @@ class Inversion:
             estimate.noise, estimate.correlation = state.limits.noise, state.limits.correlation
         return estimate
 
-    def _enter(self, state: InversionState, position: int) -> None:
-        state.position, state.searching, state.refinement = position, None, None
+    def _enter(self, state: InversionState, part: str | None) -> None:
+        """Begin this stage, or with None the error bars."""
+        if state.searching is not None:
+            state.starts = None
+        state.part, state.searching = part or "error bars", None
         state.fit.smoothings = self.context.regulariser.as_given(state.fit.smoothings)
-        if position == len(self.stages):
-            state.closing, state.stage = True, "error bars"
+        if part is None:
+            state.closing, state.stage = True, state.part
 
     def _unknown(self, state: InversionState, unknown: Unknown, block: slice) -> UnknownEstimate:
         space, limits = self.context.space, state.limits

@@ -26,6 +26,14 @@ class InverseLandscape(Landscape):
     penalty: Squares
     overshoot_cost: float = 0.0
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether its points and residuals are the model's own."""
+        return self.basis.shapes is None and not (self._extra_rows or self.loss.robust)
+
+    def sizes(self, point: Array) -> Array:
+        return self.space.sizes(point) if self.basis.shapes is None else abs(point)
+
     def model_points(self, points: Array) -> Array:
         return self.space.to_model(self.basis.points(points))
 
@@ -58,8 +66,8 @@ class InverseLandscape(Landscape):
 
     def _extras(self, points: Array) -> Array:
         """The residuals of the penalties, and then those of the overshoot."""
-        wanted = self.space.fractions(self.basis.points(points))
-        allowed = wanted.clip(0, 1)
+        nodes = self.basis.points(points)
+        wanted, allowed = self.space.fractions(nodes), self.space.fractions(self.space.clip(nodes))
         penalty = np.einsum("...n,rn->...r", allowed, self.penalty.matrix) + self.penalty.offset
         return np.concatenate([penalty, (wanted - allowed) * self._overshoot_weights], axis=-1)
 

@@ -9,33 +9,37 @@ from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
 from pqpso.inverse.problem.losses import Loss
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, SolverError, residuals_of
+from pqpso.inverse.solve.subspace import measure
 from pqpso.inverse.uncertainty.autocorrelation import clustering, serial_correlation
-from pqpso.optimizers.derivatives import jacobian
+from pqpso.optimizers.local.levenberg_marquardt import ROUNDING
 from pqpso.optimizers.objective import Objective
 
-# No model is trusted beyond this share of the size of its answers.
-_ROUNDING = 1e-10
-_PRECISION_OF_DIFFERENCES = 3e-7
+# Columns of differences that cancel to this share, or to their own error, cancel exactly. It is
+# twenty times the error of forward differences. NIST's worst set cancels to 2e-5.
+_CANCELLING = 3e-7
 
 
 class Linearisation:
-    """The residuals and their Jacobian at a fit's point. Too large to keep between steps."""
+    """The residuals and their Jacobian at a fit's point."""
 
     def __init__(self, context: Context, fit: Fit, objective: Objective) -> None:
         self._context, self._fit, self._objective = context, fit, objective
         self.residuals = residuals_of(fit, objective)
-        by_point = jacobian(objective, fit.point, self.residuals, fit.differences)
+        by_point = measure(context, fit, objective)
         self.matrix = by_point * context.space.width
-        sensitivity = np.linalg.norm(self.matrix) / np.sqrt(len(self.matrix))
-        self._rounding = _ROUNDING * (rms(context.readings) or float(sensitivity) or 1.0)
-        if fit.differences.noise:
-            self._rounding += fit.differences.noise / np.sqrt(len(self.matrix))
+        sizes = np.maximum(
+            context.space.sizes(fit.point), fit.differences.usual_sizes(context.plain)
+        )
+        fit.signal = rms(abs(by_point) @ sizes)
+        self._rounding = ROUNDING * (fit.signal or rms(self.residuals) or 1.0)
+        self._rounding += (fit.differences.noise or 0.0) / np.sqrt(len(self.matrix))
         self._evidence: Evidence | None = None
         fit.loss = self._loss()
         root = np.sqrt(fit.loss.stiffness)
         misfit = Squares(self.matrix, fit.loss.tamed(self.residuals)).reduced()
         if not context.space.functions and not context.model.has_jacobian:
-            misfit = misfit.truncated(_PRECISION_OF_DIFFERENCES)
+            precision = fit.differences.precision(fit.point)
+            misfit = misfit.truncated(max(precision, _CANCELLING))
         self._misfit = Squares(root * misfit.matrix, root * misfit.offset)
 
     def evidence(self, least_floor: float = 0.0) -> Evidence:

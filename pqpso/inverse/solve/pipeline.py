@@ -1,7 +1,6 @@
 """Which stages make up each method, for each kind of problem."""
 
 from dataclasses import replace
-from functools import partial
 
 from pqpso.errors import InputError, suggestion
 from pqpso.evaluation import Request
@@ -15,8 +14,10 @@ from pqpso.inverse.solve.bases import (
     splines,
 )
 from pqpso.inverse.solve.context import Context
-from pqpso.inverse.solve.other_minima import FollowLeads, note_leads, note_minima
-from pqpso.inverse.solve.stages import MOST_STEPS, Pilot, Refine, Search, Stage, Survey
+from pqpso.inverse.solve.function_hybrid import for_functions
+from pqpso.inverse.solve.refinement import MOST_STEPS, TOLERANCE, Refinement
+from pqpso.inverse.solve.stages import Refine, Search, Stage, Survey
+from pqpso.optimizers.hybrid.controller import Hybrid
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS, build_method
 
@@ -25,18 +26,18 @@ FUNCTION_METHODS = {
     "hm2": "QPSO on a coarse grid and model, then conjugate gradients on the whole grid",
 }
 
-SCOUT_MODES = 6
-SCOUT_PARTICLES = 16
-# Without a budget the swarm is brief. With one it may use its share, up to the larger number.
-SCOUT_ITERATIONS = 3, 50
-SCOUT_SHARE = 0.3
-ROBUST_SEARCH_SHARE = 0.8
+# The stages that only prepare the objective for the method proper.
+PREPARATIONS = ("start", "lambda")
+
+# The shares of a budget that the pilot, a rough search and a search under a robust loss may use.
+PILOT_SHARE, ROUGH_SHARE, ROBUST_SEARCH_SHARE = 0.25, 0.75, 0.8
 # With more modes than this a swarm now and then stalls.
 SWARM_MODES = 10
 SWARM_ITERATIONS_A_MODE = 30
 # On these modes the published α, from 1.0 to 0.5, first wanders and then collapses too soon.
 SWARM_OPTIONS = {"alpha": 0.78}
 _SCHEDULE_OPTIONS = {"alpha", "alpha_start", "alpha_end", "schedule"}
+# As in the thesis, the swarm of `hm1` and `hm2` only has to come near.
 ROUGH_ITERATIONS = 40
 
 
@@ -45,8 +46,7 @@ def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
         known = [*METHODS, *FUNCTION_METHODS]
         raise InputError(f"There is no method {name!r}. {suggestion(name, known)}")
     if name in ("hybrid", "lm"):
-        build_method(name, context.plain, settings)
-        return _with_refinement(context, name, settings)
+        return _with_descents(context, name, settings)
     if context.problem.loss == "huber" and not context.noise_known:
         raise InputError(
             f"With the loss 'huber', method {name!r} needs to know the noise. "
@@ -64,53 +64,37 @@ def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
     return [*_preparation(context), search]
 
 
-def _with_refinement(context: Context, name: str, settings: Settings) -> list[Stage]:
-    most_steps = settings.iterations if name == "lm" and settings.iterations else MOST_STEPS
-    if context.linear:
-        return [Survey(context=context, shapes=0), Refine(context=context, most_steps=most_steps)]
-    if not context.space.functions:
-        return _for_numbers(context, name, settings)
-    if name == "lm":
-        return [Survey(context=context), Refine(context=context, most_steps=most_steps)]
-    stages = _scout(context, settings), Refine(context=context), FollowLeads(context=context)
-    return [Survey(context=context), *stages]
-
-
-def _for_numbers(context: Context, name: str, settings: Settings) -> list[Stage]:
-    """A search sees a robust loss only roughly, so a refinement finishes it."""
-    robust = context.search_loss.robust
-    search = Search(
+def _with_descents(context: Context, name: str, settings: Settings) -> list[Stage]:
+    method = build_method(name, context.plain, settings)
+    refinement = Refinement(
         context=context,
-        method_name=name,
-        settings=settings,
-        basis=nodal_basis(context.space),
-        share=ROBUST_SEARCH_SHARE if robust else 1.0,
-        collect=note_minima,
+        iterations=(name == "lm" and settings.iterations) or MOST_STEPS,
+        tolerance=settings.options.get("tolerance", TOLERANCE),
     )
-    return [search, Refine(context=context, weight=0.1)] if robust else [search]
-
-
-def _scout(context: Context, settings: Settings) -> Search:
-    particles = settings.particles or SCOUT_PARTICLES
-    affordable = int(SCOUT_SHARE * (settings.evaluations or 0)) // particles
-    fewest, most = SCOUT_ITERATIONS
-    iterations = settings.iterations or min(max(affordable, fewest), most)
-    return Search(
-        context=context,
-        method_name="qpso",
-        settings=replace(settings, particles=particles, iterations=iterations, options={}),
-        basis=shaped_basis(context.space, cosines, SCOUT_MODES),
-        request=Request.COARSE_VALUE,
-        share=SCOUT_SHARE,
-        scouts=True,
-        collect=partial(note_leads, context.space),
-    )
+    if not (context.linear or context.space.functions):
+        robust = context.search_loss.robust
+        search = Search(
+            context=context,
+            method_name=name,
+            settings=settings,
+            basis=nodal_basis(context.space),
+            share=ROBUST_SEARCH_SHARE if robust else 1.0,
+        )
+        # A search sees a robust loss only roughly, so a refinement finishes it.
+        finish = Refine(context=context, method=refinement, weight=0.1)
+        return [search, finish] if robust else [search]
+    if isinstance(method, Hybrid) and not context.linear:
+        return [Refine(context=context, method=for_functions(method, refinement, settings))]
+    return [Survey(context=context, if_needed=True), Refine(context=context, method=refinement)]
 
 
 def _preparation(context: Context) -> list[Stage]:
     if context.regulariser.is_given:
         return [Survey(context=context)]
-    return [Survey(context=context), Pilot(context=context)]
+    # A refinement for the sake of its penalties and λ, which the method then works with.
+    method = Refinement(context=context)
+    pilot = Refine(context=context, name="lambda", method=method, share=PILOT_SHARE, weight=0.1)
+    return [Survey(context=context), pilot]
 
 
 def _for_smooth_modes(name: str, settings: Settings, modes: int) -> Settings:
@@ -137,11 +121,12 @@ def _rough_then_gradients(context: Context, name: str, settings: Settings) -> li
         settings=replace(settings, iterations=settings.iterations or ROUGH_ITERATIONS),
         basis=shaped_basis(space, family, count),
         request=Request.VALUE if name == "hm1" else Request.COARSE_VALUE,
-        share=0.75,
+        share=ROUGH_SHARE,
         scouts=True,
     )
     gradients = Search(
         context=context,
+        name="gradients",
         method_name="cgm",
         settings=Settings(evaluations=settings.evaluations),
         basis=nodal_basis(space),

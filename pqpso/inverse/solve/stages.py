@@ -1,9 +1,8 @@
 """The stages that a method is made of. A step of each returns whether the stage is over."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -11,27 +10,36 @@ from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Request
 from pqpso.inverse.solve.bases import Basis, cosines, shaped_basis
 from pqpso.inverse.solve.context import Context
+from pqpso.inverse.solve.fit import Jacobian, OtherMinimum
 from pqpso.inverse.solve.landscape import InverseLandscape
-from pqpso.inverse.solve.refinement import Refinement, refine
+from pqpso.inverse.solve.refinement import RefinementState
 from pqpso.inverse.solve.state import InversionState, Searching
-from pqpso.optimizers.method import Method, Settings
+from pqpso.optimizers.hybrid.controller import Hybrid
+from pqpso.optimizers.local.descent import DescentState
+from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Objective
 from pqpso.optimizers.registry import build_method
 from pqpso.optimizers.swarm.particles import scatter
 
-MOST_STEPS = 100
-_SURVEY_MODES = 4
-_TYPICAL_STEPS = 8
+# With the start, as many points as a default swarm, on shapes no finer than one and a half waves.
+_SURVEY_SHAPES, _SURVEY_MODES = 15, 4
+# The warning names one other minimum, so a few are enough to choose it from.
+_OTHER_MINIMA = 16
+# Over this share of each parameter's size a Jacobian changes too little to show in the limits.
+_SAME_POINT = 0.02
 
 
 @dataclass(kw_only=True)
 class Stage(ABC):
-    """A stage may use `share` of the budget. `weight` is its part in the progress shown."""
+    """One part of a method. A stored run knows it by `name`, which must therefore never change.
+
+    It may use `share` of the budget. `weight` is its part in the progress shown.
+    """
 
     context: Context
+    name: str
     share: float = 1.0
     weight: float = 1.0
-    name: ClassVar[str]
 
     @abstractmethod
     def step(self, state: InversionState, objective: Objective) -> bool:
@@ -43,62 +51,66 @@ class Stage(ABC):
 
 @dataclass(kw_only=True)
 class Survey(Stage):
-    """Evaluates the start and a few smooth shapes: the scale of the misfit, and a way in."""
+    """Evaluates the start and a few smooth shapes: the scale of the misfit, and a way in.
 
-    name = "start"
-    shapes: int = 15
+    With `if_needed`, the shapes are tried only if the model fails at the start.
+    """
+
+    name: str = "start"
+    if_needed: bool = False
     share: float = 0.1
     weight: float = 0.05
 
     def step(self, state: InversionState, objective: Objective) -> bool:
-        space = self.context.space
+        space, start = self.context.space, state.fit.point[None]
         smooth = self.context.landscape(shaped_basis(space, cosines, _SURVEY_MODES), start=None)
-        drawn = smooth.basis.points(scatter(smooth, self.shapes, state.rng))
-        points = np.vstack([space.start, space.clip(drawn)])[: max(objective.remaining, 1)]
-        rows, _ = objective.residuals(points)
-        misfits = np.fmin([state.fit.loss.total(row) for row in rows], np.inf)
-        ran = np.isfinite(misfits)
-        if ran.any():
-            chosen = 0 if ran[0] else int(misfits.argmin())
-            state.fit.move_to(points[chosen], rows[chosen])
-            state.objective = float(misfits[chosen])
-            state.overshoot_cost = float(np.median(misfits[ran]))
+        drawn = space.clip(smooth.basis.points(scatter(smooth, _SURVEY_SHAPES, state.rng)))
+        for points in (start, drawn) if self.if_needed else (np.vstack([start, drawn]),):
+            points = points[: max(objective.remaining, 1)]
+            rows, _ = objective.residuals(points)
+            misfits = np.fmin([state.fit.loss.total(row) for row in rows], np.inf)
+            ran = np.isfinite(misfits)
+            if ran.any():
+                chosen = 0 if ran[0] else int(misfits.argmin())
+                state.fit.move_to(points[chosen], rows[chosen])
+                state.objective = float(misfits[chosen])
+                state.overshoot_cost = float(np.median(misfits[ran]))
+                break
         return True
 
 
 @dataclass(kw_only=True)
 class Refine(Stage):
-    name = "refine"
-    most_steps: int = MOST_STEPS
+    """A refinement from the answer so far, or a hybrid whose descents are refinements."""
+
+    name: str = "refine"
+    method: Method[Any]
 
     def step(self, state: InversionState, objective: Objective) -> bool:
-        if state.refinement is None:
-            state.refinement = Refinement()
+        if state.searching is None:
+            starts = state.fit.point[None] if state.starts is None else state.starts
+            begun = self.method.restart(self.context.plain, state.rng, starts)
+            if isinstance(begun, RefinementState):
+                begun.fit.residuals = state.fit.residuals
+            state.searching = Searching(state=begun, spent=objective.evaluate.used)
+        search = state.searching.state
+        iteration = search.iteration
         try:
-            refine(self.context, state.fit, state.refinement, objective)
+            self.method.step(search, objective)
         finally:
-            if state.fit.residuals is not None:
-                state.objective = state.fit.objective(self.context)
-        state.iteration += 1
-        if state.refinement.phase == "done":
-            return True
-        if state.refinement.steps < self.most_steps:
-            return False
-        state.outcome = "budget"
-        return True
+            leader = self.method.leading_descent(search)
+            if isinstance(leader, RefinementState) and leader.fit.residuals is not None:
+                state.fit, state.objective = leader.fit, leader.fit.objective(self.context)
+            _note_other_minima(state, *self.method.candidates(search))
+        state.iteration += search.iteration - iteration
+        if isinstance(self.method, Hybrid):
+            state.stage = search.stage
+        if search.status != "running" and self.share == 1:
+            state.outcome = search.status
+        return search.status != "running"
 
     def progress(self, state: InversionState) -> float:
-        steps = state.refinement.steps if state.refinement else 0
-        return steps / (steps + _TYPICAL_STEPS / 2)
-
-
-@dataclass(kw_only=True)
-class Pilot(Refine):
-    """A refinement for the sake of its penalties and λ, which another method then works with."""
-
-    name = "lambda"
-    share: float = 0.25
-    weight: float = 0.1
+        return self.method.progress(state.searching.state) if state.searching else 0.0
 
 
 @dataclass(kw_only=True)
@@ -106,17 +118,16 @@ class Search(Stage):
     """A method of the registry over a basis. Its best point replaces the answer so far.
 
     `scouts` says that a later stage finishes the work, and `follows` that this one starts from
-    the answer so far. `collect` takes note of the method's candidates and their values at the end.
+    the answer so far.
     """
 
-    name = "swarm"
+    name: str = "search"
     method_name: str
     settings: Settings
     basis: Basis
     request: Request = Request.VALUE
     scouts: bool = False
     follows: bool = False
-    collect: Callable[[InversionState, Array, Array], None] | None = None
     _built: tuple[object, InverseLandscape, Method[Any]] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -126,8 +137,7 @@ class Search(Stage):
         spent = state.searching.spent if state.searching else objective.evaluate.used
         landscape, method = self._build(state, spent)
         if state.searching is None:
-            start = replace(landscape, start=state.fit.point) if self.follows else landscape
-            state.searching = Searching(state=method.start(start, state.rng), spent=spent)
+            state.searching = Searching(state=self._begin(state, landscape, method), spent=spent)
         search, best = state.searching.state, state.searching.best
         iteration, value = search.iteration, best.value
         try:
@@ -136,22 +146,34 @@ class Search(Stage):
             search.status = "budget"
         finally:
             if best.value < value:
-                state.fit.move_to(self._point(best.point))
+                residuals = best.residuals if landscape.is_plain else None
+                state.fit.move_to(self._point(best.point), residuals)
                 state.objective = best.value
         state.stage = search.stage
         state.iteration += search.iteration - iteration
         if search.status == "running":
             return False
         state.outcome = "converged" if self.scouts else search.status
-        points, values = method.candidates(search)
-        if self.collect and len(points):
-            self.collect(state, self._point(points), values)
+        descent = method.leading_descent(search)
+        if descent is not None and not self.context.space.functions:
+            _note_other_minima(state, *method.candidates(search))
+            if landscape.is_plain:
+                _take_over(state, descent, landscape)
         return True
 
     def progress(self, state: InversionState) -> float:
         if state.searching is None:
             return 0.0
         return self._build(state, state.searching.spent)[1].progress(state.searching.state)
+
+    def _begin(
+        self, state: InversionState, landscape: InverseLandscape, method: Method[Any]
+    ) -> State:
+        if self.follows:
+            return method.restart(landscape, state.rng, state.fit.point[None])
+        if state.starts is not None and self.basis.shapes is None:
+            return method.restart(landscape, state.rng, state.starts)
+        return method.start(landscape, state.rng)
 
     def _point(self, coefficients: Array) -> Array:
         return self.context.space.clip(self.basis.points(coefficients))
@@ -173,3 +195,25 @@ class Search(Stage):
                 settings = replace(settings, evaluations=max(allowed, 1))
             self._built = key, landscape, build_method(self.method_name, landscape, settings)
         return self._built[1:]
+
+
+def _note_other_minima(state: InversionState, points: Array, misfits: Array) -> None:
+    pairs = zip(points[:_OTHER_MINIMA], misfits, strict=False)
+    state.other_minima = [OtherMinimum(point, float(misfit)) for point, misfit in pairs]
+
+
+def _take_over(state: InversionState, descent: State | None, landscape: InverseLandscape) -> None:
+    """Spare the error bars a Jacobian, if a descent has just ended at the answer with one."""
+    fit = state.fit
+    if not isinstance(descent, DescentState) or fit.residuals is None:
+        return
+    fit.at_minimum = descent.status == "converged" and state.outcome == "converged"
+    if descent.status == "running" or not descent.origin.size:
+        return
+    matrix = descent.matrix[: len(fit.residuals)]
+    moved = abs(fit.point - descent.origin)
+    if (moved <= _SAME_POINT * descent.differences.lengths(landscape, fit.point)).all():
+        fit.jacobian, fit.differences = (
+            Jacobian(matrix=matrix, point=fit.point),
+            descent.differences,
+        )

@@ -7,7 +7,6 @@ from numpy.random import Generator
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
-from pqpso.inverse.solve.refinement import Refinement
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Best
 from pqpso.optimizers.plan import PlanState
@@ -36,21 +35,18 @@ class Limits:
 
 @dataclass(kw_only=True)
 class InversionState(PlanState):
-    """`fit` is the best answer so far, and `position` the index of the present stage.
+    """The best answer so far, in `fit`, and the stage under way, which `part` names.
 
-    `leads` are points that may lie in other basins, `challenger` is the one being followed, and
-    `other_minima` are the other minima. `outcome` is the status that the search will end with.
+    `starts` are the best points of an earlier search. `outcome` is the status that the search will
+    end with.
     """
 
     rng: Generator
     fit: Fit
-    position: int = 0
+    part: str
+    starts: Array | None = None
     overshoot_cost: float = 0.0
     searching: Searching | None = None
-    refinement: Refinement | None = None
-    leads: list[Array] = field(default_factory=list)
-    followed: int = 0
-    challenger: Fit | None = None
     other_minima: list[OtherMinimum] = field(default_factory=list)
     outcome: str = "converged"
     budget_share: float = 0.0

@@ -1,19 +1,28 @@
 """The last stage of every method: limits and warnings for the answer that the search ended on."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
+from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed, residuals_of
 from pqpso.inverse.solve.linearisation import Linearisation
 from pqpso.inverse.solve.state import InversionState, Limits
+from pqpso.inverse.solve.subspace import SAME_JACOBIAN, measure
 from pqpso.inverse.uncertainty.identifiability import confounded
 from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, Laplace
 from pqpso.inverse.uncertainty.warnings import diagnose
+from pqpso.numerics.differences import sharpen
+from pqpso.numerics.noise import NOISE_POINTS
+from pqpso.optimizers.local.levenberg_marquardt import PRECISION_FOR_LIMITS, condition_number
 from pqpso.optimizers.objective import Objective
+
+# A penalty takes over where the readings are weak, so their weakest directions do not matter.
+_CONDITION_WITH_PENALTY = 10.0
 
 
 def close(context: Context, state: InversionState, objective: Objective) -> None:
@@ -33,17 +42,44 @@ def close(context: Context, state: InversionState, objective: Objective) -> None
 
 
 def _linearise_at_answer(context: Context, fit: Fit, objective: Objective) -> None:
+    residuals = residuals_of(fit, objective)
+    kept = fit.jacobian
+    if kept is not None and (
+        kept.drift > SAME_JACOBIAN or not np.array_equal(kept.point, fit.point)
+    ):
+        fit.jacobian = fit.linearised = None
     fractions = context.space.fractions(fit.point)
-    residuals_of(fit, objective)
     if fit.linearised is None or not np.array_equal(fit.linearised.fractions, fractions):
-        if objective.remaining < context.error_bar_cost - 1 - context.has_finer:
+        if (
+            fit.jacobian is None
+            and objective.remaining < context.error_bar_cost - 1 - context.has_finer
+        ):
             raise BudgetSpent
+        if not context.model.has_jacobian:
+            _take_careful_differences(context, fit, residuals, objective)
         Linearisation(context, fit, objective).conclude()
     assert fit.linearised is not None
     if not fit.settled:
         # A refinement that was cut short leaves λ too high, and the limits would be too narrow.
         evidence = Evidence(context.regulariser, fit.linearised)
         fit.smoothings = evidence.tuned(fit.smoothings, final=True)
+
+
+def _take_careful_differences(
+    context: Context, fit: Fit, residuals: Array, objective: Objective
+) -> None:
+    """Measure the model's own noise and suit the steps to it, as far as the budget allows."""
+    differences, ask = fit.differences, objective.residuals
+    cost = 2 * context.space.size + NOISE_POINTS + context.has_finer
+    matrix = measure(context, fit, objective)
+    with suppress(BudgetSpent):
+        while objective.remaining >= cost:
+            weakest = _CONDITION_WITH_PENALTY if fit.smoothings else condition_number(matrix)
+            precision = PRECISION_FOR_LIMITS / weakest
+            if not sharpen(differences, context.plain, ask, fit.point, residuals, precision):
+                break
+            matrix = measure(context, fit, objective)
+    differences.outdated = False
 
 
 def _assess(context: Context, state: InversionState) -> None:
@@ -54,6 +90,8 @@ def _assess(context: Context, state: InversionState) -> None:
             "estimated. Give data.sigma, or add readings."
         ]
         return
+    if state.outcome == "converged" and context.space.functions and not posterior.converged:
+        state.outcome = "stalled"
     loose = confounded(posterior)
     state.limits = _limits(context, posterior, loose)
     state.warnings = diagnose(posterior, state.other_minima, [*loose])
@@ -67,13 +105,16 @@ def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) ->
     steps = np.minimum(down, -NORMAL_QUANTILE * least), np.maximum(up, NORMAL_QUANTILE * least)
     lower, upper = (space.to_model(space.moved(fit.point, step)) for step in steps)
     numbers = [block.start for _, block in space.numbers]
+    # A number's is the plain standard error, as other programs give it. Its limits may be wider.
+    std = posterior.std.copy()
+    std[numbers] = np.linalg.norm(posterior.root[numbers], axis=1)
     correlation = posterior.covariance / np.outer(posterior.std, posterior.std)
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
     evidence = Evidence(context.regulariser, posterior.problem)
     return Limits(
         lower=lower,
         upper=upper,
-        std=np.maximum(posterior.std, least).clip(max=1) * space.width * space.stretch(fit.point),
+        std=np.maximum(std, least).clip(max=1) * space.width * space.stretch(fit.point),
         correlation=correlation[np.ix_(numbers, numbers)].clip(-1, 1) if numbers else None,
         noise=None if context.noise_known else noise,
         lcurves=[

@@ -24,7 +24,7 @@ _SOLVER_MARGIN = 2.0
 # Noise counts as uneven where allowing for that widens a limit this many times.
 _UNEVEN = 1.5
 # A minimum this many σ² worse is still a twentieth as likely.
-_AS_GOOD = 6.0
+AS_GOOD = 6.0
 _LEAST_DOUBT = 0.01
 _NEARBY = (0.05, 0.2, 1, 0.2, 0.05)
 _ANYWHERE = 0.1
@@ -43,6 +43,9 @@ class Laplace:
         self.lag = self.objective.damped(self.problem.least_noise / 10).least_step(
             context.space, fit.point
         )
+        if fit.at_minimum:
+            # Where the Jacobian is nearly singular, it promises gains that a descent did not find.
+            self.lag = np.zeros_like(self.lag)
         self.fitted = self.problem.freedom(self.penalty)
         self.spare = max(self.problem.readings - self.fitted, 0.0)
         self.scatter = np.sqrt(self.problem.misfit(self.lag) / max(self.spare, 1.0))
@@ -61,7 +64,7 @@ class Laplace:
         loss = replace(self.context.search_loss, scale=self.fit.loss.scale)
         excess = (other.misfit - loss.total(self.residuals)) / loss.stiffness
         freedom = self.fitted if self.context.space.functions else 0.0
-        return excess * self.fit.loss.stiffness <= self.sigma**2 * (_AS_GOOD + freedom)
+        return excess * self.fit.loss.stiffness <= self.sigma**2 * (AS_GOOD + freedom)
 
     @cached_property
     def serial_correlation(self) -> float:

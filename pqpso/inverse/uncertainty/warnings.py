@@ -10,7 +10,7 @@ from pqpso.inverse.solve.fit import OtherMinimum
 from pqpso.inverse.uncertainty.identifiability import unseen
 from pqpso.inverse.uncertainty.laplace import Laplace
 
-# An effect below this share of an unknown's own size, or of the readings' spread, is no news.
+# An effect below this share of an unknown's own size, or of its part in the readings, is no news.
 _MATERIAL = 0.02
 _NEGLIGIBLE_RESIDUAL = 1e-3
 _FAR_LARGER = 2.0
@@ -65,10 +65,10 @@ def _on_bounds(posterior: Laplace) -> Iterator[str]:
 
 def _overshoot(posterior: Laplace) -> Array:
     """How far the answer would pass its bounds without them, if that would fit clearly better."""
-    problem = posterior.problem
+    problem, space = posterior.problem, posterior.context.space
     step = problem.unbounded_step(posterior.penalty)
     released = problem.fractions + step
-    overshoot = released - released.clip(0, 1)
+    overshoot = released - released.clip(*map(space.fractions, (space.lower, space.upper)))
     variance = max(problem.misfit(step) / max(posterior.spare, 1.0), problem.noise.least**2)
     gain = posterior.objective(posterior.lag) - posterior.objective(step)
     return overshoot * (gain > variance * (_CLEAR_GAIN + posterior.fitted))
@@ -100,8 +100,7 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "
             "known input wrong, or some readings faulty (try the loss 'huber')."
         )
-    spread = float(np.std(posterior.context.readings))
-    negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * spread or spread == 0
+    negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * posterior.fit.signal
     explained = posterior.scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
     if posterior.serial_correlation > _PATTERNED and not (negligible or explained):
         yield (

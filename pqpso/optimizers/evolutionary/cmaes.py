@@ -66,7 +66,7 @@ def _rates(dimension: int, population: int) -> Rates:
 
 @dataclass(kw_only=True)
 class CmaState(State):
-    """`record` holds the least value of each recent generation, and `rival` the least elsewhere."""
+    """`record` holds the least value of each recent generation, `elsewhere` the best minimum's."""
 
     rng: Generator
     population: int
@@ -75,13 +75,13 @@ class CmaState(State):
     path: Array
     spread_path: Array
     spread: float = _FIRST_SPREAD
-    rival: float
+    elsewhere: float
     record: list[float] = field(default_factory=list)
     best: Best = field(default_factory=Best)
 
 
 class CmaEs(Explorer[CmaState]):
-    name: ClassVar[str] = "adaptation"
+    name: ClassVar[str] = "cmaes"
     most_starts: ClassVar[int | None] = 1
 
     def share(self, landscape: Landscape) -> float:
@@ -101,7 +101,7 @@ class CmaEs(Explorer[CmaState]):
             covariance=np.eye(dimension),
             path=np.zeros(dimension),
             spread_path=np.zeros(dimension),
-            rival=minima.least,
+            elsewhere=minima.least,
         )
 
     def step(self, state: CmaState, objective: Objective) -> None:
@@ -166,7 +166,7 @@ def _stagnant(state: CmaState, ranked: Array) -> bool:
         return False
     recent = state.record[-window:]
     variation = max(*recent, middle) - min(recent)
-    if not variation > max(1e-13 * abs(least), 1e-2 * (least - state.rival)):
+    if not variation > max(1e-13 * abs(least), 1e-2 * (least - state.elsewhere)):
         return True
     earlier, later = state.record[: 2 * window], state.record[4 * window :]
     return len(later) == len(earlier) and bool(np.median(later) >= np.median(earlier))

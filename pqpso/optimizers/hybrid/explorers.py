@@ -19,6 +19,8 @@ from pqpso.optimizers.swarm.qpso import Qpso
 _WIDE_RATIO = 30
 # Where a range ends at zero, that sampling goes down to this share of the other end.
 _DEEPEST = 1e-6
+# Starts are chosen among no more than this many of an explorer's best points.
+_LARGEST_POOL = 32
 
 
 class Explorer(ABC, Generic[S]):
@@ -83,12 +85,31 @@ class FreshSwarm(Explorer[State]):
     swarm: Method[Any]
 
     def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> State:
-        if turn > 0:
-            landscape = without_start(landscape)
-        return self.swarm.start(landscape, rng)
+        return self.swarm.start(without_start(landscape), rng)
 
     def step(self, state: State, objective: Objective) -> None:
         self.swarm.step(state, objective)
 
     def candidates(self, state: State) -> tuple[Array, Array]:
         return self.swarm.candidates(state)
+
+
+def distinct_starts(points: Array, values: Array, count: int) -> list[Array]:
+    """Of the better points, those farthest from any better one, best first (Preuss 2010).
+
+    A point with a better one nearby is likely to share its basin.
+    """
+    pool = min(max(len(values) // 2, 2 * count), max(_LARGEST_POOL, count))
+    order = values.argsort(kind="stable")[:pool]
+    better = points[order[np.isfinite(values[order])]]
+    if not better.size:
+        return []
+    lengths = np.maximum(np.ptp(better, axis=0), 1e-300)
+    isolation = np.array(
+        [
+            np.square((better[:rank] - point) / lengths).sum(axis=1).min(initial=np.inf)
+            for rank, point in enumerate(better)
+        ]
+    )
+    chosen = np.sort(np.argsort(-isolation, kind="stable")[:count])
+    return list(better[chosen[isolation[chosen] > 0]])

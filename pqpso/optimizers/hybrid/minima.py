@@ -5,35 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.optimizers.local.search import Minimum
 
+# Enough to fit a funnel through in some sixty dimensions.
 _CAPACITY = 64
-
-
-@dataclass(kw_only=True)
-class Minimum:
-    """Points within `reach` of this one, and values within `margin`, count as the same.
-
-    `visits` counts the descents that came here from independent starts.
-    """
-
-    point: Array
-    value: float
-    margin: float
-    reach: Array
-    visits: int
-
-    def holds(self, point: Array) -> bool:
-        return bool((abs(point - self.point) <= self.reach).all())
-
-    def level_with(self, other: "Minimum") -> bool:
-        return abs(self.value - other.value) <= max(self.margin, other.margin)
 
 
 @dataclass(kw_only=True)
 class Minima:
     """The best minima, the least first. `levels` counts the different values ever found.
 
-    Twins by symmetry, and the points of a flat valley, are different minima at one level.
+    Twins by symmetry, and the points of a flat valley, are different minima at one level. Only the
+    least keeps its descent, which is large.
     """
 
     found: list[Minimum] = field(default_factory=list)
@@ -47,11 +30,6 @@ class Minima:
     def visits_to_least(self) -> int:
         return sum(each.visits for each in self.found if each.level_with(self.found[0]))
 
-    def awaiting(self, point: Array, value: float) -> Minimum | None:
-        """The known minimum that a descent at this point and value is about to reach."""
-        below = (each for each in self.found if each.value - each.margin <= value)
-        return next((each for each in below if each.holds(point)), None)
-
     def add(self, new: Minimum) -> bool:
         """Returns whether the new minimum is clearly better than all before it."""
         new_level = not any(new.level_with(each) for each in self.found)
@@ -64,7 +42,10 @@ class Minima:
             same.visits += new.visits
             if new.value < same.value:
                 same.point, same.value, same.margin = new.point, new.value, new.margin
+                same.descent = new.descent
         self.found = sorted(self.found, key=lambda each: each.value)[:_CAPACITY]
+        for other in self.found[1:]:
+            other.descent = None
         return better and same is None
 
     def arrays(self) -> tuple[Array, Array]:

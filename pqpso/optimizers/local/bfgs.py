@@ -5,78 +5,87 @@ quadratic model is ‖As + b‖² plus a constant, so the steps are those of Lev
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.numerics.differences import derivatives
-from pqpso.numerics.tasks import Answers, Task
-from pqpso.optimizers.derivatives import value_rows
-from pqpso.optimizers.local.descent import Descent, DescentState
-from pqpso.optimizers.local.trust_region import LinearModel
+from pqpso.numerics.box import Answers
+from pqpso.numerics.trust_region import LinearModel, Trial, next_radius, norm
+from pqpso.optimizers.derivatives import gradient
+from pqpso.optimizers.local.descent import Descent, DescentState, Region
 from pqpso.optimizers.objective import Landscape, Objective
+
+# Gains below this share of the value end the descent: some fifty roundings.
+_TOLERANCE = 1e-14
 
 
 @dataclass(frozen=True, kw_only=True)
 class Bfgs(Descent):
-    tolerance: ClassVar[float] = 1e-14
-
     def ask(self, objective: Objective, points: Array) -> Answers:
-        return value_rows(objective, points)
+        return objective.value_rows(points)
 
-    def linearise(self, state: DescentState, objective: Objective) -> Task[None]:
-        gradient = yield from _gradient(state, objective)
+    def linearise(self, state: DescentState, objective: Objective) -> None:
+        differences, central = state.differences, state.differences.central
+        # The first differences are central, for the curvature along each parameter.
+        differences.central = central or not state.matrix.size
+        slopes = gradient(objective, state.point, state.value, differences)
+        differences.central, differences.outdated = central, differences.outdated and central
         if not state.matrix.size:
-            state.matrix = _first_factor(state, objective.landscape, gradient)
-        elif state.previous_point.size:
-            moved = state.point - state.previous_point
-            state.matrix = _updated(state.matrix, moved, gradient - state.previous_gradient)
-        state.previous_point, state.previous_gradient = state.point, gradient
+            state.matrix = _first_factor(state, objective.landscape, slopes)
+        elif state.origin.size:
+            moved = state.point - state.origin
+            state.matrix = _updated(state.matrix, moved, slopes - state.gradient)
+        state.gradient = slopes
         try:
-            state.offset = np.asarray(np.linalg.solve(state.matrix.T, gradient / 2), dtype=float)
+            state.offset = np.asarray(np.linalg.solve(state.matrix.T, slopes / 2), dtype=float)
         except np.linalg.LinAlgError:
-            state.matrix = _first_factor(state, objective.landscape, gradient)
-            state.offset = gradient / 2 / state.matrix.diagonal()
+            state.matrix = _first_factor(state, objective.landscape, slopes)
+            state.offset = slopes / 2 / state.matrix.diagonal()
 
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
-        width = landscape.upper - landscape.lower
-        one_sign = (landscape.lower > 0) | (landscape.upper < 0)
-        return np.where(one_sign, np.minimum(width, 3 * abs(state.point)), width)
+        """A value alone does not tell how far a parameter that may be zero has to go."""
+        lower, upper = landscape.plausible_range(state.starts[0])
+        width, sizes = landscape.upper - landscape.lower, 3 * abs(state.point)
+        return np.minimum(width, np.maximum(sizes, (upper - lower) * landscape.holds_zero))
 
     def resolution(self, state: DescentState) -> float:
-        return state.differences.error(state.point, state.answer)
+        return max(state.differences.error(state.point), 2e-16 * abs(state.value))
+
+    def least_gain(self, state: DescentState, landscape: Landscape) -> float:
+        return _TOLERANCE * abs(state.value)
+
+    def value_tolerance(self, state: DescentState) -> float:
+        return 1e3 * _TOLERANCE * abs(state.value)
 
     def outlook(self, state: DescentState, model: LinearModel) -> float:
         """The curvature is only a guess, so the last step must have gained little too."""
         return max(model.greatest_gain(), state.last_gain)
 
-    def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
-        """BFGS is slow to unlearn too much curvature, so the bold step is also tried longer."""
-        bold, *careful = super().trial_steps(state, model)
-        return [bold, np.clip(2.5 * bold, model.lower, model.upper), *careful]
+    def try_steps(
+        self, state: DescentState, objective: Objective, region: Region, step: Array
+    ) -> tuple[Trial, float]:
+        """BFGS is slow to unlearn a wrong curvature, so a longer and a shorter step go along."""
+        model = region.model
+        shorter = [model.step(state.radius / 4)] if norm(step) > state.radius / 3 else []
+        steps = np.array([step, np.clip(2.5 * step, model.lower, model.upper), *shorter])
+        points = region.points(steps)
+        rows, values = objective.value_rows(points)
+        best = int(values.argmin())
+        gain = state.value - float(values[best])
+        taken = steps[best] if gain > 0 else steps[-1 if shorter else 0]
+        radius = next_radius(norm(taken), gain, model.gain(step if best == 1 else taken))
+        trial = Trial(taken, points[best], rows[best], float(values[best]))
+        return trial, 2 * radius if gain > 0 else radius
 
 
-def _gradient(state: DescentState, objective: Objective) -> Task[Array]:
-    exact = objective.gradient(state.point)
-    if exact is not None:
-        return exact
-    differences, central = state.differences, state.differences.central
-    # The first differences are central, for the curvature along each parameter.
-    differences.central = central or not state.matrix.size
-    rows = yield from derivatives(differences, objective.landscape, state.point, state.answer)
-    differences.central = central
-    return rows[0]
-
-
-def _first_factor(state: DescentState, landscape: Landscape, gradient: Array) -> Array:
+def _first_factor(state: DescentState, landscape: Landscape, slopes: Array) -> Array:
     """A diagonal Hessian, with at least the curvature that keeps a step within the box."""
-    width = landscape.upper - landscape.lower
-    width = np.where(width > 0, width, 1.0)
-    fall = float(abs(gradient * width).max()) or 1.0
+    lower, upper = landscape.plausible_range(state.point)
+    width = np.where(upper > lower, upper - lower, 1.0)
+    fall = float(abs(slopes * width).max()) or 1.0
     curvatures = fall / width**2
     if state.differences.curvatures is not None:
-        least = np.maximum(abs(gradient) / width, 1e-8 * curvatures)
+        least = np.maximum(abs(slopes) / width, 1e-8 * curvatures)
         curvatures = np.maximum(state.differences.curvatures, least)
     return np.diag(np.sqrt(curvatures / 2))
 

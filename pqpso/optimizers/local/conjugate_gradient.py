@@ -10,9 +10,9 @@ import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array, nothing
+from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences
-from pqpso.numerics.tasks import Answers
-from pqpso.optimizers.derivatives import gradient, jacobian, value_rows
+from pqpso.optimizers.derivatives import gradient, jacobian
 from pqpso.optimizers.method import Method, Settings, State
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import choice, flag, number
@@ -163,7 +163,7 @@ def _multiple(state: GradientState, answer: Array, rise: float, landscape: Lands
 def _ask(objective: Objective, points: Array) -> Answers:
     if objective.landscape.has_residuals:
         return objective.residuals(points)
-    return value_rows(objective, points)
+    return objective.value_rows(points)
 
 
 def _try(state: GradientState, objective: Objective, points: Array) -> bool:

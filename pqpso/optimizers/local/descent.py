@@ -1,79 +1,101 @@
-"""A trust-region descent to the nearest minimum: all that LM and quasi-Newton have in common.
+"""A trust-region descent to the nearest minimum: all that LM and BFGS have in common.
 
-Each iteration models the value as ‖As + b‖² plus a constant, and tries steps for two radii as
-one batch. When progress stalls it looks for noise in the answers, then turns to central
-differences, and only then stops.
+Each iteration models the value as ‖As + b‖² plus a constant, and tries a step. When no step is
+worth taking, the descent looks for noise in the answers and turns to central differences if it
+needs them. Only then does it stop.
 """
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array, nothing
-from pqpso.numerics.differences import Differences, typical_lengths, update_noise
-from pqpso.numerics.tasks import Answers, Task, run, together
-from pqpso.optimizers.local.trust_region import LinearModel
-from pqpso.optimizers.method import Method, Settings, State
+from pqpso.numerics.box import Answers
+from pqpso.numerics.differences import Differences, sharpen, update_noise
+from pqpso.numerics.trust_region import LinearModel, Trial
+from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
+from pqpso.optimizers.method import Method, Settings
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.swarm.particles import scatter
 
-FIRST_RADIUS = 0.3
+# The constants were set on NIST's regressions and the bbob functions. Halving or doubling any of
+# them moves the count of model runs by little.
+FIRST_RADIUS = 0.6
 _RANDOM_STARTS = 8
-_PACE_ITERATIONS = 8
-# Gains below this share of the gap to a better minimum elsewhere are not worth having.
+# A descent is given up if this many iterations close less than this share of its gap to the record.
+_PACE_ITERATIONS, _LEAST_PACE = 8, 0.1
+# Gains below this share of that gap are not worth having.
 _SHARE_OF_GAP = 1e-4
-# A step this small a share of the box changes nothing.
-_SHORTEST_STEP = 1e-18
+# After so many failed steps in a row, the derivatives may be mostly noise.
+_SUSPECT_FAILURES = 4
+# A step this small a share of a parameter's usual size changes nothing.
+_SHORTEST_STEP = 1e-16
+# A descent is inside a basin once a step cuts its distance from the minimum by the first factor,
+# to within the second share of each parameter's size.
+_CONTRACTION, _NEARBY = 0.4, 0.1
 
 
 @dataclass(kw_only=True)
-class DescentState(State):
-    """The descent begins at the best of `starts`. `answer` holds the residuals, or the value.
+class DescentState(LocalState):
+    """A descent, which begins at the best of `starts`. `answer` holds the residuals, or the value.
 
-    `matrix` and `offset` are A and b, and `current` says that they belong to `point`. `rival` is
-    the least value known elsewhere: a descent that will not beat it stops sooner.
+    `matrix` and `offset` are A and b at `origin`, the point that the last step began at.
+    `failures` counts the steps that have failed in a row.
     """
 
     stage: str = "descent"
     starts: Array
-    point: Array
-    value: float = np.inf
+    first_value: float = np.inf
     answer: Array = field(default_factory=nothing)
     differences: Differences = field(default_factory=Differences)
+    origin: Array = field(default_factory=nothing)
     matrix: Array = field(default_factory=nothing)
     offset: Array = field(default_factory=nothing)
-    current: bool = False
     radius: float = FIRST_RADIUS
     last_gain: float = np.inf
-    noise_measured_at: float = np.inf
-    rival: float = np.inf
+    failures: int = 0
     recent_values: list[float] = field(default_factory=list)
-    # What the secant methods keep from one point to the next.
-    previous_point: Array = field(default_factory=nothing)
-    previous_gradient: Array = field(default_factory=nothing)
+    # What the secant updates keep from one point to the next.
+    gradient: Array = field(default_factory=nothing)
     curvature: Array = field(default_factory=nothing)
 
 
+@dataclass(frozen=True)
+class Region:
+    """The linear model around a point. A step of one moves each parameter by its `scale`."""
+
+    model: LinearModel
+    origin: Array
+    scales: Array
+    lower: Array
+    upper: Array
+
+    def points(self, steps: Array) -> Array:
+        """A step that reaches a bound lands exactly on it."""
+        inside = np.minimum(np.maximum(self.origin + steps * self.scales, self.lower), self.upper)
+        inside = np.where(steps <= self.model.lower, self.lower, inside)
+        return np.where(steps >= self.model.upper, self.upper, inside)
+
+
 @dataclass(frozen=True, kw_only=True)
-class Descent(Method[DescentState]):
+class Descent(LocalSearch[DescentState]):
     iterations: int = 1000
-    # Gains below this share of the value end the descent.
-    tolerance: ClassVar[float]
 
     @classmethod
-    def build(cls, landscape: Landscape, settings: Settings) -> Method[Any]:
-        return cls(iterations=settings.iterations or settings.evaluations or cls.iterations)
+    def build(cls, landscape: Landscape, settings: Settings, **options: Any) -> Method[Any]:
+        return cls(iterations=settings.iterations or settings.evaluations or 1000, **options)
 
     @abstractmethod
     def ask(self, objective: Objective, points: Array) -> Answers:
         """Evaluate points in the form that this method works with."""
 
     @abstractmethod
-    def linearise(self, state: DescentState, objective: Objective) -> Task[None]:
-        """Set `matrix` and `offset` for the present point."""
+    def linearise(self, state: DescentState, objective: Objective) -> None:
+        """Set `matrix` and `offset` for the present point. `origin` is still the last one."""
 
     @abstractmethod
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
@@ -83,179 +105,192 @@ class Descent(Method[DescentState]):
     def resolution(self, state: DescentState) -> float:
         """The least change in the value that is not noise."""
 
+    @abstractmethod
+    def least_gain(self, state: DescentState, landscape: Landscape) -> float:
+        """The descent has converged once there is no more than this to gain."""
+
+    @abstractmethod
+    def try_steps(
+        self, state: DescentState, objective: Objective, region: Region, step: Array
+    ) -> tuple[Trial, float]:
+        """The best trial of this step and its variants, and the radius for the next."""
+
     def outlook(self, state: DescentState, model: LinearModel) -> float:
         """How much there may still be to gain."""
         return model.greatest_gain()
 
-    def slowing(self, state: DescentState) -> bool:
-        """Whether the value is already close to the one that the descent will end at."""
+    def precision_needed(self, state: DescentState, model: LinearModel) -> float:
+        """The relative error that the last derivatives may have."""
+        return 0.0
+
+    def has_stalled(self, state: DescentState, region: Region) -> bool:
+        """Whether a descent that can get no further is clearly short of a minimum."""
         return False
-
-    def trial_steps(self, state: DescentState, model: LinearModel) -> list[Array]:
-        """A bold step, and a careful one unless the bold one is short already."""
-        bold = model.step(2 * state.radius)
-        if np.sqrt(bold @ bold) < 0.75 * state.radius:
-            return [bold]
-        return [bold, model.step(state.radius / 2)]
-
-    def second_tries(self, model: LinearModel, steps: Array, answers: Answers) -> list[Array]:
-        """Better steps, learnt from these that fell short of the model."""
-        return []
 
     def start(self, landscape: Landscape, rng: Generator) -> DescentState:
         """From the user's start, or else from the best of a few random points."""
-        if landscape.start is None:
-            starts = scatter(landscape, _RANDOM_STARTS, rng)
-        else:
-            start = np.clip(landscape.start, landscape.lower, landscape.upper)
-            starts = np.vstack([start, _beside(start, landscape)])
+        if landscape.start is not None:
+            return self.start_at(landscape.clip(landscape.start))
+        starts = scatter(landscape, _RANDOM_STARTS, rng)
         return DescentState(starts=starts, point=starts[0])
 
-    def start_at(self, point: Array) -> DescentState:
-        return DescentState(starts=point[None].copy(), point=point.copy())
+    def start_at(self, point: Array, earlier: DescentState | None = None) -> DescentState:
+        state = DescentState(starts=point[None].copy(), point=point.copy())
+        state.differences.start = state.point
+        if earlier is not None and earlier.differences.noise is not None:
+            state.differences.rough = earlier.differences.noise > 0
+            state.differences.noise = None if state.differences.rough else 0.0
+        return state
 
     def step(self, state: DescentState, objective: Objective) -> None:
-        self.step_together([state], objective)
-
-    def step_together(self, states: list[DescentState], objective: Objective) -> None:
-        """One iteration of each of these descents, in shared batches."""
-        tasks = [self._iterate(state, objective) for state in states]
-        run(lambda points: self.ask(objective, points), together(tasks))
-
-    def candidates(self, state: DescentState) -> tuple[Array, Array]:
-        found = int(state.value < np.inf)
-        return state.point[None][:found], np.full(found, state.value)
-
-    def margin(self, state: DescentState) -> float:
-        """How far apart in value two descents to this minimum may end."""
-        if not state.matrix.size:
-            return 0.0
+        # Far from a fit a model's answers can overflow any formula, so results are checked.
         with np.errstate(all="ignore"):
-            blur = 10 * self.resolution(state)
-        return max(1e3 * self.tolerance * abs(state.value), blur if blur < np.inf else 0.0)
-
-    def reach(self, state: DescentState, landscape: Landscape) -> Array:
-        """How far apart in each parameter two descents to this minimum may end."""
-        lengths = typical_lengths(landscape, state.point)
-        with np.errstate(all="ignore"):
-            blur = np.sqrt(self.margin(state) / np.square(state.matrix).sum(axis=0))
-        return np.fmin(np.fmax(10 * blur, 1e-3 * lengths), 0.1 * lengths)
-
-    def _iterate(self, state: DescentState, objective: Objective) -> Task[None]:
-        if state.value == np.inf:
-            yield from self._arrive(state, objective.landscape)
-        if state.value < np.inf:
-            if not state.current:
-                yield from self.linearise(state, objective)
-                state.current = True
-            yield from self._advance(state, objective.landscape)
+            if state.value < np.inf or self._arrive(state, objective):
+                if state.differences.outdated or not np.array_equal(state.origin, state.point):
+                    self.linearise(state, objective)
+                    state.origin = state.point
+                self._advance(state, objective)
         state.iteration += 1
         if state.status == "running" and (state.iteration >= self.iterations or _outrun(state)):
             state.status = "budget"
 
-    def _arrive(self, state: DescentState, landscape: Landscape) -> Task[None]:
-        for points in (state.starts, _beside(state.starts[0], landscape)):
-            rows, values = yield points
-            if values.min() < np.inf:
-                _move_to_best(state, points, (rows, values))
-                return
-        state.status = "budget"
+    def margin(self, state: DescentState) -> float:
+        if not state.matrix.size:
+            return 0.0
+        with np.errstate(all="ignore"):
+            blur = 10 * self.resolution(state)
+        return max(self.value_tolerance(state), blur if blur < np.inf else 0.0)
 
-    def _advance(self, state: DescentState, landscape: Landscape) -> Task[None]:
-        scales = np.maximum(self.scales(state, landscape), 1e-300)
-        room = (landscape.lower - state.point) / scales, (landscape.upper - state.point) / scales
-        matrix = state.matrix * scales
-        if not np.isfinite(state.offset @ matrix).all():
+    @abstractmethod
+    def value_tolerance(self, state: DescentState) -> float:
+        """How far above a minimum, noise aside, a converged descent may be at the very most."""
+
+    def minimum(self, state: DescentState, landscape: Landscape) -> Minimum:
+        least, margin = min(state.value, state.record), self.margin(state)
+        lengths = state.differences.lengths(landscape, state.point)
+        with np.errstate(all="ignore"):
+            blur = np.sqrt(margin / np.square(state.matrix).sum(axis=0))
+        return Minimum(
+            point=state.point,
+            value=state.value,
+            # Values near zero differ by rounding alone, and a poor minimum is found only roughly.
+            margin=max(
+                margin,
+                1e-15 * (state.first_value - least),
+                10 * _SHARE_OF_GAP * (state.value - least),
+            ),
+            radii=np.fmin(np.fmax(10 * blur, 1e-3 * lengths), _NEARBY * lengths),
+            on_plateau=state.differences.on_plateau(landscape, state.point),
+            descent=state,
+        )
+
+    def joins(self, state: DescentState, minimum: Minimum, landscape: Landscape) -> bool:
+        if state.value < minimum.value - minimum.margin:
+            return False
+        if minimum.holds(state.point):
+            return True
+        if not state.origin.size:
+            return False
+        lengths = np.maximum(state.differences.lengths(landscape, minimum.point), 1e-300)
+        away = state.point - minimum.point
+        now, before = abs(away / lengths).max(), abs((state.origin - minimum.point) / lengths).max()
+        if now > min(_CONTRACTION * before, _NEARBY):
+            return False
+        # The descent's own curvature must explain how far above the minimum it is.
+        with np.errstate(all="ignore"):
+            foretold = float(np.square(state.matrix @ away).sum())
+        return foretold / 2 <= state.value - minimum.value <= 2 * foretold
+
+    def _arrive(self, state: DescentState, objective: Objective) -> bool:
+        for points in (state.starts, _beside(state.starts[0], objective.landscape)):
+            rows, values = self.ask(objective, points)
+            best = values.argmin()
+            if values[best] < np.inf:
+                _move(state, Trial(nothing(), points[best], rows[best], float(values[best])))
+                state.first_value, state.differences.start = state.value, state.point
+                return True
+        state.status = "budget"
+        return False
+
+    def _advance(self, state: DescentState, objective: Objective) -> None:
+        landscape = objective.landscape
+        region = self._region(state, landscape)
+        model = region.model
+        if not np.isfinite(model.slope).all():
             state.status = "budget"
             return
-        model = LinearModel(matrix, state.offset, *room)
-        worthwhile = max(
-            self.tolerance * abs(state.value),
-            self.resolution(state) / 4,
-            _SHARE_OF_GAP * (state.value - state.rival),
-        )
-        if self.outlook(state, model) <= worthwhile:
-            yield from self._stall(state, landscape, suspicious=False)
+        step = model.step(state.radius)
+        shortest = _SHORTEST_STEP * state.differences.usual_sizes(landscape)
+        wanted = max(self.least_gain(state, landscape), self.resolution(state) / 4)
+        worthwhile = max(wanted, _SHARE_OF_GAP * (state.value - state.record))
+        promised, outlook = model.gain(step), self.outlook(state, model)
+        if not np.isfinite(step).all() or not (abs(step) * region.scales > shortest).any():
+            self._settle(state, objective, region, suspicious=False)
             return
-        steps = np.array(self.trial_steps(state, model))
-        moves = abs(steps[0]) * scales > _SHORTEST_STEP * (landscape.upper - landscape.lower)
-        if not (moves.any() and np.isfinite(steps).all()):
-            state.status = "converged"
-            return
-        promised = model.gain(steps[0])
-        gain = yield from self._try(state, landscape, model, scales, steps)
-        if gain <= worthwhile and promised <= 10 * worthwhile:
-            suspicious = model.greatest_gain() > 1e3 * worthwhile
-            yield from self._stall(state, landscape, suspicious)
-
-    def _try(
-        self,
-        state: DescentState,
-        landscape: Landscape,
-        model: LinearModel,
-        scales: Array,
-        steps: Array,
-    ) -> Task[float]:
-        """Take the best step if it gains, set the next radius, and return the gain."""
-        origin, before = state.point, state.value
-        lengths = np.sqrt(np.square(steps).sum(axis=1))
-        points = np.clip(origin + steps * scales, landscape.lower, landscape.upper)
-        answers = yield points
-        _move_to_best(state, points, answers)
-        if before - state.value < 0.5 * model.gain(steps[0]):
-            retries = self.second_tries(model, steps, answers)
-            if retries:
-                points = np.clip(origin + retries * scales, landscape.lower, landscape.upper)
-                _move_to_best(state, points, (yield points))
-        gain = before - state.value
+        before = state.value
+        trial, state.radius = self.try_steps(state, objective, region, step)
+        gain = before - trial.value
+        state.failures = 0 if gain > 0 else state.failures + 1
         if gain > 0:
-            taken = (state.point - origin) / scales
-            promised = model.gain(steps[abs(lengths - np.sqrt(taken @ taken)).argmin()])
-            growth = 2 if gain > 0.75 * promised else 1 if gain > 0.25 * promised else 0.5
-            state.radius = growth * float(np.sqrt(taken @ taken))
+            _move(state, trial)
             state.last_gain = gain
-        else:
-            # A failed run says less about the model than a bad value does.
-            state.radius = float(lengths.min()) / (8 if np.isfinite(answers[1]).all() else 4)
-        return gain
+        if outlook <= worthwhile or (gain <= worthwhile and promised <= 10 * worthwhile):
+            self._settle(state, objective, region, model.greatest_gain() > 1e3 * worthwhile)
+        elif state.failures == _SUSPECT_FAILURES and state.differences.noise is None:
+            self._check_noise(state, objective)
 
-    def _stall(self, state: DescentState, landscape: Landscape, suspicious: bool) -> Task[None]:
-        """Stop, unless better derivatives may lead further."""
-        differences = state.differences
-        leading = state.value < state.rival - self.margin(state)
-        moved_on = state.noise_measured_at - state.value > abs(state.value)
-        differenced, misjudged = differences.slopes is not None, False
-        if differenced and moved_on and (leading or suspicious or differences.noise):
-            state.noise_measured_at = state.value
-            misjudged = yield from update_noise(differences, landscape, state.point, state.answer)
-        sharpen = leading and differenced and not differences.central
-        if misjudged or sharpen:
-            differences.central |= sharpen
-            state.current, state.radius, state.last_gain = False, FIRST_RADIUS / 10, np.inf
-            state.previous_point = np.empty(0)
-        else:
-            state.status = "converged"
+    def _region(self, state: DescentState, landscape: Landscape) -> Region:
+        scales = np.maximum(self.scales(state, landscape), 1e-300)
+        lower, upper = landscape.step_bounds(state.point)
+        room = (lower - state.point) / scales, (upper - state.point) / scales
+        model = LinearModel(state.matrix * scales, state.offset, *room)
+        return Region(model, state.point, scales, lower, upper)
+
+    def _check_noise(self, state: DescentState, objective: Objective) -> None:
+        if state.differences.slopes is not None:
+            ask = partial(self.ask, objective)
+            update_noise(state.differences, objective.landscape, ask, state.point, state.answer)
+            if state.differences.outdated:
+                _begin_afresh(state)
+
+    def _settle(
+        self, state: DescentState, objective: Objective, region: Region, suspicious: bool
+    ) -> None:
+        """Stop, unless better derivatives may lead further. `suspicious` steps broke a promise."""
+        differences, landscape = state.differences, objective.landscape
+        leading = state.value < state.record - self.margin(state)
+        if leading:
+            precision = 0.0 if suspicious else self.precision_needed(state, region.model)
+            ask = partial(self.ask, objective)
+            if sharpen(differences, landscape, ask, state.point, state.answer, precision):
+                _begin_afresh(state)
+        elif (suspicious and differences.noise is None) or (
+            differences.noise and not differences.knows_noise(state.point)
+        ):
+            self._check_noise(state, objective)
+        if not differences.outdated:
+            state.status = "stalled" if self.has_stalled(state, region) else "converged"
+
+
+def _begin_afresh(state: DescentState) -> None:
+    state.radius, state.last_gain, state.failures = FIRST_RADIUS / 10, np.inf, 0
+    state.origin, state.recent_values = nothing(), []
 
 
 def _outrun(state: DescentState) -> bool:
-    """Whether, at its recent pace, the descent would take too long to catch up with its rival."""
+    """Whether, at its recent pace, the descent would take too long to catch up with the record."""
     state.recent_values = [*state.recent_values[-_PACE_ITERATIONS:], state.value]
     if len(state.recent_values) <= _PACE_ITERATIONS:
         return False
-    return state.recent_values[0] - state.value < 0.1 * (state.value - state.rival)
+    return state.recent_values[0] - state.value < _LEAST_PACE * (state.value - state.record)
 
 
-def _move_to_best(state: DescentState, points: Array, answers: Answers) -> None:
-    rows, values = answers
-    best = values.argmin()
-    if values[best] < state.value:
-        state.point, state.answer = points[best].copy(), rows[best].copy()
-        state.value, state.current = float(values[best]), False
+def _move(state: DescentState, trial: Trial) -> None:
+    state.point, state.answer, state.value = trial.point.copy(), trial.residuals.copy(), trial.value
 
 
 def _beside(point: Array, landscape: Landscape) -> Array:
     """Points to fall back on, should the model fail at this one."""
-    farther = np.where(
-        point - landscape.lower > landscape.upper - point, landscape.lower, landscape.upper
-    )
+    lower, upper = landscape.plausible_range(point)
+    farther = np.where(point - lower > upper - point, lower, upper)
     return point + np.array([[1e-8], [1e-6], [1e-4], [1e-3]]) * (farther - point)

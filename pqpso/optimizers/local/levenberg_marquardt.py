@@ -7,59 +7,104 @@ while state.status == "running":
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.numerics.differences import EPSILON, derivatives, row_norms
-from pqpso.numerics.tasks import Answers, Task
-from pqpso.optimizers.local.descent import Descent, DescentState
-from pqpso.optimizers.local.trust_region import LinearModel
+from pqpso.numerics.box import Answers
+from pqpso.numerics.differences import EPSILON, row_norms
+from pqpso.numerics.trust_region import LinearModel, Trial, try_step
+from pqpso.optimizers.derivatives import jacobian
+from pqpso.optimizers.local.descent import Descent, DescentState, Region
+from pqpso.optimizers.local.large_residuals import add_curvature
 from pqpso.optimizers.objective import Landscape, Objective
+from pqpso.optimizers.options import number
+
+# This reaches NIST's certified sums of squares to eight digits.
+TOLERANCE = 1e-4
+# Limits are good to a per cent if the Jacobian is, in its weakest direction.
+PRECISION_FOR_LIMITS = 1e-2
+# No model is trusted beyond this share of the size of its answers.
+ROUNDING = 1e-10
+# However weak its effect, a parameter moves no more than this many sizes in a step of length one.
+# On NIST's sets any figure from 1 to 10 does as well.
+_FARTHEST = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(Descent):
-    tolerance: ClassVar[float] = 1e-10
+    """`tolerance` ends the descent once its step is that share of a standard deviation."""
+
+    tolerance: float = number(TOLERANCE, 0, 10)
 
     def ask(self, objective: Objective, points: Array) -> Answers:
         return objective.residuals(points)
 
-    def linearise(self, state: DescentState, objective: Objective) -> Task[None]:
-        matrix = objective.jacobian(state.point, state.answer)
-        if matrix is None:
-            matrix = yield from derivatives(
-                state.differences, objective.landscape, state.point, state.answer
-            )
-        state.matrix, state.offset = matrix, state.answer
+    def linearise(self, state: DescentState, objective: Objective) -> None:
+        matrix = jacobian(objective, state.point, state.answer, state.differences)
+        add_curvature(state, matrix, objective.landscape.upper - objective.landscape.lower)
 
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
-        """The box, or less for a parameter that changes the residuals wholly over less."""
+        """A parameter's own size, or more if it must move further to change the residuals."""
         slopes = np.maximum(row_norms(state.matrix.T), 1e-300)
-        reach = np.maximum(np.sqrt(state.value) / slopes, abs(state.point))
-        return np.minimum(landscape.upper - landscape.lower, reach)
+        sizes = landscape.sizes(state.point)
+        usual = np.maximum(sizes, state.differences.usual_sizes(landscape))
+        farthest = np.where(sizes > 0, _FARTHEST * usual, np.inf)
+        scales = np.maximum(np.minimum(np.sqrt(state.value) / slopes, farthest), sizes)
+        return np.minimum(landscape.upper - landscape.lower, scales)
 
     def resolution(self, state: DescentState) -> float:
-        rounding = EPSILON * float(np.linalg.norm(abs(state.matrix) @ abs(state.point)))
-        error = max(state.differences.noise or 0.0, rounding)
+        error = max(state.differences.noise or 0.0, EPSILON * _magnitude(state))
         return error * (2 * (state.value / len(state.answer)) ** 0.5 + error)
 
-    def slowing(self, state: DescentState) -> bool:
-        return state.last_gain < 0.03 * state.value
+    def least_gain(self, state: DescentState, landscape: Landscape) -> float:
+        """A step of t standard deviations gains t²σ²."""
+        stated = (landscape.noise_floor or 0.0) / len(state.answer)
+        return self.tolerance**2 * max(_variance(state), stated)
 
-    def second_tries(self, model: LinearModel, steps: Array, answers: Answers) -> list[Array]:
-        """Bend each step to follow a curved valley, as geodesic acceleration does.
+    def value_tolerance(self, state: DescentState) -> float:
+        return max(10 * self.tolerance**2 * _variance(state), 1e-7 * state.value)
 
-        What a trial's residuals hold beyond the linear model is the curvature along its step.
-        """
-        retries = []
-        for step, residuals, value in zip(steps, *answers, strict=True):
-            length = np.linalg.norm(step)
-            if value < np.inf and length > 0:
-                bent = model.step(float(length), residuals - model.matrix @ step)
-                expected = row_norms((residuals + model.matrix @ (bent - step))[None])[0]
-                promising = expected < np.sqrt(min(0.9 * value, model.offset @ model.offset))
-                if promising and np.linalg.norm(bent - step) < 0.75 * length:
-                    retries.append(bent)
-        return retries
+    def try_steps(
+        self, state: DescentState, objective: Objective, region: Region, step: Array
+    ) -> tuple[Trial, float]:
+        def attempt(step: Array) -> Trial:
+            point = region.points(step)
+            rows, values = objective.residuals(point[None])
+            return Trial(step, point, rows[0], float(values[0]))
+
+        return try_step(region.model, step, state.value, attempt)
+
+    def precision_needed(self, state: DescentState, model: LinearModel) -> float:
+        """An error δ in J moves the minimum by δ·κ·‖r‖/σ deviations, for J's condition number κ."""
+        allowed = min(self.tolerance / len(state.answer) ** 0.5, PRECISION_FOR_LIMITS)
+        return allowed / condition_number(model.matrix)
+
+    def has_stalled(self, state: DescentState, region: Region) -> bool:
+        """It has if the residuals respond to nothing, or one parameter alone promises a σ²."""
+        model, curvatures = region.model, state.differences.curvatures
+        floor = max(10 * self.resolution(state), (ROUNDING * _magnitude(state)) ** 2)
+        if not model.matrix.any():
+            return state.value > floor
+        stiffness = np.square(model.matrix).sum(axis=0)
+        if curvatures is not None:
+            stiffness = stiffness + np.sqrt(state.value) * curvatures * region.scales**2
+        steps = np.clip(-model.slope / stiffness, model.lower, model.upper)
+        gains = -steps * (2 * model.slope + stiffness * steps)
+        return bool((gains > max(floor, max(self.tolerance, 1) ** 2 * _variance(state))).any())
+
+
+def condition_number(matrix: Array) -> float:
+    """With the columns scaled to one length, and those of zeros left out."""
+    lengths = row_norms(matrix.T)
+    singular = np.linalg.svd(matrix[:, lengths > 0] / lengths[lengths > 0], compute_uv=False)
+    return float(singular[0] / max(singular[-1], EPSILON * singular[0])) if singular.size else 1.0
+
+
+def _variance(state: DescentState) -> float:
+    return state.value / max(len(state.answer) - len(state.point), 1)
+
+
+def _magnitude(state: DescentState) -> float:
+    """The size of the terms that the residuals are made of."""
+    return float(np.linalg.norm(abs(state.matrix) @ abs(state.point)))

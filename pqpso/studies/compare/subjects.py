@@ -8,7 +8,7 @@ import numpy as np
 from pqpso.evaluation import Work
 from pqpso.inverse.problem.forward import Forward
 from pqpso.inverse.solve.inversion import Inversion, InversionState
-from pqpso.inverse.solve.stages import Pilot, Survey
+from pqpso.inverse.solve.pipeline import PREPARATIONS
 from pqpso.job.assemble import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation, MinimisationState
@@ -61,7 +61,7 @@ class FunctionArena:
         """Every method gets the same random first guess, so a local one starts just anywhere."""
         landscape = self.work.landscape()
         guess = scatter(landscape, 1, np.random.default_rng([_GUESS_STREAM, self.seed]))[0]
-        return Minimisation(replace(landscape, start=guess), method, settings, error_bars=False)
+        return Minimisation(replace(landscape, start=guess), method, settings)
 
     def standing(self, state: MinimisationState) -> Standing:
         best = state.best
@@ -87,7 +87,7 @@ class JobArena:
 
     def standing(self, state: InversionState) -> Standing:
         # What these stages reach while they choose λ is no achievement of the method.
-        preparing = state.stage in (Survey.name, Pilot.name)
+        preparing = state.stage in PREPARATIONS
         return Standing(np.inf if preparing else state.objective)
 
     def details(self, plan: Inversion, state: InversionState) -> dict[str, float]:

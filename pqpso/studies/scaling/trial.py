@@ -10,7 +10,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.interrupts import Interrupted
 from pqpso.inverse.solve.inversion import Inversion, InversionState
-from pqpso.inverse.solve.stages import Pilot, Survey
+from pqpso.inverse.solve.pipeline import PREPARATIONS
 from pqpso.job.assemble import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS
@@ -120,19 +120,18 @@ class _Timer:
         # The driver is about to restart the timing, so the first reading must be taken from zero.
         self._pool.dispatcher.cores_by_host()
         self._pool.restart_timing()
-        self._start_if_prepared(0, 0)
+        self._start_if_prepared(next(iter(self._plan.stages)), 0)
         return self._plan
 
     def _after_step(self, state: InversionState, evaluations: int) -> None:
         if self._start is None:
-            self._start_if_prepared(state.position, evaluations)
+            self._start_if_prepared(state.part, evaluations)
         self._master.note_step(evaluations)
         if state.closing and self._search is None:
             self._finish(evaluations)
 
-    def _start_if_prepared(self, position: int, evaluations: int) -> None:
-        stages = self._plan.stages[position:]
-        if not (stages and isinstance(stages[0], Survey | Pilot)):
+    def _start_if_prepared(self, part: str, evaluations: int) -> None:
+        if part not in PREPARATIONS:
             self._busy = self._busy_so_far()
             self._start = self._read(evaluations)
             self._master.reset(evaluations)

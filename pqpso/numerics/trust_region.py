@@ -1,0 +1,157 @@
+"""The Levenberg–Marquardt step, in a trust region and a box. Every descent here takes this step.
+
+The step s minimises ‖As + b‖² + μ‖s‖². With A = UΣVᵀ it is −V (Σ / (Σ² + μ)) Uᵀb. Its length falls
+as μ grows, and Newton's method on the reciprocal of the length finds the μ that meets the radius
+(Moré 1978). A step that leaves the box is solved again for that μ, by bounded least squares.
+
+In a curved valley a straight step soon climbs out. What a trial's residuals hold beyond the linear
+model is that curve, so solving again with them bends the step back into the valley, for one more
+model run and no new Jacobian. This is geodesic acceleration (Transtrum and Sethna 2012).
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.numerics.least_squares import bounded_least_squares, with_ridge
+
+# Singular values below this share of the largest are rounding.
+_RANK_TOLERANCE = 1e-14
+# The usual thresholds on the share of its promise that a step gains (Nocedal and Wright, ch. 4).
+_POOR, _GOOD = 0.25, 0.75
+# A failed step's length is divided by this.
+RETREAT = 3.0
+# A bend costs one run. Past the third they seldom gained on NIST's sets or the built-in problems.
+_BENDS = 3
+# A bend may change the step by this share of its length (Transtrum and Sethna's α).
+_SHARPEST_BEND = 0.75
+
+
+class StepModel(Protocol):
+    """A model of the value around a point, in variables whose unit is a long step."""
+
+    def step(self, radius: float) -> Array: ...
+
+    def gain(self, step: Array) -> float:
+        """How much the model falls over a step."""
+
+    def bent(self, step: Array, residuals: Array) -> tuple[Array, float] | None:
+        """The step corrected for what a trial of it found, and the value to expect there."""
+
+
+class Trial(NamedTuple):
+    step: Array
+    point: Array
+    residuals: Array
+    value: float
+
+
+def try_step(
+    model: StepModel, step: Array, value: float, attempt: Callable[[Array], Trial]
+) -> tuple[Trial, float]:
+    """Try a step from a point of this value, bending it for as long as that helps.
+
+    Returns the best trial, which may be no gain, and the radius for the next step.
+    """
+    promised, trial = model.gain(step), attempt(step)
+    length = norm(step)
+    for _ in range(_BENDS):
+        if trial.value <= value - _GOOD * promised or trial.value == np.inf:
+            break
+        bent = model.bent(trial.step, trial.residuals)
+        if bent is None or not bent[1] < trial.value:
+            break
+        if norm(bent[0] - trial.step) > _SHARPEST_BEND * length:
+            break
+        second = attempt(bent[0])
+        if second.value >= trial.value:
+            break
+        trial = second
+    return trial, next_radius(length, value - trial.value, promised)
+
+
+def next_radius(length: float, gain: float, promised: float) -> float:
+    if not gain > 0:
+        return length / RETREAT
+    return length * (2 if gain > _GOOD * promised else 1 if gain > _POOR * promised else 0.5)
+
+
+def norm(vector: Array) -> float:
+    return float(np.sqrt(vector @ vector))
+
+
+class LinearModel:
+    """‖As + b‖² for a step s between `lower` and `upper`."""
+
+    def __init__(self, matrix: Array, offset: Array, lower: Array, upper: Array) -> None:
+        self.matrix, self.offset, self.lower, self.upper = matrix, offset, lower, upper
+        self.slope = offset @ matrix
+        # A variable that presses on its bound is held there for this step.
+        self.free = ((self.slope > 0) & (lower < 0)) | ((self.slope < 0) & (upper > 0))
+
+    def gain(self, step: Array) -> float:
+        change = self.matrix @ step
+        return float(-change @ (2 * self.offset + change))
+
+    def greatest_gain(self) -> float:
+        """How much the model would fall with no radius, and no bounds but those it presses on."""
+        projected = self.offset @ self._factors[0]
+        return float(projected @ projected)
+
+    def step(self, radius: float, offset: Array | None = None) -> Array:
+        """The best step, for this `offset` in place of b if one is given.
+
+        With an infinite radius it is the exact minimum within the bounds.
+        """
+        offset = self.offset if offset is None else offset
+        if radius == np.inf:
+            return bounded_least_squares(*with_ridge(self.matrix, offset), self.lower, self.upper)
+        left, singular, right = self._factors
+        projected, step = offset @ left, np.zeros(len(self.free))
+        along, damping = _damped(projected, singular, radius)
+        step[self.free] = along @ right
+        if ((self.lower <= step) & (step <= self.upper)).all() or not np.isfinite(step).all():
+            return step
+        if damping < np.inf:
+            small = (singular / singular[0])[:, None] * right, projected / singular[0]
+            step[self.free] = bounded_least_squares(
+                *with_ridge(*small, damping**0.5), self.lower[self.free], self.upper[self.free]
+            )
+        return np.clip(step, self.lower, self.upper)
+
+    def bent(self, step: Array, residuals: Array) -> tuple[Array, float] | None:
+        # Rows beyond the residuals stand for a curvature that the model holds already.
+        if len(residuals) != len(self.offset):
+            return None
+        beyond = residuals - self.matrix @ step
+        bent = self.step(norm(step), beyond)
+        return bent, float(np.square(beyond + self.matrix @ bent).sum())
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array]:
+        left, singular, right = np.linalg.svd(self.matrix[:, self.free], full_matrices=False)
+        rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular.max(initial=0))
+        return left[:, :rank], singular[:rank], right[:rank]
+
+
+def _damped(projected: Array, singular: Array, radius: float) -> tuple[Array, float]:
+    """The step along the right singular vectors, at most a tenth too long, and its μ / σ₁²."""
+    if not projected.any():
+        return projected, 0.0
+    # In these units nothing overflows, however flat or steep the model is.
+    pull = singular / singular[0] * projected
+    strongest = abs(pull).max()
+    unit, pull = strongest / singular[0], pull / strongest
+    if unit > 1e30 * radius:
+        return -radius * pull / norm(pull), np.inf
+    squares, damping = np.square(singular / singular[0]), 0.0
+    for _ in range(30):
+        step = pull / (squares + damping)
+        length = norm(step)
+        if length * unit <= 1.1 * radius:
+            break
+        damping += (length * unit / radius - 1) * length**2 / (step @ (step / (squares + damping)))
+    return -unit * step, damping
