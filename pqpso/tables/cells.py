@@ -36,6 +36,7 @@ _CLOCK = re.compile(
     r"[-+(']?(?=\d)[^>]*\d:\d\d[^>]*|\d+[-/.]\d+[-/.]\d+"
     r"|\d+[- ][^\W\d]{3,9}[- ]\d+|[^\W\d]{3,9} \d+, \d+"
 )
+_DIGIT = re.compile(r"\d")
 _WORD = re.compile(r"[^\W\d_]{2}|^[^\W\d_]")
 _LONGEST_VALUE = 100
 
@@ -61,7 +62,7 @@ def kind_of(cell: str) -> Kind:
             return Kind.NUMBER_WITH_UNIT if number[1] else Kind.NUMBER
         if is_missing(cell):
             return Kind.MISSING
-        if _CLOCK.fullmatch(cell) or (":" in cell and parse_stamp(cell)):
+        if _CLOCK.fullmatch(cell) or (_DIGIT.search(cell) and parse_stamp(cell)):
             return Kind.CLOCK
     return Kind.WORDS if _WORD.search(cell) and not resembles_value(cell) else Kind.SPOILT
 

@@ -16,9 +16,10 @@ from pqpso.tables.stamps import DAY, HOUR, Stamp, day_number, half_of_day, parse
 from pqpso.tables.table import Table
 
 _MINUTES_AND_SECONDS = re.compile(r":([0-5]\d):([0-5]\d(?:[.,]\d+(?![\d:.,]))?)(?!\d)")
-_FRACTIONS = (
-    (1e3, re.compile(r"(time[ _]?)?[(\[]?(ms|msecs?|milli ?sec(ond)?s?|millis)[)\]]?")),
-    (1e6, re.compile(r"(time[ _]?)?[(\[]?([uμ]s|[uμ]secs?|micro ?sec(ond)?s?|micros)[)\]]?")),
+# The name of a column that counts parts of a second: "ms", "100 ms", "Time (µs)".
+_FRACTION = re.compile(
+    r"(?:time[ _]?)?[(\[]?(?P<count>10|100)? ?(?:(?P<milli>m|milli ?)|[uμ]|micro ?)"
+    r"s(?:ec(?:ond)?s?)?[)\]]?"
 )
 _ZONE_NAME = re.compile(r"\b[A-Z]{2,3}[TZ]$")
 _SUMMER_TIME = re.compile(r"[A-Z]{1,2}DT|[CEW]EST|BST|MESZ")
@@ -156,18 +157,18 @@ def _with_fraction(table: Table, column: int, stamps: Stamps) -> Array:
         return seconds
     for other in _nearest_first(table, column):
         name = plain(table.names[other]) if other < len(table.names) else ""
-        for per_second in (count for count, spelling in _FRACTIONS if spelling.fullmatch(name)):
-            if not first_cell(table, other).isdigit():
-                continue
-            fraction = np.nan_to_num(read_numbers(table, other)) / per_second
-            still = np.diff(seconds) == 0
-            orders = still.any() and (np.diff(fraction)[still] > 0).all()
-            adjoins = other == column + 1 or (
-                other == column + 2 and half_of_day(first_cell(table, column + 1)) is not None
-            )
-            if (adjoins or orders) and 0 <= fraction.min() <= fraction.max() < 1:
-                table.notes.append(f"Column {table.title(other)} gives parts of a second.")
-                return seconds + fraction
+        unit = _FRACTION.fullmatch(name)
+        if unit is None or not first_cell(table, other).isdigit():
+            continue
+        per_second = (1e3 if unit["milli"] else 1e6) / int(unit["count"] or 1)
+        fraction = np.nan_to_num(read_numbers(table, other)) / per_second
+        still = np.diff(seconds) == 0
+        orders = still.any() and (np.diff(fraction)[still] > 0).all()
+        between = [first_cell(table, n) for n in range(column + 1, other)]
+        adjoins = other > column and all(half_of_day(cell) is not None for cell in between)
+        if (adjoins or orders) and 0 <= fraction.min() <= fraction.max() < 1:
+            table.notes.append(f"Column {table.title(other)} gives parts of a second.")
+            return seconds + fraction
     return seconds
 
 

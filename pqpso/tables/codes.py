@@ -16,6 +16,8 @@ _CODES = (7999, -7999, -6999, -888.88, -888.8, -127, -196.6, -273.15)
 _FULL_SCALE = re.compile(r"-?9999+|-999|-?3276[78]|6553[45]|-?214748364[78]|4294967295")
 # No measured quantity lies here. Simulators and float registers write such numbers for "none".
 _HUGE = 1e30
+# Such as "about 20.5", which is for the user to judge.
+_REMARKED_NUMBER = re.compile(r"\D+\d+[.,]\d+")
 
 # A wild reading lies this many times further from its neighbours than they do from each other.
 # Normal noise then needs over 13 standard deviations, and a decay a factor of 11 a step.
@@ -40,6 +42,7 @@ def _status_words(table: Table, column: int) -> frozenset[str]:
     others = table.rows.only(~is_number)
     cells = others.column(column)
     words = {cell for cell in set(cells) if kind_of(cell) == Kind.WORDS and not table.lacks(cell)}
+    words = {word for word in words if not _REMARKED_NUMBER.fullmatch(word)}
     lines = [line for line, cell in zip(others.lines.tolist(), cells, strict=True) if cell in words]
     if not 0 < len(lines) < is_number.sum():
         return frozenset()

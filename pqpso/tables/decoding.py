@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from pqpso import interrupts
 from pqpso.errors import InputError, suggestion
 from pqpso.tables.keys import advice
 
@@ -24,11 +25,9 @@ _CODE_PAGES = (
     *("gb18030", "cp932", "cp949", "cp950", "mac-roman", "cp850", "cp866", "koi8-r"),
 )
 _SAMPLE = 200_000
-# Undecodable bytes, as the `surrogateescape` handler leaves them, and their Western meaning.
-_WESTERN = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
-_ESCAPED = re.compile("[\udc80-\udcff]+")
+# The Western meaning of each byte, and of those that `surrogateescape` could not decode.
+_CP1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+_WESTERN = {0xDC00 + byte: _CP1252[byte] for byte in range(128, 256)}
 _FOREIGN_WORD = re.compile(
     rb"(?<![A-Za-z\x80-\xff])(?:[\xb4-\xff]{3}|(?:[\x81-\xff][\x40-\xff]){3})|[\x80-\xff]{4}"
 )
@@ -129,8 +128,14 @@ def _detect(content: bytes, expected: Iterable[str] | None) -> tuple[str, str]:
 
 def _western(content: bytes) -> str:
     """What is UTF-8 stays so, since a file may have been added to by several programs."""
-    escaped = content.decode("utf-8", "surrogateescape")
-    return _ESCAPED.sub(lambda run: run[0].translate(_WESTERN), escaped)
+    parts = []
+    for piece in re.findall(rb"(?s).{1,200000}[^\r\n]*", content):
+        interrupts.check()
+        if piece.decode(errors="ignore").isascii():
+            parts.append(codecs.charmap_decode(piece, "strict", _CP1252)[0])
+        else:
+            parts.append(piece.decode(errors="surrogateescape").translate(_WESTERN))
+    return "".join(parts)
 
 
 def _other_script(content: bytes) -> str | None:

@@ -100,6 +100,9 @@ def stacked_header(rows: Sequence[Row], wanted: Wanted, line: int | None) -> Hea
             levels = above[first:end]
             if line and line not in [row.line for row in levels]:
                 continue
+            # A line such as "Probe 3 (0 1 2)", cut up at its spaces, is no row of names.
+            if any(cell.count("(") != cell.count(")") for row in levels for cell in row.cells):
+                continue
             names = _stacked([names_in(row) for row in levels])
             columns = wanted.columns(names)
             if columns and not any(all(is_value(row.cell(n)) for n in columns) for row in levels):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, takewhile
 
+from pqpso.errors import InputError
 from pqpso.tables import dialect, serial
 from pqpso.tables.cells import Row, is_value
 from pqpso.tables.dialect import SPACE
@@ -20,6 +21,8 @@ from pqpso.tables.header import (
 )
 from pqpso.tables.keys import ReadingKeys
 
+# A spreadsheet has 16,384.
+MAX_COLUMNS = 20_000
 # The search for the names stops here even within the first lines, which keeps a refusal quick.
 _MOST_CHARACTERS = 200_000
 _FEWEST_LINES = 8
@@ -48,11 +51,19 @@ class Layout:
 class Head:
     """The first lines of a file, under each separator that they could have."""
 
-    def __init__(self, lines: Sequence[str], keys: ReadingKeys, is_stamped: bool) -> None:
+    def __init__(
+        self, lines: Sequence[str], place: str, keys: ReadingKeys, is_stamped: bool
+    ) -> None:
         start = max((keys.header_line or 0) - 1, 0)
         sizes = accumulate(map(len, lines[start : start + MAX_PREAMBLE]))
         count = sum(1 for _ in takewhile(lambda size: size < _MOST_CHARACTERS, sizes))
         self._lines = lines[: start + max(count, _FEWEST_LINES)]
+        for number, line in enumerate(self._lines, 1):
+            if len(line) > MAX_COLUMNS and _most_cells(line) > MAX_COLUMNS:
+                raise InputError(
+                    f"{place}, line {number} has more than {MAX_COLUMNS:,} cells, which is the "
+                    "limit. A table has a line for each row: export it so."
+                )
         self._is_stamped = is_stamped
         self._rows: dict[str, list[Row]] = {}
         stated = keys.separator or dialect.declared_separator(lines)
@@ -69,6 +80,10 @@ class Head:
         if separator not in self._rows:
             self._rows[separator] = list(dialect.each_line_as_row(self.lines(separator), separator))
         return self._rows[separator]
+
+
+def _most_cells(line: str) -> int:
+    return max(len(line.split()), *(line.count(mark) + 1 for mark in "\t;,|"))
 
 
 def find_layout(head: Head, wanted: Wanted, line: int | None) -> Layout | None:

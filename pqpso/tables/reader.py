@@ -38,7 +38,7 @@ def read_table(path: Path, keys: ReadingKeys, wanted: Wanted) -> Table:
 
 def _from_text(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Table:
     lines = dialect.first_lines(text, MAX_PREAMBLE + (keys.header_line or 0)) or [""]
-    head = Head(lines, keys, is_stamped=False)
+    head = Head(lines, place, keys, is_stamped=False)
     is_stamped = serial.is_stamped(lines)
     # Where columns that are given by number hold data as the lines stand, they keep their numbers.
     layout = (
@@ -48,14 +48,14 @@ def _from_text(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Tabl
     )
     is_stamped = is_stamped and layout is None
     if is_stamped:
-        head = Head(lines, keys, is_stamped=True)
+        head = Head(lines, place, keys, is_stamped=True)
         layout = find_layout(head, wanted, keys.header_line)
     if (layout is None or not layout.support) and (labelled := serial.labelled_rows(text, wanted)):
         names, found = labelled
         header = Header(found[0].line, names, has_names=False)
         return _table(Rows.of(found), header, Table(place, keys), wanted, "labelled values")
     if layout is None:
-        raise no_header(map(head.rows, head.likely or head.separators), wanted, place)
+        raise no_header(map(head.rows, head.likely or head.separators[-1:]), wanted, place)
     separator, header = layout.separator, layout.header
     if is_stamped:
         text = "\n".join(serial.stamps_as_cells(text.split("\n"), separator))

@@ -8,7 +8,16 @@ import numpy as np
 
 from pqpso.arrays import Mask
 from pqpso.errors import InputError
-from pqpso.tables.cells import VALUES, Kind, Row, is_missing, is_value, resembles_value, shown
+from pqpso.tables.cells import (
+    VALUES,
+    Kind,
+    Row,
+    is_missing,
+    is_value,
+    kind_of,
+    resembles_value,
+    shown,
+)
 from pqpso.tables.dialect import SPACE
 from pqpso.tables.header import Wanted
 from pqpso.tables.rows import Item
@@ -75,8 +84,7 @@ class _Pattern:
             return any(
                 kind == Kind.WORDS and self._usual(n) != kind for n, kind in enumerate(kinds)
             )
-        # One cell with words in it, such as "8 rows written", where a row has several.
-        return _filled(row) == 1 < len(cells) and not self._fitting(row) and _has_words(row)
+        return len(cells) > 1 and not self._fitting(row) and any(map(_is_prose, cells))
 
     def is_like_data(self, row: Row) -> bool:
         is_short = self._is_spaced and len(row.cells) < self.width
@@ -128,7 +136,7 @@ def drop_remarks(table: Table, columns: list[int], wanted: Wanted, units: list[R
         if pattern.is_remark(row):
             skipped[index] = True
             pattern.repeats_names(row)
-    if not wanted.texts:
+    if pattern.width and not wanted.texts:
         skipped |= _strange_runs(table, pattern, skipped, [row.cells for row in units])
     if skipped.any():
         first = shown(" ".join(filter(None, rows[skipped.argmax()].cells)))
@@ -165,8 +173,9 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _has_words(row: Row) -> bool:
-    return any(word.isalpha() or ":" in word for cell in row.cells for word in cell.split()[1:])
+def _is_prose(cell: str) -> bool:
+    """Words or a date, even after a number as in "8 rows"; but not a spoilt number such as "8s"."""
+    return kind_of(cell) in (Kind.WORDS, Kind.CLOCK) or any(map(str.isalpha, cell.split()))
 
 
 def _commonest(items: list[Item]) -> Item | None:

@@ -139,6 +139,8 @@ SKIPPED = {
     "footer with numbers": (CSV + "Samples,8\nRate,1,Hz\n", {}, "lines 10, 11"),
     "footer that counts": (CSV + "8 rows written\n", {}, "line 10"),
     "padded footer": (CSV + "8 rows,,\n", {}, "line 10"),
+    "count below dates": (DATED + "End,8,samples\n", {}, "line 10"),
+    "date and time below numbers": (CSV + "14.03.2024,18:00\n", {}, "line 10"),
     "footer with a date": (CSV + "14.03.2024 18:00\n", {}, "line 10"),
     "footer with a time": (DATED + "Stopped,14.03.2024 18:00:00\n", {}, "line 10"),
     "spaced footer": (
@@ -223,6 +225,8 @@ def test_what_is_no_part_of_the_table_is_skipped_and_told(load, series, content,
     [
         (CSV + "8,1,2,3\n", "4 cells under 3.*last_line = 9"),
         (CSV + "8,2.5.1x,1\n", "not a number.*last_line = 9"),
+        (CSV + "8,about 29.5,1\n", "not a number"),
+        ("# TC 0 (0 0 0)\n# Time\n" + rows("{t} 1 2 3 {v}"), "no column"),
         ("Time,TC\n0,a\n1,b\n2,3\n", "holds 'a'"),
     ],
 )

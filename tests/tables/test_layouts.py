@@ -98,6 +98,7 @@ REFUSED = {
     "two of a name": ("Time,TC,TC\n0,1,2\n", '"#2" .* or "#3"'),
     "thousands or decimals": ("Time\tTC\n0\t1,234\n1\t1,250\n", 'decimal = "."'),
     "thousands among units": ("Time;TC\n0;950\n1;1.050\n", 'decimal = "."'),
+    "too wide": ("a," * 30_000, "line 1 has more than 20,000 cells"),
     "binary": (bytes(range(256)) * 8, "not a text file"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "Save it again as xlsx"),
 }
