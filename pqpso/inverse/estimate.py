@@ -2,7 +2,11 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pqpso.arrays import Array
+from pqpso.models.curve import nodes_of
+from pqpso.models.model import Parameter
 
 
 @dataclass(kw_only=True)
@@ -12,6 +16,25 @@ class LCurve:
     lambdas: Array
     residual_norms: Array
     penalty_norms: Array
+
+
+@dataclass(kw_only=True)
+class Thinnest:
+    """The least thickness of a wall, with its 95 % limits.
+
+    `at` is its place, and `within` the range of each variable in which it may lie. A pit of depth
+    `hidden_pit` would just show in the readings, and an error of one degree in all of them moves
+    the thickness by `per_degree`. Unless it `is_seen`, they cannot show the thickness.
+    """
+
+    value: float
+    lower: float
+    upper: float
+    at: Array
+    within: Array
+    hidden_pit: float
+    per_degree: float
+    is_seen: bool
 
 
 @dataclass(kw_only=True)
@@ -31,6 +54,16 @@ class UnknownEstimate:
     lambda_: float | None = None
     rule: str | None = None
     lcurve: LCurve | None = None
+    least: Thinnest | None = None
+
+    def close_ring(self, ring: Parameter) -> None:
+        """End with the first nodes again, so that it reads as a plain table."""
+        first, *others = ring.axes
+        assert ring.period is not None
+        self.grid = nodes_of([np.append(first, first[0] + ring.period), *others])
+        for key in ("value", "lower", "upper", "std"):
+            if (values := getattr(self, key)) is not None:
+                setattr(self, key, np.resize(values, len(self.grid)))
 
 
 @dataclass(kw_only=True)

@@ -77,7 +77,10 @@ def load_job(
         changes["data.file"] = str(Path(data).absolute())
     if isinstance(source, str) and source in PROBLEMS:
         built_in = find_case(source, case)
-        draft = _Draft(overridden(built_in.job, changes), Path())
+        content = overridden(built_in.job, changes)
+        if built_in.image and isinstance(content.get("data"), dict):
+            content["data"].setdefault("image", built_in.image)
+        draft = _Draft(content, Path())
         job = (
             draft.measured(simulation) if draft.has_data else draft.simulated(built_in, simulation)
         )
@@ -132,7 +135,7 @@ def _as_table(unknown: Unknown) -> dict[str, Any]:
     table = {item.name: getattr(unknown, item.name) for item in fields(unknown)}
     table["bounds"] = [table.pop("lower"), table.pop("upper")]
     table["lambda"] = table.pop("lambda_")
-    del table["name"]
+    del table["name"], table["is_thickness"]
     return table
 
 
@@ -161,6 +164,10 @@ class _Draft:
             name: inputs.without_grid(name, section, self._search.lambda_)
             for name, section in self._sections.items()
         }
+        for key, spec in self._kind.inputs.items():
+            name = self._table.get(key, key)
+            if spec.is_thickness and isinstance(name, str) and name in self._unknowns:
+                self._unknowns[name] = replace(self._unknowns[name], is_thickness=True)
         self._sensors = SensorTables(self._kind, data, self._sections)
 
     @property
@@ -292,7 +299,7 @@ class _Draft:
         spans = temperatures_reached(self._kind, setup, measurements)
         unknowns = {unknown.name: unknown for unknown in setup.parameters}
         for name in spans.keys() & free:
-            section = self._sections[name].model_copy(update={"range": spans[name]})
+            section = self._sections[name].model_copy(update={"range": [spans[name]]})
             unknowns[name] = inputs.with_grid(
                 self._unknowns[name], section, self._kind, plain_setup, self._read
             )

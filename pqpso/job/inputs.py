@@ -11,15 +11,13 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.job import names
+from pqpso.job.grids import gridded, surface_start
 from pqpso.job.measurements import TableSection
 from pqpso.job.names import Unknowns, finite, is_number
 from pqpso.job.schema import UnknownSection, validated
 from pqpso.models.curve import Curve
 from pqpso.models.linked.tables import NamedTable
 from pqpso.models.model import ANY_VARIABLE, InputSpec, Model, Setup
-
-# Nodes of an unknown function for which the model has no opinion.
-DEFAULT_POINTS = 21
 
 ReadCurve = Callable[[TableSection, str | None], Curve]
 
@@ -92,8 +90,7 @@ def with_grid(
     unknown: Unknown, section: UnknownSection, kind: type[Model], setup: Setup, read: ReadCurve
 ) -> Unknown:
     """The unknown with its nodes, and its first guess on them."""
-    grid = None if unknown.over is None else _grid(unknown, section, kind, setup)
-    unknown = replace(unknown, grid=grid)
+    unknown = gridded(unknown, section, kind, setup)
     if section.start is None:
         return unknown
     place = f"unknown.{unknown.name}.start"
@@ -107,26 +104,11 @@ def with_grid(
     return replace(unknown, start=start)
 
 
-def _grid(unknown: Unknown, section: UnknownSection, kind: type[Model], setup: Setup) -> Array:
-    if section.range is not None and section.points is not None:
-        return np.linspace(*section.range, section.points)
-    default = kind.default_grid(str(unknown.over), setup)
-    if default is None:
-        if section.range is None:
-            raise InputError(
-                f"unknown.{unknown.name} is a function of {unknown.over!r}, whose range the data "
-                "do not show. Add range = [first, last]."
-            )
-        return np.linspace(*section.range, DEFAULT_POINTS)
-    if section.range is None and section.points is None:
-        return default
-    first, last = section.range or (default[0], default[-1])
-    return np.linspace(first, last, section.points or len(default))
-
-
 def _start(unknown: Unknown, start: Any, place: str, read: ReadCurve) -> Array:
     if is_number(start):
         return np.full(unknown.size, finite(start, place))
+    if len(unknown.axes) > 1:
+        return surface_start(unknown, start, place)
     if unknown.grid is not None and isinstance(start, Mapping):
         return _curve(validated(TableSection, start, place), unknown.over, place, read)(
             unknown.grid
@@ -206,6 +188,8 @@ def _table(
     section = validated(TableSection, names.without_names(plain) if has_names else plain, place)
     over = section.over or (None if unknown is None or not spec.over else spec.over[0])
     _check_variable(spec, over, place)
+    if over is not None and ", " in over:
+        raise InputError(f"{place} is over {over!r}, but a known table has only one variable.")
     if unknown is not None and has_names:
         return names.scaled(names.named_table(table, over, place, unknown), scale or section.scale)
     curve = _curve(section, over, place, read)
@@ -223,5 +207,5 @@ def _check_variable(spec: InputSpec, over: str | None, place: str) -> None:
     if not spec.over:
         raise InputError(f"{place} can only be one number, not a function.")
     if spec.over != ANY_VARIABLE and over not in spec.over:
-        allowed = " or ".join(map(repr, spec.over))
+        allowed = " or ".join(repr(each.split(", ") if "," in each else each) for each in spec.over)
         raise InputError(f"{place} is over {over!r}, but this input can vary only with {allowed}.")

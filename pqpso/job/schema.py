@@ -1,12 +1,13 @@
 """The tables of a job file, other than `[model]` and `[data]`, and messages for their mistakes."""
 
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
+from pqpso.models.curve import variables_of
 from pqpso.parallel.stopping import GRACE_SECONDS
 from pqpso.section import Section
 
@@ -14,6 +15,7 @@ STRATEGIES = ("sync", "async", "islands")
 MOST_POINTS = 2000
 MOST_PARTICLES = 1_000_000
 
+Points = Annotated[int, Field(ge=2, le=MOST_POINTS)]
 S = TypeVar("S", bound=Section)
 
 
@@ -36,9 +38,10 @@ def _rule_or_number(value: Any) -> Any:
 
 class UnknownSection(Section):
     bounds: tuple[float, float] = Field(description="The least and the greatest value")
-    over: str | None = Field(None, description="The variable, if the unknown is a function")
-    points: int | None = Field(None, ge=2, le=MOST_POINTS, description="Nodes of a function")
-    range: tuple[float, float] | None = Field(None, description="Its first and last node")
+    over: str | None = Field(None, description="The variable, or a list of two, of a function")
+    points: list[Points] | None = Field(None, description="Nodes along each variable")
+    range: list[tuple[float, float]] | None = Field(None, description="Its first and last node")
+    periodic: bool | None = Field(None, description="Whether its first variable goes round")
     start: Any = Field(None, description="A first guess: a number, a list or a table")
     log: bool = Field(False, description="Search on a logarithmic scale")
     penalty: str | None = Field(None, description="What is kept small")
@@ -50,12 +53,33 @@ class UnknownSection(Section):
     _known_basis = field_validator("basis")(lambda value: _one_of(value, BASES))
     _known_lambda = field_validator("lambda_", mode="before")(_rule_or_number)
 
+    @field_validator("over", mode="before")
+    @classmethod
+    def _joined(cls, over: Any) -> Any:
+        if not isinstance(over, list | tuple):
+            return over
+        names = [name for name in over if isinstance(name, str) and name and ", " not in name]
+        if len(over) not in (1, 2) or len(set(names)) != len(over):
+            raise ValueError('give one variable, or two different ones such as ["x", "z"]')
+        return ", ".join(names)
+
+    @field_validator("points", mode="before")
+    @classmethod
+    def _listed(cls, points: Any) -> Any:
+        return points if points is None or isinstance(points, list | tuple) else [points]
+
+    @field_validator("range", mode="before")
+    @classmethod
+    def _nested(cls, ends: Any) -> Any:
+        is_nested = isinstance(ends, list | tuple) and ends and isinstance(ends[0], list | tuple)
+        return ends if ends is None or is_nested else [ends]
+
     @field_validator("bounds", "range")
     @classmethod
-    def _increasing(cls, pair: tuple[float, float] | None) -> tuple[float, float] | None:
-        if pair is not None and pair[0] >= pair[1]:
+    def _increasing(cls, pairs: Any) -> Any:
+        if any(low >= high for low, high in ([pairs] if isinstance(pairs, tuple) else pairs or ())):
             raise ValueError("write [low, high], with low below high")
-        return pair
+        return pairs
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -65,6 +89,11 @@ class UnknownSection(Section):
         if self.over is None and for_functions:
             key = min(for_functions).replace("lambda_", "lambda")
             raise ValueError(f'{key} is for a function. Add over = "t", or whatever it varies with')
+        variables = len(variables_of(self.over))
+        if self.range is not None and len(self.range) != variables:
+            raise ValueError("range needs one [first, last] for each variable in over")
+        if self.points is not None and len(self.points) not in (1, variables):
+            raise ValueError("points needs one number, or one for each variable in over")
         return self
 
 

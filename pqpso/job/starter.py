@@ -21,7 +21,8 @@ def starter_files(
     problem: str, case: str | None, simulation: Simulation, seed: int
 ) -> dict[str, str]:
     """The text of each file, by name."""
-    content = plain(find_case(problem, case).job)
+    built_in = find_case(problem, case)
+    content = plain(built_in.job)
     job = load_job(problem, {"search.seed": seed}, case=case, simulation=simulation)
     files: dict[str, str] = {}
     tables = [
@@ -29,14 +30,18 @@ def starter_files(
         "# Use any consistent units. Paths are relative to this file.",
         _model_table(type(job.problem.model), content["model"], content["unknown"], files),
         *(_unknown_table(job, name, table) for name, table in content["unknown"].items()),
-        _data_table(job, simulation),
+        _data_table(job, simulation, built_in.image),
         _search_table(content.get("search", {})),
     ]
     data = job.problem.measurements
     readings = {
         name: _rounded(column) for name, column in {**data.columns, "value": data.values}.items()
     }
-    return {"job.toml": "\n\n".join(tables) + "\n", "data.csv": csv_text(readings), **files}
+    text = csv_text(readings)
+    if built_in.image:
+        rows = data.values.reshape(-1, len(set(data.columns["x"])))
+        text = "".join(",".join(map(str, _rounded(row))) + "\n" for row in rows)
+    return {"job.toml": "\n\n".join(tables) + "\n", "data.csv": text, **files}
 
 
 def _model_table(
@@ -74,20 +79,30 @@ def _unknown_table(job: Job, name: str, table: Mapping[str, Any]) -> str:
     unknown = next(unknown for unknown in job.problem.unknowns if unknown.name == name)
     if unknown.grid is not None:
         if "points" not in table:
-            lines.append(_line("# points", len(unknown.grid), "Nodes; by default from the data"))
-        if "penalty" not in table:
+            first, *others = map(len, unknown.axes)
+            first += unknown.period is not None
+            points = [first, *others] if others else first
+            lines.append(_line("# points", points, "Nodes; by default from the data"))
+        if "penalty" not in table and unknown.grid.ndim == 1:
             lines.append(
                 _line("# penalty", "curvature", 'Or "steps" for jumps; by default from the data')
             )
     return "\n".join(lines)
 
 
-def _data_table(job: Job, simulation: Simulation) -> str:
+def _data_table(job: Job, simulation: Simulation, image: Mapping[str, Any] | None) -> str:
     columns = list(job.problem.measurements.columns)
     lines = [
         "[data]",
         _line("file", "data.csv", f"A row a reading, with {', '.join(columns)} and value"),
     ]
+    if image:
+        lines[1:] = [
+            _line("file", "data.csv", "The picture: a row for each z, a column for each x"),
+            _line("image", dict(image), "Its outer edges"),
+            _line("# sigma", 0.1, "A pixel's noise; by default estimated"),
+        ]
+        return "\n".join(lines)
     if simulation.noise and not simulation.noise_sigma:
         lines.append(
             _line("relative_sigma", simulation.noise, "The noise, as a share of a reading")
@@ -115,7 +130,11 @@ def _meaning(spec: InputSpec) -> str:
     text = spec.meaning
     if spec.choices:
         text += f" ({', '.join(spec.choices)})"
-    return f"{text}; may be a table over {' or '.join(spec.over)}" if spec.over else text
+    return (
+        f"{text}; may be a table over {' or '.join(each for each in spec.over if ',' not in each)}"
+        if spec.over
+        else text
+    )
 
 
 def _line(key: str, value: Any, comment: str) -> str:

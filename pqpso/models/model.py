@@ -35,6 +35,8 @@ class InputSpec:
     default: Any = None
     required: bool = False
     setting: bool = False
+    # An unknown thickness is reported with its thinnest place.
+    is_thickness: bool = False
     choices: tuple[str, ...] = ()
     entries: Mapping[str, "InputSpec"] = field(default_factory=dict, hash=False)
     replaced_by: str | None = None

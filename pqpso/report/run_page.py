@@ -19,6 +19,7 @@ from pqpso.report.page import Page, Section
 from pqpso.report.plots import fields, fit, search, unknowns
 from pqpso.report.plots.series import find_curves
 from pqpso.report.terminal import outcome_line, parallel_line
+from pqpso.report.thickness_words import least_sentence, sight_sentences
 from pqpso.storage.folder import REPORT_FILE
 from pqpso.storage.record import RunRecord
 
@@ -83,6 +84,10 @@ def _answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
     section.warnings(words.status_warnings(record) + record.all_warnings)
     if not estimate.unknowns:
         section.text("The run holds no estimate.")
+    for function in _functions(estimate):
+        if function.least is not None:
+            section.text(least_sentence(function))
+            section.text(sight_sentences(function))
     for function in _functions(estimate):
         section.text(words.function_sentences(function, record.truths.get(function.name)))
     section.table(*words.numbers_table(_numbers(estimate), record.truths))

@@ -8,6 +8,7 @@ from pqpso.arrays import rms
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.job.assemble import Job
 from pqpso.report.console import counted, duration, print_table, printable
+from pqpso.report.thickness_words import least_sentence
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
 
@@ -34,6 +35,9 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
     if not quiet:
         print(f"\n{outcome_line(record)}")
         if record.estimate is not None and record.estimate.objective is not None:
+            for unknown in record.estimate.unknowns:
+                if unknown.least is not None:
+                    print(printable(least_sentence(unknown)))
             print(fit_line(record))
             print()
             _print_unknowns(record, record.estimate.unknowns)

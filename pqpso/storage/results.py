@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -88,6 +89,11 @@ def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str,
         )
         entry = {"over": over, "grid": grid, **entry}
         entry |= {"lambda": unknown.lambda_, "penalty": unknown.penalty}
+    if (least := unknown.least) is not None:
+        entry["least"] = asdict(least) | {
+            key: dict(zip(variables_of(unknown.over), getattr(least, key), strict=True))
+            for key in ("at", "within")
+        }
     if truth is not None:
         entry["rms_error"], entry["average_error"] = truth.errors(unknown)
     return entry

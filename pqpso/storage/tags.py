@@ -15,6 +15,7 @@ CLASSES = {
     "measurements": "inverse.problem.definition:Measurements",
     "estimate": "inverse.estimate:Estimate",
     "unknown_estimate": "inverse.estimate:UnknownEstimate",
+    "thinnest": "inverse.estimate:Thinnest",
     "l_curve": "inverse.estimate:LCurve",
     "curve": "models.curve:Curve",
     "named_table": "models.linked.tables:NamedTable",

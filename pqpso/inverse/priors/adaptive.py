@@ -30,11 +30,16 @@ class Adapted:
     score: float
 
 
-def adapt(even: Spectrum, kind: Kind, to_beat: float = np.inf) -> Adapted:
-    """The variances with the best evidence, from the spectrum in which they are all one."""
+def adapt(
+    even: Spectrum, kind: Kind, to_beat: float = np.inf, precision: Array | None = None
+) -> Adapted:
+    """The variances with the best evidence, from the spectrum in which they are all one.
+
+    `precision` is that of their logarithms, if the innovations do not lie along a line.
+    """
     even = even.above(_FAINT * even.probable_lambda)
     matrix = even.singular[:, None] * even.directions
-    precision = _field_precision(matrix.shape[1], kind)
+    precision = _free_level(_along_line(matrix.shape[1], kind) if precision is None else precision)
     field, spectrum, previous = np.zeros(matrix.shape[1]), even, np.inf
     variances = np.ones_like(field)
     for iteration in range(_ITERATIONS):
@@ -65,12 +70,16 @@ def _innovation_statistics(spectrum: Spectrum, lambda_: float) -> tuple[Array, A
     return seen, np.square(innovations * lambda_) / spectrum.variance(lambda_)
 
 
-def _field_precision(size: int, kind: Kind) -> Array:
-    """Of a first-order autoregression with a free level, which λ takes care of."""
+def _along_line(size: int, kind: Kind) -> Array:
+    """The precision of a first-order autoregression."""
     link = np.exp(-1 / (kind.memory * size)) if kind.memory else 0.0
     innovations = np.eye(size) - link * np.eye(size, k=-1)
     innovations[1:] /= np.sqrt(1 - link**2)
-    precision = innovations.T @ innovations / kind.scatter**2
+    return innovations.T @ innovations / kind.scatter**2
+
+
+def _free_level(precision: Array) -> Array:
+    """λ takes care of the level."""
     level = precision.sum(axis=1)
     return precision - np.outer(level, level) / level.sum()
 

@@ -12,6 +12,7 @@ from math import comb
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.priors.modes import ModalOperator, Modes
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.numerics.least_squares import upper_factor
 
@@ -49,6 +50,12 @@ KINDS = {
     "peaks": Kind((1, 4), handicap=8, scatter=2, memory=0.2),
 }
 FIRST_LENGTH = 0.1
+# Over two variables a jump or a kink is a line, which variances node by node do not describe.
+SURFACE_PENALTIES = ("smooth", "size", "slope", "curvature", "peaks")
+# Those that are tried there unasked. Each costs seconds, and `smooth` spans the other three.
+_SURFACE_CANDIDATES = ("smooth", "peaks")
+# An operator over two variables takes tens of megabytes.
+_KEPT_OPERATORS = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,20 +107,44 @@ class Operators:
     """The operators on one function's grid, each built when first asked for."""
 
     def __init__(self, unknown: Unknown, start: Array) -> None:
-        assert unknown.grid is not None
-        self.places = (unknown.grid - unknown.grid[0]) / (unknown.grid[-1] - unknown.grid[0])
+        first, *others = unknown.axes
+        self.places = (first - first[0]) / (first[-1] - first[0])
+        self.candidates = _SURFACE_CANDIDATES if others else tuple(KINDS)
+        # Half a cell.
+        self.shortest_length = 0.5 / unknown.size ** (1 / len(unknown.axes))
+        self._modes = Modes(unknown) if others or unknown.period else None
         self._rest = start
         if unknown.start is None and not unknown.log:
             zero = -unknown.lower / (unknown.upper - unknown.lower)
             self._rest = np.full(unknown.size, min(max(zero, 0.0), 1.0))
         self._built: dict[tuple[int, int, float], Operator] = {}
+        self._modal: dict[tuple[str, float], ModalOperator] = {}
 
-    def __call__(self, smoothing: Smoothing) -> Operator:
+    def __call__(self, smoothing: Smoothing) -> Operator | ModalOperator:
+        if self._modes is not None:
+            return self._in_modes(self._modes, smoothing.penalty, smoothing.correlation_length)
         lowest, highest = (min(k, len(self.places) - 1) for k in KINDS[smoothing.penalty].orders)
         key = lowest, highest, smoothing.correlation_length
         if key not in self._built:
             self._built[key] = self._build(*key)
         return self._built[key]
+
+    def field_precision(self, kind: Kind) -> Array | None:
+        """Of the logarithms of the variances over two variables, or None along a line."""
+        if self._modes is None or len(self._modes.axes) == 1:
+            return None
+        return self._modes.field_precision(kind.scatter, kind.memory)
+
+    def _in_modes(self, modes: Modes, penalty: str, length: float) -> ModalOperator:
+        kind, key = KINDS[penalty], (penalty, length)
+        anchor = np.zeros_like(self._rest) if kind.orders[0] else self._rest
+        operator = self._modal.pop(key, None)
+        self._modal[key] = operator or ModalOperator(
+            modes, kind.orders, length, kind.adaptive, anchor
+        )
+        if len(self._modal) > _KEPT_OPERATORS:
+            del self._modal[next(iter(self._modal))]
+        return self._modal[key]
 
     def _build(self, lowest: int, highest: int, correlation_length: float) -> Operator:
         """Binomial weights make a blend the Matérn prior of the lowest derivative."""

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pqpso.errors import InputError
 from pqpso.inverse.priors.linearised import Squares
-from pqpso.inverse.priors.penalties import KINDS, Operators, Smoothing
+from pqpso.inverse.priors.penalties import KINDS, SURFACE_PENALTIES, Operators, Smoothing
 from pqpso.inverse.problem.space import Space
 
 FIRST_PENALTY = "smooth"
@@ -22,6 +23,12 @@ class Regulariser:
     def __init__(self, space: Space) -> None:
         self.space = space
         self.unknowns = [unknown for unknown, _ in space.functions]
+        for unknown in self.unknowns:
+            if len(unknown.axes) > 1 and unknown.penalty not in (None, *SURFACE_PENALTIES):
+                raise InputError(
+                    f"unknown.{unknown.name}.penalty is {unknown.penalty!r}, which is for a "
+                    f"function of one variable. Choose from: {', '.join(SURFACE_PENALTIES)}."
+                )
         start = space.fractions(space.start)
         self.operators = [Operators(unknown, start[block]) for unknown, block in space.functions]
         kinds = [KINDS[unknown.penalty or FIRST_PENALTY] for unknown in self.unknowns]

@@ -24,6 +24,7 @@ class Unknown(Parameter):
     lambda_: str | float = "evidence"
     basis: str = "smooth"
     modes: int | None = None
+    is_thickness: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

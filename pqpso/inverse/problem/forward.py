@@ -8,7 +8,7 @@ from pqpso.arrays import Array
 from pqpso.evaluation import Request, Work, wrong_width
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.losses import search_loss
-from pqpso.models.curve import Curve
+from pqpso.models.curve import Curve, Surface
 from pqpso.models.model import Model
 
 FINER = 2.0
@@ -77,7 +77,9 @@ class Forward(Work):
         return self._variants[factor]
 
 
-def _plain(value: float | Curve) -> object:
+def _plain(value: float | Curve | Surface) -> object:
+    if isinstance(value, Surface):
+        return {"grid": [axis.tolist() for axis in value.grid], "values": value.values.tolist()}
     if isinstance(value, Curve):
         return {"grid": value.grid.tolist(), "values": value.values.tolist()}
     return value

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -98,14 +99,39 @@ def shaped_basis(space: Space, family: Callable[[Array, int], Family], count: in
     )
 
 
+def waves(places: Array, count: int) -> Family:
+    """Round a ring: a constant, and then a cosine and a sine for each number of turns."""
+    modes = np.arange(min(count, len(places)))
+    turns = (modes + 1) // 2
+    shapes = np.cos(
+        2 * np.pi * np.outer(places, turns) - np.pi / 2 * (modes == 2 * turns) * (modes > 0)
+    )
+    falling = 1 / np.maximum(turns, 1) ** 2
+    return Family(shapes, np.minimum(2 * falling, 0.5), 0.5 * falling)
+
+
+def _over_grid(unknown: Unknown, family: Callable[[Array, int], Family], count: int) -> Family:
+    """Over two variables, about `count` products of a shape along each."""
+    count = ceil(count ** (1 / len(unknown.axes)))
+    first, *others = (family((at - at[0]) / np.ptp(at), count) for at in unknown.axes)
+    if unknown.period is not None:
+        first = waves((unknown.axes[0] - unknown.axes[0][0]) / unknown.period, count)
+    for second in others:
+        first = Family(
+            np.kron(first.shapes, second.shapes).astype(float),
+            np.minimum.outer(first.ranges, second.ranges).ravel(),
+            np.minimum.outer(first.first_ranges, second.first_ranges).ravel(),
+        )
+    return first
+
+
 def _part(
     space: Space, unknown: Unknown, block: slice, family: Callable[[Array, int], Family], count: int
 ) -> Basis:
     lower, upper, start = space.lower[block], space.upper[block], space.start[block]
     if unknown.grid is None or unknown.basis == "nodal":
         return Basis(lower=lower, upper=upper, start=start)
-    places = (unknown.grid - unknown.grid[0]) / (unknown.grid[-1] - unknown.grid[0])
-    chosen = family(places, unknown.modes or count)
+    chosen = _over_grid(unknown, family, unknown.modes or count)
     shapes, middle = chosen.shapes * space.width[block, None], (space.low + space.high)[block] / 2
     nearest = np.linalg.lstsq(shapes, start - middle)[0].clip(-chosen.ranges, chosen.ranges)
     return Basis(

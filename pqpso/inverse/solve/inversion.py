@@ -11,6 +11,7 @@ from pqpso.inverse.solve.fit import new_fit
 from pqpso.inverse.solve.pipeline import FUNCTION_METHODS, stages_of
 from pqpso.inverse.solve.state import InversionState
 from pqpso.inverse.uncertainty.intervals import close
+from pqpso.inverse.uncertainty.thinnest import check_thickness
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
 from pqpso.optimizers.plan import Restart
@@ -91,6 +92,10 @@ class Inversion:
             estimate.prediction = measurements.values + residuals * measurements.scales
         if state.limits is not None:
             estimate.noise, estimate.correlation = state.limits.noise, state.limits.correlation
+        check_thickness(self.context, state.fit, estimate)
+        for unknown, found in zip(self.context.problem.unknowns, estimate.unknowns, strict=True):
+            if unknown.period is not None:
+                found.close_ring(unknown)
         return estimate
 
     def _enter(self, state: InversionState, part: str | None) -> None:

@@ -15,11 +15,13 @@ class Case:
     `job` is a job file's content as a dict, less `[data]`. `places` says where the readings are
     taken. `exact` gives them by formula or from a published table; without it they come from a
     finer model. `error_places` are the nodes on which the papers take each function's error.
+    `image` is `data.image`, where the places are a picture's pixels, row after row.
     """
 
     job: Mapping[str, Any]
     places: Columns
     truth: Mapping[str, float | Callable[[Array], Array]]
+    image: Mapping[str, list[float]] | None = None
     exact: Callable[[], Array] | None = None
     error_places: Mapping[str, Callable[[], Array]] = field(default_factory=dict)
 

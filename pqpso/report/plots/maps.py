@@ -25,12 +25,12 @@ _RESIDUAL_RANGE = 3.5
 Titles = tuple[str, ...]
 
 
-def estimate_map(unknown: UnknownEstimate, titles: Titles, thinnest: Array | None = None) -> Axes:
+def estimate_map(unknown: UnknownEstimate, titles: Titles) -> Axes:
     norm = LogNorm() if unknown.log else None
     axes = _node_map(unknown, unknown.value, titles, label(unknown.name), cmap="viridis", norm=norm)
-    if thinnest is not None:
+    if unknown.least is not None and unknown.least.is_seen:
         style: dict[str, Any] = {"color": "white", "mec": BLACK, "ms": 7, "mew": 0.7}
-        axes.plot(*thinnest, "P", label="Thinnest place", clip_on=False, **style)
+        axes.plot(*unknown.least.at, "P", label="Thinnest place", clip_on=False, **style)
         add_legend(axes)
     return axes
 

@@ -26,7 +26,9 @@ INPUTS = {
     "radius": InputSpec("Outer radius of a pipe"),
     "breadth": InputSpec("Distance along z between two insulated edges"),
     "conductivity": InputSpec("Thermal conductivity", required=True),
-    "top": InputSpec("Thickness: the height of the top above the bottom", _FACE, required=True),
+    "top": InputSpec(
+        "Thickness: the height of the top above the bottom", _FACE, required=True, is_thickness=True
+    ),
     "top_temperature": InputSpec(
         "Temperature of the top, or with top_h of the fluid beyond it", _FACE, required=True
     ),

@@ -19,6 +19,8 @@ from pqpso.models.physics.wall.resolution import choose_resolution, finest_detai
 if TYPE_CHECKING:
     from pqpso.models.physics.wall.elements import FiniteElements
 
+# So many substitutions cost about as much as the factorisation that each rank must repeat.
+_COLUMNS_A_BLOCK = 150
 _BEYOND_THE_STRIP = ("radius", "breadth", "top_h", "bottom_h", "bottom_emissivity", "degree")
 
 
@@ -38,6 +40,9 @@ class Wall(PhysicalModel):
         self.linear = sources and not is_given(setup, "bottom_emissivity")
         sizes = {"length", "radius", "breadth"}
         self.has_jacobian = self.has_gradient = sizes.isdisjoint(self.unknown)
+        if self.resolution and self.resolution.z and not self.linear:
+            values = sum(parameter.size for parameter in setup.parameters)
+            self.jacobian_blocks = max(values // _COLUMNS_A_BLOCK, 1)
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array:
@@ -64,6 +69,20 @@ class Wall(PhysicalModel):
 
     def adjoint(self, point: Array, weights: Array) -> Array:
         return self._solver.adjoint(point, weights)
+
+    def jacobian_block(self, point: Array, columns: slice) -> Array:
+        solver = self._solver
+        assert not isinstance(solver, BoundaryElements)
+        return solver.differentiate(point, columns)
+
+    def driving_difference(self, point: Array) -> float:
+        """Between the top's temperature and the surroundings', or zero if there are none."""
+        inputs = self.setup.inputs(point)
+        outside = inputs.get("bottom_ambient", inputs.get("bottom_surroundings"))
+        if outside is None:
+            return 0.0
+        hot, cold = (np.mean(getattr(u, "values", u)) for u in (inputs["top_temperature"], outside))
+        return float(abs(hot - cold))
 
     def temperature_field(
         self, point: Array, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0

@@ -21,7 +21,8 @@ FEWEST_CELLS = 10
 _CELLS_A_READING = 4
 # The fewest and the most elements of a wall without breadth, by default.
 _SECTION_ELEMENTS = 64, 600
-_FEWEST_FACE_ELEMENTS = 16
+# With breadth, the fewest along a side, and the most in all: as many as a job may have values.
+_FEWEST_FACE_ELEMENTS, _MOST_FACE_ELEMENTS = 16, 2000
 # The band of the matrix, 400 MB, and about 2 s to factorise.
 MOST_BAND_ENTRIES = 50_000_000
 
@@ -70,6 +71,8 @@ def choose_resolution(model: PhysicalModel) -> Resolution:
     if is_given(setup, "breadth"):
         cells = face_cells(setup, fewest=_FEWEST_FACE_ELEMENTS)
         x, z = (max(count, _nodes(setup, over)) for count, over in zip(cells, "xz", strict=True))
+        excess = max(sqrt(x * z / _MOST_FACE_ELEMENTS), 1)
+        x, z = round(x / excess), round(z / excess)
     else:
         wanted = max(2 * greatest_span(setup, "x") / finest_detail(setup), 2 * _nodes(setup, "x"))
         x, z = min(max(ceil(wanted), _SECTION_ELEMENTS[0]), _SECTION_ELEMENTS[1]), 0
@@ -77,7 +80,7 @@ def choose_resolution(model: PhysicalModel) -> Resolution:
     x, z = stated, z and max(round(z * stated / x), 8)
     # Polynomials resolve a layer of 1/degree² at their ends, and the elements one of their width.
     widths = extent(setup, "top")[1] * x / greatest_span(setup, "x")
-    degree = model.count("degree", 2 + sqrt(widths), 1, 16)
+    degree = model.count("degree", min(2 + sqrt(widths), 6 if z else 16), 1, 16)
     ring, factor = is_given(setup, "radius"), model.refinement
     # With breadth the cost grows as the fifth power, and doubling already cuts the error eightfold.
     factor = min(factor, 2.0) if z else factor

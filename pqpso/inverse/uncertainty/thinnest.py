@@ -1,0 +1,162 @@
+"""The least thickness of a wall, and whether the readings can show its thickness at all.
+
+A smoothness penalty reads "no sign of a pit" as "no pit". That is right only if a pit would have
+shown. So each node is also asked how deep a pit there could hide in the noise, and how far the
+thickness would move with a small error that all readings share.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pqpso.arrays import Array, rms
+from pqpso.inverse.estimate import Estimate, Thinnest
+from pqpso.inverse.solve.context import Context
+from pqpso.inverse.solve.fit import Fit
+from pqpso.models.model import Parameter
+from pqpso.models.physics.wall import Wall
+
+# A pit shows if it changes the readings by this many deviations. Among the hundreds of places
+# where one could be, noise alone comes to three.
+_SHOWS = 3.0
+# The trial pit is a bell that is this many thicknesses wide at half its depth, or as many cells.
+_PIT_WIDTH = 2.0
+# As a share of the temperature difference that drives the heat. Cameras are sold as good to 2 %.
+_SHARED_ERROR = 0.01
+# A node is unseen if either doubt exceeds this share of its thickness.
+_UNSEEN = 1 / 3
+# Fewer unseen nodes than this share are no news: a corner is seen by a quarter of the readings.
+_FEW = 0.02
+_HALF_WIDTHS = np.sqrt(8 * np.log(2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sight:
+    """How the readings depend on the thickness.
+
+    The norm of `sensitivity` times a change of thickness is its effect on all the readings, in
+    deviations. `degree` is that norm for an error of one degree in each reading, and `driving` the
+    difference between the two sides' temperatures, if there is one.
+    """
+
+    sensitivity: Array
+    degree: float
+    driving: float
+
+
+class ThicknessCheck:
+    """`lower` and `upper` are the band, widened where the wall is unseen."""
+
+    def __init__(
+        self, unknown: Parameter, values: Array, band: tuple[Array, Array], sight: Sight
+    ) -> None:
+        self._unknown, self._values = unknown, values
+        span = unknown.upper - unknown.lower
+        effects = np.linalg.norm(sight.sensitivity @ _pits(unknown, values), axis=0)
+        self._hidden = _SHOWS / np.maximum(effects, 1e-9 / span)
+        effect = float(np.linalg.norm(sight.sensitivity.sum(axis=1)))
+        self._a_degree = sight.degree / max(effect, 1e-9 / span)
+        self._shared = _SHARED_ERROR * sight.driving * self._a_degree
+        doubt = np.maximum(self._hidden, self._shared)
+        self._unseen = doubt > _UNSEEN * values
+        self._is_blind = self._unseen.mean() > 1 - _FEW or self._shared > _UNSEEN * np.median(
+            values
+        )
+        margin = doubt * (self._unseen | self._is_blind)
+        self.lower = np.minimum(band[0], values - margin).clip(min=unknown.lower)
+        self.upper = np.maximum(band[1], values + margin).clip(max=unknown.upper)
+
+    def thinnest(self) -> Thinnest:
+        """The thinnest place in the part that is seen, or anywhere if none is.
+
+        The least thickness is no more than that at any one node, whose upper limit therefore
+        serves. The lower limit is the worst that any node allows.
+        """
+        assert self._unknown.grid is not None
+        counted = ~self._unseen | self._is_blind | (self._unseen.mean() <= _FEW)
+        nodes = self._unknown.grid.reshape(len(self._values), -1)[counted]
+        lower = np.minimum(self.lower, self._values - self._hidden).clip(min=self._unknown.lower)
+        values, lower, upper = self._values[counted], lower[counted], self.upper[counted]
+        node = int(values.argmin())
+        rivals = nodes[lower <= upper[node]]
+        return Thinnest(
+            value=float(values[node]),
+            lower=float(lower.min()),
+            upper=float(upper[node]),
+            at=nodes[node],
+            within=np.array([rivals.min(axis=0), rivals.max(axis=0)]).T,
+            hidden_pit=float(np.median(self._hidden[counted])),
+            per_degree=self._a_degree,
+            is_seen=not self._is_blind,
+        )
+
+    def warnings(self) -> list[str]:
+        typical = float(np.median(self._values))
+        if not self._is_blind:
+            return [self._partly_unseen()] if self._unseen.mean() > _FEW else []
+        if self._shared > np.median(self._hidden):
+            cause = (
+                f"an error of only {typical / self._a_degree:.2g} degrees, in the readings or in "
+                "the known temperatures, would change it by as much as it is"
+            )
+        else:
+            share = min(float(np.median(self._hidden)) / typical, 1)
+            cause = f"a pit through {100 * share:.0f} % of it would be lost in the noise"
+        return [
+            f"These readings cannot show the wall's thickness: {cause}. The limits are widened to "
+            "match, and the estimate is no evidence that the wall is sound. Thickness shows only "
+            "where the wall itself holds back the heat, which thin metal in air does not. Cool the "
+            "seen face harder, or measure in another way."
+        ]
+
+    def _partly_unseen(self) -> str:
+        return (
+            f"The readings do not show {100 * self._unseen.mean():.0f} % of the wall: a deep pit "
+            f"there would go unnoticed. The band of {self._unknown.name} is widened there, and the "
+            "least thickness is that of the rest."
+        )
+
+
+def _pits(unknown: Parameter, thickness: Array) -> Array:
+    """A pit of depth one (a column) about each node."""
+    if unknown.grid is None:
+        return np.ones((1, 1))
+    squares = np.zeros((len(thickness), len(thickness)))
+    places = unknown.grid.reshape(len(thickness), -1).T
+    for index, (axis, at) in enumerate(zip(unknown.axes, places, strict=True)):
+        apart = abs(at[:, None] - at)
+        if index == 0 and unknown.period is not None:
+            apart = np.minimum(apart, unknown.period - apart)
+        width = _PIT_WIDTH * np.maximum(thickness, np.diff(axis).mean()) / _HALF_WIDTHS
+        squares += np.square(apart / width)
+    # Subnormal numbers would slow the product that follows a hundredfold.
+    return np.exp(-np.minimum(squares, 200) / 2)
+
+
+def check_thickness(context: Context, fit: Fit, estimate: Estimate) -> None:
+    """Give each unknown thickness that has a band its thinnest place, and any warning."""
+    space, problem, scales = context.space, fit.linearised, context.problem.measurements.scales
+    for (unknown, block), found in zip(space.blocks, estimate.unknowns, strict=True):
+        if not unknown.is_thickness or found.lower is None or found.upper is None:
+            continue
+        assert problem is not None and fit.residuals is not None
+        stiffness = fit.loss.stiffness**0.5
+        sigma = max(
+            problem.noise.least / stiffness, estimate.noise or rms(fit.loss.tamed(fit.residuals))
+        )
+        per_fraction = (space.width * space.stretch(fit.point))[block]
+        wall, point = context.model.underlying(space.to_model(fit.point))
+        sight = Sight(
+            sensitivity=problem.misfit.matrix[:, block] / (per_fraction * stiffness * sigma),
+            degree=float(np.linalg.norm(1 / scales)) / sigma,
+            driving=wall.driving_difference(point) if isinstance(wall, Wall) else 0.0,
+        )
+        check = ThicknessCheck(unknown, found.value, (found.lower, found.upper), sight)
+        if found.std is not None:
+            widened = (check.lower < found.lower) | (check.upper > found.upper)
+            # As for a value that is as likely anywhere within its limits.
+            found.std = np.maximum(found.std, widened * (check.upper - check.lower) / 12**0.5)
+        found.lower, found.upper = check.lower, check.upper
+        if unknown.grid is not None:
+            found.least = check.thinnest()
+        estimate.warnings[:0] = check.warnings()
