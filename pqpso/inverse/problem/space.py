@@ -92,3 +92,18 @@ class Space:
 
     def distance(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm((point - other) / self.width * self.metric))
+
+    @staticmethod
+    def grid_error(unknown: Unknown, values: Array) -> Array:
+        """Straight pieces miss a bend by a tenth of its second difference, and ring at jumps."""
+        table = values.reshape([len(axis) for axis in unknown.axes])
+        error = np.zeros_like(table)
+        for axis in range(table.ndim):
+            lines, ends = table.swapaxes(0, axis), [(4, 4), (0, 0)][: table.ndim]
+            if axis == 0 and unknown.period is not None:
+                lines = np.pad(lines, ends, mode="wrap")
+            else:
+                lines = np.pad(lines, ends, mode="reflect", reflect_type="odd")
+            bend, ringing = np.diff(lines, 2, 0)[3:-3] / 10, np.diff(lines, 8, 0) / 128
+            error += np.maximum(abs(bend), abs(ringing)).swapaxes(0, axis)
+        return error.ravel()
