@@ -55,6 +55,7 @@ class Dispatcher:
         self._channel = channel
         self._stop = stop
         self._places = {0: (socket.gethostname(), launch.usable_cores())}
+        self._signatures: dict[int, Any] = {}
         self._awaited: dict[int, set[int]] = {Tag.HELLO: set(self.held)}
         self._error: Exception | None = None
         self._next_roll_call = 0.0
@@ -70,6 +71,11 @@ class Dispatcher:
         for host, usable in self._places.values():
             cores[host] = cores.get(host, frozenset()) | usable
         return {host: len(usable) for host, usable in cores.items()}
+
+    def signatures(self) -> dict[int, Any]:
+        """What each worker said of the work that it was given directly."""
+        self._await(Tag.HELLO)
+        return {rank: self._signatures[rank] for rank in self.held}
 
     def share(self, work: Work | None) -> float:
         """Have every worker load the work. Returns the ranks for each core of rank 0's host."""
@@ -169,7 +175,7 @@ class Dispatcher:
             self._error = self._error or content
         else:
             if tag == Tag.HELLO:
-                self._places[rank] = content
+                self._places[rank], self._signatures[rank] = content[:2], content[2]
             elif tag == Tag.CANCELLED:
                 self.held[rank].clear()
             self._awaited[tag].discard(rank)

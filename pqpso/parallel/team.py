@@ -29,7 +29,12 @@ _PATIENCE_SECONDS = 2.0
 _engaged = ContextVar("engaged", default=False)
 
 
-def call_together(lead: Callable[[Pool], T], comm: Any = None, own_work: Work | None = None) -> T:
+def call_together(
+    lead: Callable[[Pool], T],
+    comm: Any = None,
+    own_work: Work | None = None,
+    signature: Callable[[], object] = lambda: None,
+) -> T:
     """Call `lead` on rank 0. Every rank returns its result, or raises its exception."""
     nested = _engaged.get()
     channel, stop = None if nested else connect(comm), StopRequest()
@@ -40,7 +45,7 @@ def call_together(lead: Callable[[Pool], T], comm: Any = None, own_work: Work | 
         stack.enter_context(_one_thread())
         if channel is None or channel.rank == 0:
             return _lead(lead, channel, stop)
-        result, error = Worker(channel, stop, own_work).serve()
+        result, error = Worker(channel, stop, own_work).serve(signature())
         channel.close()
         if error is not None:
             raise error

@@ -11,6 +11,7 @@ from pqpso.inverse.solve.state import InversionState
 from pqpso.optimizers.minimisation import MinimisationState
 from pqpso.optimizers.objective import Landscape
 from pqpso.optimizers.plan import PlanState, Restart
+from pqpso.run.bounds import CallBounds
 from pqpso.storage.record import RunRecord
 
 if TYPE_CHECKING:
@@ -65,13 +66,28 @@ def result_of(
     return result
 
 
+def in_callers_terms(result: "OptimizeResult", box: CallBounds) -> "OptimizeResult":
+    """With the held parameters put back, each of which is certain."""
+    for key in ("x", "lower", "upper", "samples"):
+        if result.get(key) is not None:
+            result[key] = box.whole(result[key])
+    zeros = np.zeros(len(box.lower))
+    if "std" in result:
+        result.std = box.whole(result.std, zeros)
+    if result.get("covariance") is not None:
+        result.covariance = box.whole(box.whole(result.covariance, zeros).T, zeros).T
+    result.warnings = box.warnings(result.x) + result.warnings
+    return result
+
+
 def estimate_of(state: PlanState, record: RunRecord) -> Estimate | None:
     """For a report. A call returns its answer, and stores it only in the state of its search."""
     if (point := best_point(state)) is None:
         return None
+    free = [(i, (low, high)) for i, (low, high) in enumerate(record.job["bounds"]) if low < high]
     unknowns = [
-        UnknownEstimate(name=f"x[{index}]", bounds=(low, high), value=point[[index]])
-        for index, (low, high) in enumerate(record.job["bounds"])
+        UnknownEstimate(name=f"x[{number}]", bounds=bounds, value=point[[index]])
+        for index, (number, bounds) in enumerate(free)
     ]
     estimate = Estimate(unknowns=unknowns, objective=state.objective)
     if isinstance(state, InversionState) and (limits := state.limits) is not None:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from pqpso.arrays import Array
 from pqpso.errors import InputError
+from pqpso.models.external.limits import read_limits
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.team import call_together
+from pqpso.run.bounds import CallBounds, read_bounds
 from pqpso.run.function_work import FunctionWork
 
 if TYPE_CHECKING:
@@ -31,9 +33,10 @@ class Solution(dict[str, Any]):
 
 
 def minimize(
-    fun: Callable[[Array], Any],
+    fun: Callable[..., Any],
     bounds: Iterable[ArrayLike] | Bounds,
     *,
+    args: Any = (),
     method: str = "hybrid",
     strategy: str = "sync",
     seed: int = 0,
@@ -61,6 +64,8 @@ def minimize(
         fun: Takes a point and returns a number. With `batch=True` it takes an (n, d) array, one
             point a row, and returns n numbers.
         bounds: A finite (low, high) pair for each parameter. `fun` is never called outside them.
+            Equal bounds hold a parameter. SciPy's `Bounds` and `(lows, highs)` are taken too.
+        args: Further arguments of `fun`, after the point.
         method: See `pqpso list`.
         strategy: "sync", "async" or "islands".
         max_evaluations: Never exceeded. By default the method decides when to stop.
@@ -70,7 +75,7 @@ def minimize(
         callback: Called on rank 0 after each step with `x`, `fun`, `nit` and `nfev` so far.
             Return True or raise `StopIteration` to stop.
         options: The method's options, and `islands`, `migrate_every`, `time_limit`,
-            `checkpoint_every` and `retries`.
+            `grace`, `checkpoint_every`, `timeout`, `retries` and `isolate`.
         comm: An mpi4py communicator to use in place of all the ranks.
 
     Returns:
@@ -81,9 +86,10 @@ def minimize(
 
 
 def least_squares(
-    residuals: Callable[[Array], Any],
+    residuals: Callable[..., Any],
     bounds: Iterable[ArrayLike] | Bounds,
     *,
+    args: Any = (),
     method: str = "hybrid",
     strategy: str = "sync",
     seed: int = 0,
@@ -160,22 +166,31 @@ def solve(
 
 
 def _search_function(
-    function: Callable[[Array], Any], gives_residuals: bool, given: dict[str, Any]
+    function: Callable[..., Any], gives_residuals: bool, given: dict[str, Any]
 ) -> OptimizeResult:
     options = given["options"] or {}
-    retries = options.get("retries", 0)
-    if not isinstance(retries, int) or retries < 0:
-        raise InputError(f"retries is {retries!r}: it should be a whole number, zero or more.")
-    work = FunctionWork(function, gives_residuals, given["batch"], retries)
+    args = given["args"] if isinstance(given["args"], tuple) else (given["args"],)
+    work = FunctionWork(function, gives_residuals, given["batch"], args=args)
+    box: CallBounds | InputError
+    try:
+        supervision, work.retries = read_limits(options, "")
+        work.supervision = replace(supervision, portable=False)
+        box = read_bounds(given["bounds"], given["x0"], of_residuals=gives_residuals)
+        work.bounds = box if box.holds_any else None
+    except InputError as error:
+        # Only rank 0's arguments count, and it tells the others what is wrong with them.
+        box = error
 
     def lead(pool: Pool) -> OptimizeResult:
         from pqpso.run.minimising import Call, minimise
 
+        if isinstance(box, InputError):
+            raise box
         search = {
             key: given[key] for key in ("method", "strategy", "seed", "particles", "iterations")
         }
-        others = {key: given[key] for key in ("bounds", "target", "x0", "checkpoint", "callback")}
+        others = {key: given[key] for key in ("target", "checkpoint", "callback")}
         search["evaluations"] = given["max_evaluations"]
-        return minimise(Call(search=search, options=options, **others), work, pool)
+        return minimise(Call(bounds=box, search=search, options=options, **others), work, pool)
 
-    return call_together(lead, given["comm"], work)
+    return call_together(lead, given["comm"], work, work.signature)

@@ -79,7 +79,7 @@ class RunFile:
             write_tree(file.create_group("checkpoint"), checkpoint)
         # A damaged file must not push out the good copy.
         previous = None if self._damaged else self.previous
-        write_whole(self.path, image.getvalue(), keep_previous=previous)
+        write_whole(self.path, image.getbuffer(), keep_previous=previous)
         self._damaged = False
 
     def remove(self) -> None:
@@ -88,8 +88,8 @@ class RunFile:
 
 
 def _read(path: Path, groups: tuple[str, ...]) -> list[Any]:
-    # Reading the bytes takes no HDF5 lock, which some cluster file systems refuse.
-    with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
+    # Through Python's file HDF5 takes no lock, which some cluster file systems refuse.
+    with path.open("rb") as opened, h5py.File(opened, "r") as file:
         require_readable(path, file.attrs["format"], file.attrs["written_by"], FORMAT)
         build = builder(file.attrs["format"])
         content = [read_tree(file[group], build) for group in groups]

@@ -24,7 +24,7 @@ class SlowNetwork(Channel):
         self._comm = SimpleNamespace(Isend=lambda *_: pending)
         self._mpi, self._sending, self._tolerant = SimpleNamespace(BYTE=None), [], False
         self.rank, self.size = 0, size
-        self._mail = [Message(rank, Tag.HELLO, ("node", {rank})) for rank in range(1, size)]
+        self._mail = [Message(rank, Tag.HELLO, ("node", {rank}, None)) for rank in range(1, size)]
 
     def _send(self, rank, tag, buffer):
         super()._send(rank, tag, buffer)

@@ -114,3 +114,30 @@ def test_solve_returns_the_solution_on_every_rank(mpi):
     solution = pqpso.solve("boundary_shape")
     assert solution.ranks == mpi.COMM_WORLD.size
     assert solution.unknowns.top.rms_error < 4e-3
+
+
+def test_ranks_that_pass_their_own_data_are_refused(mpi):
+    rank = mpi.COMM_WORLD.rank
+    readings = np.arange(3.0) + (rank == 2)
+    with pytest.raises(pqpso.InputError, match=r"ranks 0 and 2 .* comm=MPI.COMM_SELF"):
+        pqpso.least_squares(lambda x: x - readings, BOX)
+    with pytest.raises(pqpso.InputError, match="ranks 0 and 1"):
+        pqpso.minimize(lambda x, centre: bowl(x - centre), BOX, args=rank)
+    own = pqpso.least_squares(lambda x: x - readings, BOX, comm=mpi.COMM_SELF)
+    assert own.x == pytest.approx(readings, abs=1e-6)
+
+
+def test_ranks_may_differ_in_what_does_not_change_the_function(mpi):
+    scratch = np.full(3, float(mpi.COMM_WORLD.rank))
+    together = pqpso.minimize(lambda x: bowl(np.add(x, 0, out=scratch)), BOX)
+    assert together.x.tolist() == pqpso.minimize(bowl, BOX, comm=mpi.COMM_SELF).x.tolist()
+    assert together.warnings == []
+
+
+def test_a_model_that_makes_a_collective_call_ends_the_run(mpi):
+    with pytest.raises(pqpso.RunError, match=r"MPI.COMM_WORLD.allreduce.*COMM_SELF"):
+        pqpso.minimize(lambda x: mpi.COMM_WORLD.allreduce(bowl(x)), BOX)
+    in_step = pqpso.minimize(
+        lambda x: mpi.COMM_WORLD.allreduce(bowl(x)), BOX, max_evaluations=20, comm=mpi.COMM_SELF
+    )
+    assert in_step.fun == pytest.approx(mpi.COMM_WORLD.size * bowl(in_step.x))
