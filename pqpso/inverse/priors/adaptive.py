@@ -5,6 +5,7 @@ field, and Laplace's approximation charges the evidence for the freedom that thi
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,35 +40,64 @@ def adapt(
     """
     even = even.above(_FAINT * even.probable_lambda)
     matrix = even.singular[:, None] * even.directions
+    is_line = precision is None
     precision = _free_level(_along_line(matrix.shape[1], kind) if precision is None else precision)
-    field, spectrum, previous = np.zeros(matrix.shape[1]), even, np.inf
-    variances = np.ones_like(field)
+    field, previous = np.zeros(matrix.shape[1]), np.inf
+    variances, trial = np.ones_like(field), _at_best_lambda(even)
     for iteration in range(_ITERATIONS):
-        lambda_ = spectrum.probable_lambda
-        seen, observed = _innovation_statistics(spectrum, lambda_)
-        score = spectrum.best_score + float(field @ precision @ field)
+        lambda_, score, seen, observed = trial
+        score += float(field @ precision @ field)
         gain, previous = previous - score, score
         hopeless = score - _PATIENCE * gain > to_beat and iteration > 2
         if abs(gain) < _SETTLED or hopeless or iteration == _ITERATIONS - 1:
             break
         slope = seen - observed + 2 * precision @ field
         bend = np.diag((seen + observed) / 2 + 1e-9) + 2 * precision
-        field = field - np.linalg.solve(bend, slope).clip(-_LONGEST_STEP, _LONGEST_STEP)
-        field = np.maximum(field - field.max(), -_LOG_RANGE)
+        step = np.linalg.solve(bend, slope).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        growth = np.mean(variances * np.exp(-step))
+        field = np.maximum(field - step - (field - step).max(), -_LOG_RANGE)
         variances = np.exp(field) / np.exp(field).mean()
-        spectrum = even.with_matrix(matrix * np.sqrt(variances))
+        if is_line:
+            trial = _at_best_lambda(even.with_matrix(matrix * np.sqrt(variances)))
+        else:
+            trial = _at_lambda(even, matrix * np.sqrt(variances), lambda_ / np.sqrt(growth))
     information = (seen**2 + np.maximum(observed - seen, 0)) / 2
     return Adapted(variances, lambda_, score + _occam(precision, information))
 
 
-def _innovation_statistics(spectrum: Spectrum, lambda_: float) -> tuple[Array, Array]:
-    """How much of each innovation the data fix, and its fitted square over its prior variance.
-
-    The evidence is greatest where the two are equal (MacKay 1992).
+class _Trial(NamedTuple):
+    """`seen` is how much of each innovation the data fix, and `observed` its fitted square over its
+    prior variance. The evidence is greatest where the two are equal (MacKay 1992).
     """
+
+    lambda_: float
+    score: float
+    seen: Array
+    observed: Array
+
+
+def _at_best_lambda(spectrum: Spectrum) -> _Trial:
+    lambda_ = spectrum.probable_lambda
     seen = (1 - spectrum.damped(lambda_)) @ np.square(spectrum.directions)
     innovations = spectrum.innovations(lambda_) @ spectrum.directions
-    return seen, np.square(innovations * lambda_) / spectrum.variance(lambda_)
+    observed = np.square(innovations * lambda_) / spectrum.variance(lambda_)
+    return _Trial(lambda_, spectrum.best_score, seen, observed)
+
+
+def _at_lambda(even: Spectrum, matrix: Array, lambda_: float) -> _Trial:
+    """A sixth of the work of a new spectrum, for a λ that Newton's step carries along.
+
+    The rows of the matrix differ greatly in size, but Cholesky's method is blind to that.
+    """
+    from scipy.linalg import solve_triangular
+
+    scaled = matrix / lambda_
+    factor = np.linalg.cholesky(scaled @ scaled.T + np.eye(len(scaled)))
+    whitened = solve_triangular(factor, np.column_stack([scaled, even.data]), lower=True)
+    columns, data = whitened[:, :-1], whitened[:, -1]
+    misfit, variance = even.misfit_score(even.leftover + data @ data)
+    score = float(misfit + 2 * np.log(factor.diagonal()).sum())
+    return _Trial(lambda_, score, np.square(columns).sum(axis=0), (data @ columns) ** 2 / variance)
 
 
 def _along_line(size: int, kind: Kind) -> Array:

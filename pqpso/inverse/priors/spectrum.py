@@ -121,12 +121,16 @@ class Spectrum:
         below = 0.0 if variance <= self.noise.floor**2 else _LEASH
         return _least(costs[rule], probable / 10**below, probable * 10**_LEASH)
 
-    def _score_and_variance(self, lambdas: Array | float) -> tuple[Array, Array]:
-        damped = self.damped(lambdas)
-        objective = self.leftover + damped @ self.data**2
+    def misfit_score(self, objective: Array) -> tuple[Array, Array]:
+        """The score of this least objective but for the prior's volume, and its σ²."""
         variance = np.maximum(objective / self.spare, self.noise.least**2)
         fit = self.spare * np.log(2 * np.pi * variance) + objective / variance
-        return fit - np.log(damped).sum(axis=-1) + self.occam, variance
+        return fit + self.occam, variance
+
+    def _score_and_variance(self, lambdas: Array | float) -> tuple[Array, Array]:
+        damped = self.damped(lambdas)
+        score, variance = self.misfit_score(self.leftover + damped @ self.data**2)
+        return score - np.log(damped).sum(axis=-1), variance
 
     def _cross_validation(self, lambdas: Array) -> Array:
         unused = self.spare - (1 - self.damped(lambdas)).sum(axis=-1)

@@ -15,7 +15,7 @@ from pqpso.models.physics.wall.inputs import greatest_span
 SPLINE_DEGREE = 2
 # A function over the face has at most about this many cells by default. The solver's dense algebra
 # grows as their cube, and takes a few seconds here.
-MOST_DEFAULT_CELLS = 1200
+MOST_DEFAULT_CELLS = 1000
 FEWEST_CELLS = 10
 # More nodes a reading than this add nothing that the penalty would not fill in.
 _CELLS_A_READING = 4
