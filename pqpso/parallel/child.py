@@ -94,7 +94,7 @@ def _answer_orders(work: Work, connection: Connection) -> None:
         for part in parts:
             try:
                 answer: Packed | Exception = packed(compute(request, part))
-            except (Exception, SystemExit) as error:
+            except BaseException as error:
                 answer = EvaluationFailed.of(error)
             _flush()
             before, queued = queued, time.perf_counter() - clock()
