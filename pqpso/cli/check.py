@@ -10,9 +10,9 @@ from pqpso.arrays import Array
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
 from pqpso.errors import FINISHED, RunError
 from pqpso.evaluation import Request
+from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.solve.inversion import Inversion
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import duration
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, pool: Pool) -> int:
     with interrupts.watching(pool.stop.check):
         job = job_of(options)
-    Inversion(
+    plan_for(
         job.problem, job.search.method, Strategy(job.search, pool, RunEvaluator(pool)).settings()
     )
     print_job(job)

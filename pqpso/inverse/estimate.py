@@ -81,4 +81,6 @@ class Estimate:
     noise: float | None = None
     correlation: Array | None = None
     solved_directly: bool = False
+    # What regularisation mode multiplied the weight of each reading by.
+    row_weights: Array | None = None
     warnings: list[str] = field(default_factory=list)

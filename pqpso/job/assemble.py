@@ -16,6 +16,9 @@ from pqpso.job.limits import check_swarm
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import overridden, plain
+from pqpso.job.pest.assemble import load_case
+from pqpso.job.pest.control import SUFFIX
+from pqpso.job.pest.exports import Exports
 from pqpso.job.pictures import Pixels
 from pqpso.job.pilot import temperatures_reached
 from pqpso.job.problems.case import Case
@@ -50,6 +53,8 @@ class Job:
     truths: dict[str, Truth] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Further files for the run's folder, in the formats of the job's own program.
+    exports: Exports | None = None
 
     def resolved(self) -> dict[str, Any]:
         """All that defines the job but its data, with defaults filled in and tables read."""
@@ -92,6 +97,9 @@ def load_job(
     if isinstance(source, Mapping):
         return _Draft(overridden(source, changes), Path()).measured(simulation)
     path = _job_path(Path(source))
+    if path.suffix.lower() == SUFFIX:
+        _refuse_simulation(simulation)
+        return Job(**load_case(path, changes))
     content = read_toml(path)
     try:
         job = _Draft(overridden(content, changes), path.parent).measured(simulation)
@@ -116,6 +124,14 @@ def fitted_model(record: RunRecord) -> tuple[Model, Array]:
     )
     answer = np.concatenate([unknown.value for unknown in record.estimate.unknowns])
     return build_model(kind, setup).underlying(answer)
+
+
+def _refuse_simulation(simulation: Simulation) -> None:
+    if simulation != Simulation():
+        raise InputError(
+            "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
+            "problem. State the noise of your own data with data.sigma or data.relative_sigma."
+        )
 
 
 def _job_path(path: Path) -> Path:
@@ -179,11 +195,7 @@ class _Draft:
             raise InputError(
                 'The table [data] is missing. It needs at least file = "readings.csv".'
             )
-        if simulation != Simulation():
-            raise InputError(
-                "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
-                "problem. State the noise of your own data with data.sigma or data.relative_sigma."
-            )
+        _refuse_simulation(simulation)
         data = self._sensors.plain_data(self._unknowns)
         self._loaded = loaded = self._picture(data) if "image" in data else self._readings(data)
         job = self._job(self._sensors.with_columns(loaded.measurements))

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 from pqpso.evaluation import Work
+from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.assemble import Job
 from pqpso.parallel.pool import Pool
 from pqpso.run.driver import Progress
 from pqpso.run.session import Session
 from pqpso.run.stored_grids import on_stored_grids
+from pqpso.storage.atomic import write_whole
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
 
@@ -42,8 +43,11 @@ def solve_job(
         record=record,
         search=job.search,
         place=place,
-        make_plan=lambda settings: Inversion(job.problem, job.search.method, settings),
+        make_plan=lambda settings: plan_for(job.problem, job.search.method, settings),
         estimate=lambda plan, state: plan.estimate(state),
         show=show,
     ).run()
+    if job.exports and place and place.folder and record.estimate:
+        for name, text in job.exports(record.estimate).items():
+            write_whole(place.folder / name, text)
     return record

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.controlled.controls import Controls
+from pqpso.inverse.ensemble.prior import JointPrior
 from pqpso.models.model import Columns, Model, Parameter
 
 PENALTIES = ("smooth", "size", "slope", "curvature", "steps", "kinks", "peaks")
@@ -58,3 +60,6 @@ class InverseProblem:
     unknowns: tuple[Unknown, ...]
     measurements: Measurements
     loss: str = "squares"
+    # What a PEST case adds: the rules of its descent, and the prior of its ensemble.
+    controls: Controls | None = None
+    joint_prior: JointPrior | None = None

@@ -25,6 +25,7 @@ FUNCTION_METHODS = {
     "hm1": "QPSO on a polynomial, then conjugate gradients on the whole grid",
     "hm2": "QPSO on a coarse grid and model, then conjugate gradients on the whole grid",
 }
+ENSEMBLE = {"ensemble": "An iterative ensemble smoother, for up to 100,000 unknowns with priors"}
 
 # The stages that only prepare the objective for the method proper.
 PREPARATIONS = ("start", "lambda")
@@ -42,8 +43,10 @@ ROUGH_ITERATIONS = 40
 
 
 def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
+    if name in ENSEMBLE:
+        raise InputError("Method 'ensemble' is for solving a job, not for a study or a function.")
     if name not in METHODS and name not in FUNCTION_METHODS:
-        known = [*METHODS, *FUNCTION_METHODS]
+        known = [*METHODS, *FUNCTION_METHODS, *ENSEMBLE]
         raise InputError(f"There is no method {name!r}. {suggestion(name, known)}")
     if name in ("hybrid", "lm"):
         return _with_descents(context, name, settings)

@@ -26,7 +26,7 @@ _SURVEY_SHAPES, _SURVEY_MODES = 15, 4
 # The warning names one other minimum, so a few are enough to choose it from.
 _OTHER_MINIMA = 16
 # Over this share of each parameter's size a Jacobian changes too little to show in the limits.
-_SAME_POINT = 0.02
+SAME_POINT = 0.02
 
 
 @dataclass(kw_only=True)
@@ -212,7 +212,7 @@ def _take_over(state: InversionState, descent: State | None, landscape: InverseL
         return
     matrix = descent.matrix[: len(fit.residuals)]
     moved = abs(fit.point - descent.origin)
-    if (moved <= _SAME_POINT * descent.differences.lengths(landscape, fit.point)).all():
+    if (moved <= SAME_POINT * descent.differences.lengths(landscape, fit.point)).all():
         fit.jacobian, fit.differences = (
             Jacobian(matrix=matrix, point=fit.point),
             descent.differences,

@@ -50,5 +50,7 @@ class InversionState(PlanState):
     other_minima: list[OtherMinimum] = field(default_factory=list)
     outcome: str = "converged"
     budget_share: float = 0.0
+    # What regularisation mode has multiplied the residuals in `fit` by.
+    row_weights: Array | None = None
     limits: Limits | None = None
     warnings: list[str] = field(default_factory=list)

@@ -70,17 +70,17 @@ def check_widths(
     known: Mapping[str, Any], parameters: Sequence[Parameter], fields: Mapping[str, Field]
 ) -> None:
     for name, value in template_values(known).items():
-        _check_width(fields[name], value, abs(value))
+        check_width(fields[name], value, abs(value))
     for parameter in parameters:
         span = parameter.upper - parameter.lower
         for name in template_values({parameter.name: parameter.as_input(np.zeros(parameter.size))}):
             for share in (0, 1 / 7, 3 / 7, 6 / 7, 1):
-                _check_width(
+                check_width(
                     fields[name], parameter.lower + share * span, span or abs(parameter.lower)
                 )
 
 
-def _check_width(field: Field, value: float, scale: float) -> None:
+def check_width(field: Field, value: float, scale: float) -> None:
     text = format_number(value, field.width)
     if text is None or abs(float(text) - value) > _COARSEST * scale:
         raise InputError(

@@ -1,0 +1,1 @@
+"""Levenberg–Marquardt under the controls of a PEST case, with its regularisation mode."""
