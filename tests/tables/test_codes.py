@@ -55,6 +55,14 @@ def test_a_sensor_that_starts_wild_is_shown(load):
     assert "line 2: column 'TC' holds '85'" in load(log([85, *CALM])).warnings[0]
 
 
+def test_rows_from_different_places_must_stand_out_from_them_all(load):
+    def wells(readings):
+        return load(log(readings).replace("Time,TC", "x,value"), ("x",)).warnings
+
+    assert "holds '900'" in wells([*CALM, 900, *CALM])[0]
+    assert wells([*CALM, 900, *CALM, 200, 500, 800, 600, 400]) == []
+
+
 def test_named_observations_have_no_neighbours(load):
     content = "name,value\n" + "".join(f"h{n},{v}\n" for n, v in enumerate([*CALM, 5e4, *CALM]))
     assert load(content, None, named=True).warnings == []
