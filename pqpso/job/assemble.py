@@ -262,7 +262,6 @@ class _Draft:
     def _job(self, measurements: Measurements) -> Job:
         sensors = find_sensors(self._sensors.settings, measurements)
         setup = self._setup(measurements.columns, measurements.values, sensors)
-        check_swarm(self._search.particles, setup.parameters)
         setup = self._spanning_the_fit(setup, measurements)
         problem = InverseProblem(
             model=build_model(self._kind, setup),
@@ -300,6 +299,7 @@ class _Draft:
             inputs.with_grid(unknown, self._sections[name], self._kind, plain_setup, self._read)
             for name, unknown in self._unknowns.items()
         )
+        check_swarm(self._search.particles, gridded)
         return replace(setup, parameters=gridded)
 
     def _spanning_the_fit(self, setup: Setup, measurements: Measurements) -> Setup:
