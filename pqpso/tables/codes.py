@@ -97,14 +97,15 @@ def _warn_of_wild(table: Table, column: int, values: Array) -> None:
     if wild.all():
         return
     if wild.any() and not table.series:
-        # Neighbouring rows may be different places, so a reading must stand out from them all.
-        low, high = values[rows[~wild]].min(), values[rows[~wild]].max()
-        wild &= np.maximum(low - values[rows], values[rows] - high) > high - low
+        # Neighbouring rows may be different places, so the largest step of all sets the pace.
+        calm = values[rows[~wild]]
+        beyond = np.maximum(calm.min() - values[rows], values[rows] - calm.max())
+        wild &= beyond > _WILD * np.abs(np.diff(calm)).max(initial=0)
     if not wild.any():
         return
     first = int(wild.argmax())
-    calm = np.flatnonzero(~wild)
-    beside = values[rows[calm[np.sort(np.argsort(abs(calm - first))[:2])]]]
+    others = np.flatnonzero(~wild)
+    beside = values[rows[others[np.sort(np.argsort(abs(others - first))[:2])]]]
     lines = table.rows.lines[rows[wild]].tolist()
     more = f" Others like it are on {lines_text(lines[1:])}." if len(lines) > 1 else ""
     way_out = advice(f"missing = [{values[rows[first]]:.12g}]")

@@ -60,7 +60,7 @@ def test_rows_from_different_places_must_stand_out_from_them_all(load):
         return load(log(readings).replace("Time,TC", "x,value"), ("x",)).warnings
 
     assert "holds '900'" in wells([*CALM, 900, *CALM])[0]
-    assert wells([*CALM, 900, *CALM, 200, 500, 800, 600, 400]) == []
+    assert wells([*CALM, 900, *CALM, 200, 300, 250, 320, 280]) == []
 
 
 def test_named_observations_have_no_neighbours(load):
