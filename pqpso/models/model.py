@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -12,6 +12,7 @@ import numpy as np
 from pqpso.arrays import Array, Indices, nothing
 from pqpso.evaluation import Supervision
 from pqpso.models.curve import Curve, Surface, axes_of, variables_of
+from pqpso.models.segments import Segment
 
 Columns = Mapping[str, Array]
 # The `over` of an input of a user's own model, which may be anything.
@@ -53,6 +54,9 @@ class Parameter:
     A function of two variables has an `over` such as "x, z", and a row of `grid` for each node,
     with the second variable running fastest. With a `period`, the first variable goes round a
     ring: the function is back at its first node after that distance.
+
+    A function of time in a `long_record` has too many nodes for a whole Jacobian. All of those
+    in a setup share one even grid.
     """
 
     name: str
@@ -61,6 +65,7 @@ class Parameter:
     over: str | None = None
     grid: Array | None = None
     period: float | None = None
+    long_record: bool = False
 
     @property
     def size(self) -> int:
@@ -136,6 +141,10 @@ class Setup:
     sensors: tuple[Sensor, ...] = ()
     links: Mapping[str, Link] = field(default_factory=dict)
 
+    @property
+    def is_long_record(self) -> bool:
+        return any(parameter.long_record for parameter in self.parameters)
+
     def inputs(self, point: Array) -> dict[str, Any]:
         """Every input by name, given the parameters' values laid end to end."""
         inputs = dict(self.known)
@@ -193,6 +202,14 @@ class Model(ABC):
         return None
 
     @classmethod
+    def briefest_detail(cls, setup: Setup) -> float | None:
+        """The least spacing of nodes in time that the sensors could feel, or None.
+
+        None says that the model has no `segments`, and so cannot take a long record.
+        """
+        return None
+
+    @classmethod
     def period(cls, over: str, setup: Setup) -> float | None:
         """The distance after which the variable `over` is back at its start, if it goes round."""
         return None
@@ -219,6 +236,10 @@ class Model(ABC):
 
     def gradient(self, point: Array, weights: Array) -> Array:
         """`weights @ jacobian(point)`, by the adjoint problem."""
+        raise NotImplementedError
+
+    def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:
+        """The Jacobian by the functions of a long record, whose nodes `edges` divide."""
         raise NotImplementedError
 
     def refined(self, factor: float) -> Self | None:

@@ -1,14 +1,16 @@
 """What the sensors make of the true values at their places: a lag, and then an offset."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.linked.lag import Lag
+from pqpso.models.linked.segments import lagged, picked
 from pqpso.models.linked.tables import value_of
 from pqpso.models.model import Sensor, Setup
+from pqpso.models.segments import Segment
 
 
 class Instruments:
@@ -55,6 +57,18 @@ class Instruments:
         for sensor, lag, rows in self._slow:
             readings[sensor.rows] = lag.read(value_of(sensor.lag, numbers), true[rows])
         return readings
+
+    def follow_segments(
+        self, numbers: Mapping[str, float], segments: Iterator[Segment]
+    ) -> Iterator[Segment]:
+        """The counterpart of `follow` for a long record."""
+        sources = np.empty(self._count, dtype=np.intp)
+        sources[self._quick] = np.arange(len(self._quick))
+        for sensor, lag, rows in self._slow:
+            sources[sensor.rows] = rows[lag.end_of_row]
+            recurrence = lag.recurrence(value_of(sensor.lag, numbers))
+            segments = lagged(segments, rows, lag.times, recurrence)
+        return picked(segments, sources) if self._slow else segments
 
     def spread(self, numbers: Mapping[str, float], weights: Array) -> Array:
         """The derivative of a weighted sum of the readings by each true value."""

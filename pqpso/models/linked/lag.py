@@ -29,7 +29,7 @@ class Lag:
     def __init__(self, t: Array, between: bool, refinement: float = 1.0) -> None:
         ends = _piece_ends(t, refinement) if between else np.unique(t)
         self._widths = np.diff(ends)
-        self._end_of_row: Indices = np.searchsorted(ends, t)
+        self.end_of_row: Indices = np.searchsorted(ends, t)
         self.times = np.append(ends, ends[:-1] + self._widths / 2) if between else ends
         self._between = between
 
@@ -41,17 +41,23 @@ class Lag:
         gains[1:] = first * true[: count - 1] + last * true[1:count]
         if self._between:
             gains[1:] += middle * true[count:]
-        return _accumulate(kept, gains)[self._end_of_row]
+        return _accumulate(kept, gains)[self.end_of_row]
 
     def spread(self, lag: float, weights: Array) -> Array:
         """The derivative of a weighted sum of the readings by each true value."""
         kept, first, middle, last = self._weights(lag)
         count = len(kept) + 1
-        by_end = np.bincount(self._end_of_row, weights, count).astype(float)
+        by_end = np.bincount(self.end_of_row, weights, count).astype(float)
         by_gain = _accumulate(kept[::-1], by_end[::-1, None])[::-1]
         by_true = np.vstack([by_gain[:1], last * by_gain[1:]])
         by_true[:-1] += first * by_gain[1:]
         return np.append(by_true, middle * by_gain[1:]) if self._between else by_true[:, 0]
+
+    def recurrence(self, lag: float) -> Array:
+        """For each of `times`, a, b and c in: reading = z + a·u, and then z = b·reading + c·u."""
+        kept, first, middle, last = self._weights(lag)[:, :, 0]
+        ends = np.column_stack([np.append(1, last), np.append(kept, 0), np.append(first, 0)])
+        return np.vstack([ends, np.column_stack([0 * kept, 1 + 0 * kept, middle])])
 
     def _weights(self, lag: float) -> Array:
         """For each piece: the share of the reading that it keeps, and the weights of u."""

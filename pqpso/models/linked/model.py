@@ -1,16 +1,19 @@
 """A model of any kind, behind the names that a job uses and the sensors that read it."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.linked.instruments import Instruments
+from pqpso.models.linked.segments import rewired
 from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Model, Parameter, Setup
 from pqpso.models.physics.physical import PhysicalModel
+from pqpso.models.segments import Segment
 
 # The step of a central difference as a share of the number, about the cube root of the rounding.
 STEP = 1e-5
@@ -96,6 +99,14 @@ class Linked(PhysicalModel):
                 point, self.unknown[name]
             )
         return gradient
+
+    def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:
+        model, passed = self.underlying(point)
+        names = [name for name, parameter in self.unknown.items() if parameter.long_record]
+        inputs = [parameter.name for parameter in model.setup.parameters if parameter.long_record]
+        feeds = np.array([self.setup.known.get(key, key) for key in inputs])[:, None] == names
+        segments = rewired(model.segments(passed, edges), edges, feeds)
+        return self.instruments.follow_segments(self.wiring.numbers(point), segments)
 
     def underlying(self, point: Array) -> tuple[Model, Array]:
         passed = point[self.wiring.picks]

@@ -14,6 +14,8 @@ MOST_DEFAULT_NODES = 201
 FEWEST_DEFAULT_NODES = 11
 # The nth mode of a profile fades n² times as fast as the first, and is soon lost in the noise.
 NODES_A_SENSOR = 4
+# Nodes this share of the time of diffusion apart make a wave that reaches the sensor e⁻¹² as high.
+BRIEFEST_SHARE = 0.01
 
 
 class PhysicalModel(Model):
@@ -42,7 +44,7 @@ class PhysicalModel(Model):
 
     def predict(self, point: Array) -> Array:
         # A finer model is asked for too few predictions to repay its response matrix.
-        if not (self.linear and self.unknown) or self.refinement > 1:
+        if not (self.linear and self.unknown) or self.refinement > 1 or self.setup.is_long_record:
             return self.simulate(point)
         offset, matrix = self._response
         return offset + matrix @ point

@@ -1,6 +1,6 @@
 """The `column` model: a sum of exact responses to the pieces of the inlet and the initial state."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -10,15 +10,19 @@ from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physics.physical import (
+    BRIEFEST_SHARE,
     PhysicalModel,
     even_grid,
+    extent,
     require_positive,
     require_readings_after_start,
     require_size,
 )
 from pqpso.models.physics.piecewise import as_curve, corners, interpolation_matrix
+from pqpso.models.segments import Segment
 
 if TYPE_CHECKING:
+    from pqpso.models.physics.column.convolution import Convolution
     from pqpso.models.physics.column.kernels import Transport
 
 CARRIED = ("inlet", "initial")
@@ -59,7 +63,9 @@ class Column(PhysicalModel):
                 f"A sensor is at x = {setup.data['x'].min():g}, upstream of the inlet. "
                 "Positions are measured from the inlet, along the flow."
             )
-        self._knots = {name: self._find_knots(name) for name in CARRIED}
+        self._convolved: tuple[Transport, Convolution] | None = None
+        summed = ("initial",) if setup.is_long_record else CARRIED
+        self._knots = {name: self._find_knots(name) for name in summed}
         for name, knots in self._knots.items():
             require_size(len(setup.data["t"]), name, len(knots), MOST_PAIRS)
         self.linear = self.has_gradient = self.only_unknown(*CARRIED)
@@ -72,6 +78,16 @@ class Column(PhysicalModel):
         places = setup.data[over]
         return even_grid(0, places.max(), places) if places.max() > 0 else None
 
+    @classmethod
+    def briefest_detail(cls, setup: Setup) -> float:
+        """Dispersion alone damps a wave as heat is damped; a fast flow damps it less."""
+        x, dispersion = setup.data["x"].min(), extent(setup, "dispersion")
+        by_dispersion = BRIEFEST_SHARE * x**2 / dispersion[1]
+        velocity = extent(setup, "velocity")[1]
+        # Half of the standard deviation of a pulse's time of arrival.
+        by_flow = np.sqrt(dispersion[0] * x / (2 * velocity**3)) if velocity else np.inf
+        return float(extent(setup, "retardation")[0] * min(by_dispersion, by_flow))
+
     def refined(self, factor: float) -> None:
         """The solution is exact."""
 
@@ -81,8 +97,10 @@ class Column(PhysicalModel):
     def simulate(self, point: Array) -> Array:
         inputs = self.setup.inputs(point)
         total = np.zeros(len(self.setup.data["t"]))
-        for name in CARRIED:
-            values = as_curve(inputs.get(name, 0.0))(self._knots[name])
+        if self.setup.is_long_record:
+            total += self._convolution(inputs)(inputs["inlet"].values)
+        for name, knots in self._knots.items():
+            values = as_curve(inputs.get(name, 0.0))(knots)
             if values.any():
                 total += self._responses(name, inputs) @ values
         return total
@@ -104,6 +122,26 @@ class Column(PhysicalModel):
             blocks.append(change[:, None] / (above[entry] - below[entry]))
         return np.hstack(blocks)
 
+    def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:
+        return self._convolution(self.setup.inputs(point)).segments(edges)
+
+    def _convolution(self, inputs: Mapping[str, Any]) -> "Convolution":
+        """Kept for as long as the coefficients stay."""
+        from pqpso.models.physics.column.convolution import Convolution
+
+        transport, data = self._transport(inputs), self.setup.data
+        if self._convolved is None or self._convolved[0] != transport:
+            built = Convolution(transport, inputs["inlet"].grid, data["t"], data["x"])
+            self._convolved = transport, built
+        return self._convolved[1]
+
+    def _transport(self, inputs: Mapping[str, Any]) -> "Transport":
+        from pqpso.models.physics.column.kernels import Transport
+
+        coefficients = np.array([inputs["velocity"], inputs["dispersion"], inputs["decay"]])
+        velocity, dispersion, decay = coefficients / inputs["retardation"]
+        return Transport(velocity, dispersion, decay, self._flux_inlet)
+
     def _find_knots(self, name: str) -> Array:
         """Places from zero up, between which the input is straight."""
         if name in self.unknown:
@@ -119,18 +157,15 @@ class Column(PhysicalModel):
 
     def _responses(self, name: str, inputs: Mapping[str, Any]) -> Array:
         """Each reading's response (rows) to the input's value at each knot."""
-        from pqpso.models.physics.column.kernels import Transport
-
-        coefficients = np.array([inputs["velocity"], inputs["dispersion"], inputs["decay"]])
-        velocity, dispersion, decay = coefficients / inputs["retardation"]
-        transport = Transport(velocity, dispersion, decay, self._flux_inlet)
+        transport = self._transport(inputs)
         knots, t = self._knots[name], self.setup.data["t"]
         if name == "inlet":
             steps, ramps = self._from_inlet(transport)
             distances = t[:, None] - knots[1:]
         else:
             steps, ramps = self._from_initial(transport)
-            distances = knots[1:] + (velocity * t + np.sqrt(dispersion * t))[:, None]
+            travelled = transport.velocity * t + np.sqrt(transport.dispersion * t)
+            distances = knots[1:] + travelled[:, None]
         widths = np.diff(knots)
         mean_steps = np.where(
             widths < NARROW * distances,

@@ -6,7 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import even_grid, extent, is_given, profile_grid
+from pqpso.models.physics.physical import BRIEFEST_SHARE, even_grid, extent, is_given, profile_grid
 from pqpso.models.physics.slab.inputs import (
     SIDES,
     face_extents,
@@ -38,6 +38,22 @@ def default_grid(over: str, setup: Setup) -> Array | None:
         return profile_grid(least[0], most[-1], sensor_places(setup, most))
     low, high = temperatures_expected(setup)
     return np.linspace(low, high, TEMPERATURE_NODES) if low < high else None
+
+
+def briefest_detail(setup: Setup) -> float:
+    """From the time that heat takes to the nearest sensor from where an unknown of time acts."""
+    acting = {p.name.partition("_")[0] for p in setup.parameters if p.over == "t"}
+    if "side" in acting or any(key in setup.links for key in ("x", "source_position")):
+        return 0.0
+    faces = face_extents(setup)[0]
+    places = {"left": faces[0], "right": faces[-1], "source": extent(setup, "source_position")[0]}
+    sensors = sensor_places(setup, faces)
+    depth = min((abs(sensors - places[name]).min() for name in acting & set(places)), default=0)
+    slowness = min(
+        extent(setup, layer.heat_capacity)[0] / extent(setup, layer.conductivity)[1]
+        for layer in layers_of(setup)
+    )
+    return float(BRIEFEST_SHARE * slowness * depth**2)
 
 
 def is_guess(setup: Setup) -> bool:

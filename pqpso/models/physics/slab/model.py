@@ -1,12 +1,12 @@
 """The `slab` model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.model import InputSpec, Setup
@@ -17,6 +17,7 @@ from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
 from pqpso.models.physics.slab.checks import check
 from pqpso.models.physics.slab.inputs import INPUTS, SENSOR_KEYS, radiates, variable
 from pqpso.models.physics.slab.system import CHANNELS, COEFFICIENTS, System
+from pqpso.models.segments import Segment
 
 MOST_STORED_TEMPERATURES = 100_000_000
 # Beyond these, the dense matrices of the NumPy march cost more than the import of Numba.
@@ -58,6 +59,10 @@ class Slab(PhysicalModel):
         return grids.default_grid(over, setup)
 
     @classmethod
+    def briefest_detail(cls, setup: Setup) -> float:
+        return grids.briefest_detail(setup)
+
+    @classmethod
     def guesses_temperatures(cls, setup: Setup) -> bool:
         return grids.is_guess(setup)
 
@@ -83,6 +88,8 @@ class Slab(PhysicalModel):
         start = self.system.start(inputs, elements)
         states, _ = march.march(body, tables, drive, start, sensors.fields, True)
         march.read(sensors, states)
+        if self.setup.is_long_record:
+            return
         derivatives.tangent(body, tables, drive, sensors, self.system.columns(elements), states)
         if self._reshaping:
             march.gains(body, tables, drive, states)
@@ -92,6 +99,10 @@ class Slab(PhysicalModel):
         if self._in_numpy:
             start = self.system.start(inputs, self.system.place(inputs).elements)
             return self._march_in_numpy(inputs, start[:, None])[:, 0]
+        if self.setup.is_long_record:
+            from pqpso.models.physics.slab.segments import readings
+
+            return readings(self.system, inputs, self._linear_in_u)
         from pqpso.models.physics.slab.march import read
 
         solution = self._march(inputs)
@@ -120,6 +131,11 @@ class Slab(PhysicalModel):
         gradient[columns.shaping] += by_shape @ weights
         return gradient
 
+    def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:
+        from pqpso.models.physics.slab.segments import segments
+
+        return segments(self.system, self.setup.inputs(point), self._linear_in_u, edges)
+
     def spans(self, point: Array) -> dict[str, tuple[float, float]]:
         # Stages may overshoot, and a steady start begins from a guess.
         states = self._march(self.setup.inputs(point)).states[::STAGES][self.system.times >= 0]
@@ -141,7 +157,8 @@ class Slab(PhysicalModel):
         times = steps.step_edges(self.setup, self._steps, self.refinement)
         shares = mesh.element_edges(self.setup, self._elements, times, self.refinement)
         elements = sum(len(layer) - 1 for layer in shares)
-        if STAGES * len(times) * 2 * (elements + 1) > MOST_STORED_TEMPERATURES:
+        stored = STAGES * len(times) * 2 * (elements + 1)
+        if stored > MOST_STORED_TEMPERATURES and not self.setup.is_long_record:
             raise InputError(
                 f"The slab needs {len(times) - 1:,} time steps of {elements:,} elements, "
                 f"and their product may be {MOST_STORED_TEMPERATURES // (2 * STAGES):,} at most. "
@@ -161,7 +178,11 @@ class Slab(PhysicalModel):
     @cached_property
     def _in_numpy(self) -> bool:
         """Whether one slow march that needs no compiler will serve the whole run."""
-        if not self.linear or set(self.setup.links) - set(self.unknown):
+        if (
+            not self.linear
+            or self.setup.is_long_record
+            or set(self.setup.links) - set(self.unknown)
+        ):
             return False
         times, shares = self._edges
         return 2 * sum(map(len, shares)) <= MOST_NUMPY_NODES and len(times) <= MOST_NUMPY_STEPS

@@ -76,12 +76,12 @@ class System:
         settling = np.cumsum(SETTLING_STEPS)[::-1] if starts_steady(setup) else np.empty(0)
         self.times = np.append(-self._crossing_time() * settling, times)
         stages = self.times[:-1, None] + np.diff(self.times)[:, None] * SHARES[1:]
-        self._state_times = np.maximum(np.append(0, stages), 0)
+        self.state_times = np.maximum(np.append(0, stages), 0)
         surfaces = [name for name in COEFFICIENTS if variable(setup, name) == "temperature"]
         materials = [name for e in self.layers for name in (e.heat_capacity, e.conductivity)]
         # A last table of ones serves wherever a node has none.
         self._tabled = materials + surfaces
-        self._feeds = self._find_feeds()
+        self.feeds = self._find_feeds()
         self._known_drive = self._build_known_drive(times)
         self._placed: tuple[list[float], Placed] | None = None
 
@@ -120,10 +120,10 @@ class System:
 
     def drive(self, inputs: Mapping[str, Any]) -> Array:
         """Each channel (columns) at each state."""
-        unknown = [feed for feed in self._feeds if feed[0] not in self.setup.known]
+        unknown = [feed for feed in self.feeds if feed[0] not in self.setup.known]
         drive = self._known_drive.copy() if unknown else self._known_drive
         for name, channel in unknown:
-            drive[:, channel] = as_curve(inputs[name])(self._state_times)
+            drive[:, channel] = as_curve(inputs[name])(self.state_times)
         return drive
 
     def tables(self, inputs: Mapping[str, Any]) -> Tables:
@@ -158,8 +158,8 @@ class System:
             elif name == "initial":
                 weights = interpolation_matrix(grid, elements.x) * (elements.mass > 0)[:, None]
                 columns.initial[:, offset : offset + len(grid)] = weights
-            for channel in (channel for fed_by, channel in self._feeds if fed_by == name):
-                before, _, share = locate(grid, self._state_times)
+            for channel in (channel for fed_by, channel in self.feeds if fed_by == name):
+                before, _, share = locate(grid, self.state_times)
                 columns.drive[:, channel], columns.drive_shares[:, channel] = offset + before, share
             offset += parameter.size
         return columns
@@ -175,8 +175,8 @@ class System:
 
     def _build_known_drive(self, times: Array) -> Array:
         """A known table enters by its best cubic over each step, which keeps its integral."""
-        drive = np.zeros((len(self._state_times), arrays.CHANNEL_COUNT))
-        for name, channel in self._feeds:
+        drive = np.zeros((len(self.state_times), arrays.CHANNEL_COUNT))
+        for name, channel in self.feeds:
             value = self.setup.known.get(name, 0.0)
             drive[:, channel] = as_curve(value)(0)
             if isinstance(value, Curve):

@@ -1,0 +1,1 @@
+"""Long records: functions of time with too many nodes for a dense Jacobian."""
