@@ -6,11 +6,11 @@ the `Work` on some rank. Any row that fails comes back as NaN.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from traceback import format_exception
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -96,11 +96,40 @@ class Work(ABC):
         return {"x": point.tolist()}
 
 
+class Guess(NamedTuple):
+    """Points that a search may ask for later, and about how likely that is."""
+
+    chance: float
+    request: Request
+    points: Array
+
+
+# The answers at these points, or None if any of them has not come yet.
+Lookup = Callable[[Request, Array], Array | None]
+# What a search expects to ask for, from the answers so far. The likelier guesses come first.
+Forecast = Callable[[Lookup], Iterable[Guess]]
+
+
+class Guesser(Protocol):
+    """Runs guesses while it waits for an answer that the search needs."""
+
+    def foresee(self, forecast: Forecast) -> None:
+        """Take the forecast to work from during the next batch."""
+
+
 class Evaluator(Protocol):
-    """Evaluates batches of points, in parallel where it can, and keeps count."""
+    """Evaluates batches of points, in parallel where it can, and keeps count.
+
+    `used` counts what the search has asked for, and so never depends on any guesses.
+    """
 
     used: int
-    limit: int
+
+    @property
+    def limit(self) -> int: ...
+
+    @property
+    def guesser(self) -> Guesser | None: ...
 
     def __call__(self, request: Request, points: Array) -> Array:
         """One row for each point, all NaN where it failed.
@@ -115,6 +144,8 @@ UNLIMITED = 2**62
 
 class DirectEvaluator:
     """Evaluates in this process, with no checkpoints and no record of why a point failed."""
+
+    guesser = None
 
     def __init__(self, work: Work, limit: int = UNLIMITED) -> None:
         self.work = work

@@ -105,6 +105,7 @@ class SearchSection(Section):
     particles: int | None = Field(None, ge=2, le=MOST_PARTICLES, description="In all")
     iterations: int | None = Field(None, ge=1, description="Iterations of the method")
     evaluations: int | None = Field(None, ge=1, description="The most model runs")
+    width: int | None = Field(None, ge=1, le=MOST_PARTICLES, description="Model runs at once")
     time_limit: float | None = Field(None, gt=0, description="Seconds until a checkpoint and exit")
     grace: float = Field(GRACE_SECONDS, ge=0, description="Seconds that a stop waits for the model")
     checkpoint_every: float = Field(30.0, ge=0, description="Seconds between checkpoints")

@@ -67,7 +67,7 @@ class Differences:
     def knows_noise(self, point: Array) -> bool:
         """Whether it was measured on answers like these. Printed digits round with their size."""
         then, now = self.noise_magnitude, self.magnitude(point)
-        return self.noise is not None and then / _SAME_NOISE <= now <= then * _SAME_NOISE
+        return then > 0 and (self.slopes is None or 1 / _SAME_NOISE <= now / then <= _SAME_NOISE)
 
     @np.errstate(over="ignore")
     def lengths(self, box: Box, point: Array) -> Array:
@@ -155,9 +155,12 @@ def update_noise(differences: Differences, box: Box, ask: Ask, point: Array, ans
             change / len(point) / np.maximum(lengths, _TINY),
             None,
         )
-    differences.level = _norm(answer)
+        differences.level = _norm(answer)
+    magnitude = (
+        _norm(answer) + change if differences.slopes is None else differences.magnitude(point)
+    )
     # On a plateau nothing shows, not even noise.
-    differences.noise_magnitude = differences.magnitude(point) if change else 0.0
+    differences.noise_magnitude = magnitude if change else 0.0
     differences.outdated |= not assumed / _SAME_NOISE <= noise <= assumed * _SAME_NOISE
 
 

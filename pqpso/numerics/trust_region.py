@@ -9,7 +9,7 @@ model is that curve, so solving again with them bends the step back into the val
 model run and no new Jacobian. This is geodesic acceleration (Transtrum and Sethna 2012).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -24,6 +24,9 @@ _RANK_TOLERANCE = 1e-14
 _POOR, _GOOD = 0.25, 0.75
 # A failed step's length is divided by this.
 RETREAT = 3.0
+# On NIST's sets, about how often a step is taken as it is, how often it fails however it is bent,
+# and how often the next then fails too.
+SUCCESS, _FAILURE, _FAILURE_AGAIN = 0.7, 0.15, 0.4
 # A bend costs one run. Past the third they seldom gained on NIST's sets or the built-in problems.
 _BENDS = 3
 # A bend may change the step by this share of its length (Transtrum and Sethna's α).
@@ -71,6 +74,13 @@ def try_step(
             break
         trial = second
     return trial, next_radius(length, value - trial.value, promised)
+
+
+def retreats(model: StepModel, step: Array) -> Iterator[tuple[float, Array]]:
+    """The steps that follow if this one fails, and the next too, each with the chance of that."""
+    for failures in (1, 2):
+        step = model.step(norm(step) / RETREAT)
+        yield _FAILURE * _FAILURE_AGAIN ** (failures - 1), step
 
 
 def next_radius(length: float, gain: float, promised: float) -> float:

@@ -50,6 +50,10 @@ class Method(ABC, Generic[S]):
         """Good points that the method holds, with their values, in any order."""
         return np.empty((0, 0)), np.empty(0)
 
+    def useful_width(self, landscape: Landscape) -> int:
+        """About how many model runs it can keep under way at once."""
+        return getattr(self, "particles", None) or landscape.dimension
+
     def leading_descent(self, state: S) -> State | None:
         """The state of the descent that has got lowest, if the method makes descents."""
         return None

@@ -55,6 +55,9 @@ class Minimisation:
         state.stage = state.search.stage
         state.objective, state.budget_share = state.best.value, evaluate.used / evaluate.limit
 
+    def useful_width(self) -> int:
+        return self.method.useful_width(self.landscape)
+
     def progress(self, state: MinimisationState) -> float:
         if state.status != "running":
             return 1.0

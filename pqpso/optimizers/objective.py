@@ -1,13 +1,15 @@
 """The function that a method minimises."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
+from heapq import merge
 from typing import Any
 
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.evaluation import BudgetSpent, Evaluator, Request
+from pqpso.evaluation import BudgetSpent, Evaluator, Forecast, Guess, Lookup, Request
 from pqpso.numerics.box import Answers, Box
 
 
@@ -74,10 +76,11 @@ class Objective:
     evaluate: Evaluator
     best: Best = field(default_factory=Best)
     reserve: int = 0
-    # Whether to get values by way of the residuals, so that all runs are of one kind.
-    by_residuals: bool = False
+    # What the search as a whole will ask for after this step.
+    forecast: Forecast | None = None
     # The model runs under the caller's settings for NumPy's errors, whatever a method sets.
     error_settings: Mapping[str, Any] = field(default_factory=np.geterr)
+    _expected: Callable[[], Iterable[Guess]] | None = field(default=None, init=False)
 
     @property
     def remaining(self) -> int:
@@ -85,8 +88,6 @@ class Objective:
 
     def values(self, points: Array) -> Array:
         """The value at each point: infinity, never NaN, where the model failed."""
-        if self.by_residuals:
-            return self.residuals(points)[1]
         paid = self._affordable(points)
         answers = self._run(self.landscape.value_request, self.landscape.model_points(paid))
         values = self.record(paid, self.landscape.values(paid, answers[:, 0]))
@@ -132,6 +133,16 @@ class Objective:
         answer = self._run(Request.GRADIENT, points)[0]
         return None if np.isnan(answer[0]) else self.landscape.gradient(point, answer)
 
+    def expect(self, guesses: Callable[[], Iterable[Guess]]) -> None:
+        """Say what may be asked for after the next batch. It is worked out only for idle ranks."""
+        self._expected = guesses
+
+    def guess(self, chance: float, request: Request, points: Array) -> Guess:
+        """The guess that stands for this request at these points of the landscape."""
+        if request == Request.JACOBIAN:
+            return Guess(chance, *self._jacobian_rows(points[0]))
+        return Guess(chance, request, self.landscape.model_points(points))
+
     def record(self, points: Array, values: Array, residuals: Array | None = None) -> Array:
         """Note evaluated points, and return their values with NaN turned to infinity."""
         values = np.fmin(values, np.inf)
@@ -142,6 +153,9 @@ class Objective:
         return values
 
     def _run(self, request: Request, rows: Array) -> Array:
+        expected, self._expected = self._expected, None
+        if (expected or self.forecast) and (guesser := self.evaluate.guesser) is not None:
+            guesser.foresee(_joined(expected, self.forecast))
         if np.geterr() == self.error_settings:
             return self.evaluate(request, rows)
         with np.errstate(**self.error_settings):
@@ -157,3 +171,21 @@ class Objective:
         if count == 1:
             return Request.JACOBIAN, rows
         return Request.JACOBIAN_BLOCK, np.column_stack([rows.repeat(count, 0), np.arange(count)])
+
+
+def _joined(expected: Callable[[], Iterable[Guess]] | None, later: Forecast | None) -> Forecast:
+    near = cache(lambda: list(expected() if expected else ()))
+
+    def forecast(known: Lookup) -> Iterator[Guess]:
+        return by_chance(near(), later(known) if later else ())
+
+    return forecast
+
+
+def by_chance(few: Iterable[Guess], ordered: Iterable[Guess]) -> Iterator[Guess]:
+    """All these guesses, the likeliest first. The `ordered` ones are drawn only as needed."""
+    return merge(sorted(few, key=_unlikeliness), ordered, key=_unlikeliness)
+
+
+def _unlikeliness(guess: Guess) -> float:
+    return -guess.chance

@@ -1,8 +1,9 @@
 """The evaluator of a run: it counts, keeps the budget, and remembers what a resume will need."""
 
+import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from pqpso.evaluation import UNLIMITED, BudgetSpent, Request
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.executor import Deliver, Failure, Outcome
 
-# A first batch of one or two points may fail by bad luck alone.
-_LEAST_FIRST_BATCH = 4
+if TYPE_CHECKING:
+    from pqpso.parallel.speculation import Speculator
+
+# A model that has never worked is given up after this many tries, which find a fiftieth of the box
+# 99 times in 100. A slow one gets the smaller number, which does as well for a fourteenth.
+_MOST_TRIES, _TRIES_IF_SLOW, _SLOW_SECONDS = 256, 64, 2.0
 
 
 class Mapper(Protocol):
@@ -77,23 +82,42 @@ class RunEvaluator:
         limit: int = UNLIMITED,
         journal: Journal | None = None,
         on_failure: Callable[[Failure], None] = lambda _failure: None,
+        speculator: "Speculator | None" = None,
     ) -> None:
         self.used = 0
         self.failed = 0
-        self.limit = limit
+        self.budget = limit
+        self.speculator = speculator
         self.journal = journal
         self.first_failure: Failure | None = None
         # An island that has had no luck yet must not end the others' search.
         self.insists_on_success = True
-        self._pool = pool
+        self._pool = speculator or pool
+        self._began = time.monotonic()
         self._on_failure = on_failure
         self._widths: dict[Request, int] = {}
         self._cut_short: Interrupted | None = None
+
+    @property
+    def limit(self) -> int:
+        """The budget, less what guesses have taken of it."""
+        return self.budget - (self.speculator.surplus if self.speculator else 0)
+
+    @property
+    def width(self) -> int:
+        """The most runs that may be under way at once."""
+        return (self.speculator and self.speculator.width) or UNLIMITED
+
+    @property
+    def guesser(self) -> "Speculator | None":
+        return self.speculator if self.speculator and self.speculator.is_guessing else None
 
     def __call__(self, request: Request, points: Array) -> Array:
         self.raise_if_cut_short()
         if self.used + len(points) > self.limit:
             raise BudgetSpent
+        if self.speculator is not None:
+            self.speculator.asked = self.used
         parts, missing = self._look_up(request, points)
         needed = points if missing is None else points[missing]
 
@@ -115,8 +139,8 @@ class RunEvaluator:
         answers = self._assemble(request, len(points), parts)
         self.used += len(points)
         self.failed += int(np.count_nonzero(np.isnan(answers[:, 0])))
-        if self.failed >= _LEAST_FIRST_BATCH and self.insists_on_success:
-            self.require_success()
+        if self.insists_on_success:
+            self.give_up_if_hopeless(self.used)
         return answers
 
     def raise_if_cut_short(self) -> None:
@@ -134,6 +158,11 @@ class RunEvaluator:
     def report(self, failure: Failure) -> None:
         self.first_failure = self.first_failure or failure
         self._on_failure(failure)
+
+    def give_up_if_hopeless(self, finished: int) -> None:
+        slow = time.monotonic() - self._began > _SLOW_SECONDS
+        if finished >= (_TRIES_IF_SLOW if slow else _MOST_TRIES):
+            self.require_success(finished)
 
     def require_success(self, finished: int | None = None) -> None:
         """End the run if every evaluation so far has failed."""

@@ -60,8 +60,14 @@ class Costs:
             latest = outcome.seconds / len(outcome.answers)
             self._seconds[request] = max(latest, 0.7 * self._seconds.get(request, 0.0), 1e-8)
 
+    def is_known(self, request: Request) -> bool:
+        return request in self._seconds
+
+    def seconds(self, request: Request) -> float:
+        return self._seconds.get(request, math.inf)
+
     def points_in(self, request: Request, seconds: float) -> int:
-        return max(int(seconds / self._seconds.get(request, math.inf)), 1)
+        return max(int(seconds / self.seconds(request)), 1)
 
 
 class Executor:

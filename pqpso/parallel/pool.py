@@ -21,6 +21,8 @@ from pqpso.parallel.timing import Timing, WorkClock
 
 T = TypeVar("T")
 
+# With more workers than this, rank 0 does more good by answering them at once.
+MOST_WORKERS_HELPED = 7
 # A chunk lasts at least this long for each worker, so that serving them all takes rank 0 a small
 # share of the time. But a stop must wait for the chunks, so there is a limit to that.
 _CHUNK_SECONDS_A_WORKER = 1.8e-3
@@ -115,13 +117,15 @@ class Pool:
         interrupts.check()
         self.stop.check()
 
-    def wait(self) -> None:
-        """Return once a worker has been heard from, or none has anything left to do."""
+    def wait(self, seconds: float = math.inf) -> None:
+        """Return once a worker has been heard from, none has anything to do, or time is up."""
         dispatcher = self.dispatcher
         if dispatcher.collect() or not dispatcher.held:
             return
         backoff = Backoff(dispatcher.channel.may_spin)
         while not dispatcher.collect() and any(dispatcher.held.values()):
+            if backoff.waited > seconds:
+                return
             self.check()
             backoff.nap()
 

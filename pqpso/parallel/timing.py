@@ -43,7 +43,8 @@ class Timing:
     """The search since the run last started, without the time that ranks took to load the model.
 
     `busy_seconds` is each rank's time in the model. `serial_seconds` is rank 0's time in the
-    optimiser, which a single rank would have to spend too.
+    optimiser, which a single rank would have to spend too. `unused_seconds` is the part of
+    the busy time that went on guesses which were never needed, and which it would not.
     """
 
     seconds: float
@@ -53,6 +54,7 @@ class Timing:
     cores: int
     hosts: int = 1
     lost_ranks: int = 0
+    unused_seconds: float = 0.0
 
     @property
     def ranks(self) -> int:
@@ -63,7 +65,8 @@ class Timing:
         """An estimate: what the same work would take on one rank, over what it took."""
         if self.ranks == 1 or self.seconds <= 0:
             return 1.0
-        return float(self.busy_seconds.sum() + self.serial_seconds) / self.seconds
+        needed = float(self.busy_seconds.sum()) - self.unused_seconds
+        return (needed + self.serial_seconds) / self.seconds
 
     @property
     def efficiency(self) -> float:

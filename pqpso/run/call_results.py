@@ -53,6 +53,7 @@ def result_of(
         message="The target was reached." if reached else message,
         status=record.status,
         failed_evaluations=record.failed_evaluations,
+        unused_evaluations=record.unused_evaluations,
         warnings=record.warnings,
     )
     if isinstance(state, InversionState):

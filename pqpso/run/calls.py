@@ -46,6 +46,7 @@ def minimize(
     target: float | None = None,
     x0: ArrayLike | None = None,
     batch: bool = False,
+    width: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -71,6 +72,9 @@ def minimize(
         max_evaluations: Never exceeded. By default the method decides when to stop.
         target: Stop once a value is this low.
         x0: A first guess.
+        width: The most evaluations under way at once, by default the number of ranks. Those beyond
+            what the search needs now are guesses at what it will need next. With `batch=True` it
+            is the most points in one call. The answer does not depend on it.
         checkpoint: An HDF5 file. The search is saved there, and resumes from it if it exists.
         callback: Called on rank 0 after each step with `x`, `fun`, `nit` and `nfev` so far.
             Return True or raise `StopIteration` to stop.
@@ -79,8 +83,8 @@ def minimize(
         comm: An mpi4py communicator to use in place of all the ranks.
 
     Returns:
-        `x`, `fun`, `nfev`, `nit`, `success`, `message`, `status`, `failed_evaluations` and
-        `warnings`.
+        `x`, `fun`, `nfev`, `nit`, `success`, `message`, `status`, `failed_evaluations`,
+        `unused_evaluations` and `warnings`.
     """
     return _search_function(fun, False, locals())
 
@@ -99,6 +103,7 @@ def least_squares(
     target: float | None = None,
     x0: ArrayLike | None = None,
     batch: bool = False,
+    width: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -187,7 +192,8 @@ def _search_function(
         if isinstance(box, InputError):
             raise box
         search = {
-            key: given[key] for key in ("method", "strategy", "seed", "particles", "iterations")
+            key: given[key]
+            for key in ("method", "strategy", "seed", "particles", "iterations", "width")
         }
         others = {key: given[key] for key in ("target", "checkpoint", "callback")}
         search["evaluations"] = given["max_evaluations"]

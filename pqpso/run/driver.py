@@ -6,6 +6,7 @@ import pickle
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,8 @@ class Driver:
         show: Callable[[Progress], None] | None = None,
     ) -> None:
         self._plan, self._pool, self._evaluator = plan, pool, evaluator
-        self._record, self._file = record, file
+        assert evaluator.speculator is not None
+        self._speculator, self._record, self._file = evaluator.speculator, record, file
         self._estimate, self._after_step, self._show = estimate, after_step, show
         self._epoch = time.perf_counter() - record.wall_seconds
         self._fraction = 0.0
@@ -71,6 +73,8 @@ class Driver:
             stored = checkpoint.state
             self.state = self._restart(rng, stored) if isinstance(stored, Restart) else stored
             self._evaluator.used, self._evaluator.failed = checkpoint.used, checkpoint.failed
+            self._speculator.guessed = checkpoint.guessed
+            self._speculator.cache.restore(checkpoint.guesses, checkpoint.unused)
         self._history = HistoryKeeper(self._record.history, self._evaluator.used)
         self._take_snapshot()
         self._pool.restart_timing()
@@ -106,14 +110,25 @@ class Driver:
             failed=snapshot.failed,
             journal=journal.entries() if journal else [],
             final=self.state if ended else None,
+            guesses=[] if self._record.status == "converged" else self._speculator.cache.entries(),
+            guessed=self._speculator.guessed,
+            unused=self._speculator.cache.unused,
         )
 
     def update_record(self) -> None:
         record, evaluator = self._record, self._evaluator
-        record.evaluations, record.failed_evaluations = evaluator.used, evaluator.failed
+        cache = self._speculator.cache
+        record.evaluations, record.failed_evaluations = (
+            evaluator.used + cache.unused,
+            evaluator.failed,
+        )
+        record.guessed_evaluations, record.unused_evaluations = (
+            self._speculator.guessed,
+            cache.unused,
+        )
         record.wall_seconds = time.perf_counter() - self._epoch
         record.history = self._history.history()
-        record.timing = self._pool.timing()
+        record.timing = replace(self._pool.timing(), unused_seconds=cache.unused_seconds)
         record.estimate = self._estimate(self.state)
 
     def _restart(self, rng: np.random.Generator, restart: Restart) -> Any:

@@ -21,7 +21,7 @@ from pqpso.storage import format_1_keys, tags
 from pqpso.storage.record import RunRecord
 
 BUDGET_KEYS = ("evaluations", "iterations", "target")
-_MAY_CHANGE = (*BUDGET_KEYS, "time_limit", "grace", "checkpoint_every")
+_MAY_CHANGE = (*BUDGET_KEYS, "width", "time_limit", "grace", "checkpoint_every")
 _MOST_NAMED = 4
 
 

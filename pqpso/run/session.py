@@ -21,6 +21,7 @@ from pqpso.optimizers.plan import Plan
 from pqpso.parallel.evaluator import Journal, RunEvaluator
 from pqpso.parallel.executor import Failure
 from pqpso.parallel.pool import Pool
+from pqpso.parallel.speculation import Speculator
 from pqpso.run.deaths import guard_against_another_death
 from pqpso.run.driver import Driver, Progress
 from pqpso.run.identity import require_same_run, same_budget
@@ -60,9 +61,9 @@ class Session:
             self._save(checkpoint)
             return checkpoint.final
         journal = Journal(checkpoint.journal if checkpoint else ()) if self.place else None
-        evaluator = RunEvaluator(
-            self.pool, self.search.evaluations or UNLIMITED, journal, self._keep
-        )
+        budget = self.search.evaluations
+        speculator = Speculator(self.pool, self.search.width, budget)
+        evaluator = RunEvaluator(self.pool, budget or UNLIMITED, journal, self._keep, speculator)
         strategy = Strategy(self.search, self.pool, evaluator)
         plan = self.make_plan(strategy.settings())
         driver = Driver(
@@ -127,7 +128,9 @@ class Session:
     def _trouble(self, evaluator: RunEvaluator) -> list[str]:
         warnings = []
         if evaluator.failed:
-            message = f"{evaluator.failed:,} of {evaluator.used:,} model evaluations failed."
+            message = (
+                f"{evaluator.failed:,} of {self.record.evaluations:,} model evaluations failed."
+            )
             if evaluator.first_failure is not None:
                 message += f" The first: {evaluator.first_failure.message.partition(chr(10))[0]}"
             if self.place is not None:

@@ -77,6 +77,10 @@ class RunRecord:
     stopped_by: str | None = None
     evaluations: int = 0
     failed_evaluations: int = 0
+    # Of the evaluations, those begun as guesses, and those that the search never asked for.
+    guessed_evaluations: int = 0
+    unused_evaluations: int = 0
+    useful_ranks: int | None = None
     wall_seconds: float = 0.0
     warnings: list[str] = field(default_factory=list)
     estimate: Estimate | None = None
@@ -100,7 +104,7 @@ class Checkpoint:
     """A state between two steps, its counts, and the evaluations that have finished since.
 
     `final` is the state of a run that has ended. The earlier one is kept beside it, to go on from
-    if the budget is raised.
+    if the budget is raised. `guesses` are answers that the search has not asked for yet.
     """
 
     state: PlanState
@@ -108,3 +112,6 @@ class Checkpoint:
     failed: int
     journal: list[Entry]
     final: PlanState | None = None
+    guesses: list[Entry] = field(default_factory=list)
+    guessed: int = 0
+    unused: int = 0

@@ -61,6 +61,7 @@ def summary(record: RunRecord) -> dict[str, Any]:
         "misfit": estimate and estimate.misfit,
         "noise": estimate and estimate.noise,
         "evaluations": record.evaluations,
+        "unused_evaluations": record.unused_evaluations,
         "failed_evaluations": record.failed_evaluations,
         "wall_seconds": record.wall_seconds,
         "warnings": record.all_warnings,
@@ -107,6 +108,8 @@ def _parallel_summary(record: RunRecord) -> dict[str, Any]:
         "speedup": timing.speedup,
         "efficiency": timing.efficiency,
         "cores": timing.cores,
+        "useful_ranks": record.useful_ranks,
+        "guessed_evaluations": record.guessed_evaluations,
         "seconds": timing.seconds,
         "busy_seconds": timing.busy_seconds,
     }

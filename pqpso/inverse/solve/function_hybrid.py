@@ -34,9 +34,7 @@ class ModalSwarm(FreshSwarm):
         return super().begin(self.modes, rng, minima, turn)
 
     def step(self, state: State, objective: Objective) -> None:
-        super().step(
-            state, replace(objective, landscape=self.modes, best=Best(), by_residuals=False)
-        )
+        super().step(state, replace(objective, landscape=self.modes, best=Best()))
 
     def candidates(self, state: State) -> tuple[Array, Array]:
         coefficients, values = super().candidates(state)

@@ -22,10 +22,10 @@ from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed, new_fit
 from pqpso.inverse.solve.linearisation import Linearisation
 from pqpso.inverse.solve.penalised_model import PenalisedModel
-from pqpso.inverse.solve.subspace import SAME_JACOBIAN, choose_directions
+from pqpso.inverse.solve.subspace import SAME_JACOBIAN, choose_directions, guesses_at
 from pqpso.inverse.uncertainty.laplace import AS_GOOD
 from pqpso.numerics.differences import sharpen
-from pqpso.numerics.trust_region import norm, try_step
+from pqpso.numerics.trust_region import SUCCESS, Trial, norm, try_step
 from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 
@@ -76,6 +76,10 @@ class RefinementState(LocalState):
     choices: int = 0
     score: float = np.inf
 
+    @property
+    def is_rough(self) -> bool:
+        return bool(self.fit.differences.noise)
+
     def enter(self, phase: str) -> None:
         self.phase, self.steps_in_phase = phase, 0
 
@@ -105,6 +109,8 @@ class Refinement(LocalSearch[RefinementState]):
 
     def step(self, state: RefinementState, objective: Objective) -> None:
         fit = state.fit
+        if fit.residuals is None:
+            objective.expect(partial(guesses_at, self.context, fit, objective, fit.point, 1.0))
         try:
             self._iterate(state, _Iteration(self, state, objective))
         except ModelFailed:
@@ -118,6 +124,11 @@ class Refinement(LocalSearch[RefinementState]):
 
     def progress(self, state: RefinementState) -> float:
         return state.iteration / (state.iteration + _TYPICAL_STEPS / 2)
+
+    def useful_width(self, landscape: Landscape) -> int:
+        if self.context.model.has_jacobian:
+            return 1 + landscape.jacobian_blocks
+        return max(landscape.dimension // 4, 2)
 
     def margin(self, state: RefinementState) -> float:
         """What the noise could make up, for a fit with this many degrees of freedom."""
@@ -265,7 +276,7 @@ class _Iteration:
                 step = model.step(state.radius)
             if model.gain(step) <= min(share, 1e-6) * model.value / 100:
                 break
-            attempt = partial(model.attempt, self._objective)
+            attempt = partial(self._attempt, model)
             trial, radius = try_step(model, step, model.value, attempt)
             poor = radius < 0.9 * norm(step)
             state.poor_steps = state.poor_steps + 1 if poor else 0
@@ -280,6 +291,11 @@ class _Iteration:
             state.radius = radius
         state.radius = np.inf
         return False
+
+    def _attempt(self, model: PenalisedModel, step: Array) -> Trial:
+        objective, point = self._objective, model.point_after(step)
+        objective.expect(partial(guesses_at, self._context, self._fit, objective, point, SUCCESS))
+        return model.attempt(objective, step)
 
 
 def _tune(fit: Fit, state: RefinementState, evidence: Evidence) -> None:

@@ -4,15 +4,17 @@ A function may have hundreds of nodes, of which the readings fix a dozen smooth 
 steps need derivatives along those alone. The rest are measured once, when the steps are over.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.evaluation import Guess, Request
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, Jacobian
-from pqpso.numerics.differences import derivatives
+from pqpso.numerics.differences import derivatives, probes
 from pqpso.optimizers.objective import Objective
 
 # A function gets this many directions for each degree of freedom that it takes, and no fewer than
@@ -55,6 +57,23 @@ def measure(context: Context, fit: Fit, objective: Objective) -> Array:
     kept.drift += drift
     kept.matrix, kept.point = before + update, fit.point
     return kept.matrix
+
+
+def guesses_at(
+    context: Context, fit: Fit, objective: Objective, point: Array, chance: float
+) -> Iterator[Guess]:
+    """What `measure` will ask for, should the fit move to this point."""
+    if context.linear:
+        return
+    if context.model.has_jacobian:
+        yield objective.guess(chance, Request.JACOBIAN, point[None])
+        return
+    directions = inside(context, point, fit.jacobian.directions if fit.jacobian else None)
+    # The noise is measured first, and most models have none.
+    smooth = [replace(fit.differences, noise=0.0)] if fit.differences.noise is None else []
+    for differences in (fit.differences, *smooth):
+        points = probes(differences, context.plain, point, directions)
+        yield objective.guess(chance, Request.RESIDUALS, points)
 
 
 def choose_directions(context: Context, fit: Fit) -> None:

@@ -5,7 +5,9 @@ mostly agree there is no more to it. Once they disagree, the other explorers tak
 its share of the evaluations. Every round has a random stream of its own.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from pqpso.optimizers.evolutionary.cmaes import LARGEST_DIMENSION, CmaEs
 from pqpso.optimizers.hybrid.basin_hopping import BasinHopping
 from pqpso.optimizers.hybrid.coordinate_search import CoordinateSearch
 from pqpso.optimizers.hybrid.explorers import Explorer, FreshSwarm, Scouts, distinct_starts
+from pqpso.optimizers.hybrid.lookahead import Lookahead
 from pqpso.optimizers.hybrid.multistart import Multistart
 from pqpso.optimizers.hybrid.stopping import StoppingRule
 from pqpso.optimizers.local.bfgs import Bfgs
@@ -71,6 +74,9 @@ class Hybrid(Method[HybridState]):
     iterations: int | None
     evidence_wanted: float
     stopping: StoppingRule = field(default_factory=StoppingRule)
+    # A swarm under `async` or on islands runs on the ranks by itself.
+    rehearses_rounds: bool = True
+    lookahead: Lookahead = field(default_factory=Lookahead, compare=False)
     descents: int | None = integer(None, 1, 1000)
     persistence: float = number(1.0, 0.01, 1e6)
     tolerance: float | None = number(None, 0, 10)
@@ -89,9 +95,18 @@ class Hybrid(Method[HybridState]):
             if landscape.has_residuals
             else Bfgs(iterations=longest),
             iterations=settings.iterations,
+            rehearses_rounds=settings.strategy == "sync",
             evidence_wanted=_BUDGET_PERSISTENCE if budgeted else 1,
             **options,
         )
+
+    @property
+    def starts_a_round(self) -> int:
+        return self.descents or DESCENTS
+
+    def useful_width(self, landscape: Landscape) -> int:
+        """The descents that confirm a minimum, and as many again that may be needed."""
+        return max(2 * self.stopping.visits * self.descent.useful_width(landscape), PARTICLES)
 
     def start(self, landscape: Landscape, rng: Generator) -> HybridState:
         given = np.empty((0, 0)) if landscape.start is None else landscape.start[None]
@@ -105,6 +120,9 @@ class Hybrid(Method[HybridState]):
 
     def step(self, state: HybridState, objective: Objective) -> None:
         used, records = objective.evaluate.used, state.multistart.records
+        if objective.evaluate.guesser is not None:
+            forecast = partial(self.lookahead.forecast, self, state, objective.landscape)
+            objective = replace(objective, forecast=forecast)
         try:
             if state.multistart.queue:
                 descent = state.multistart.queue[0]
@@ -134,6 +152,18 @@ class Hybrid(Method[HybridState]):
     def leading_descent(self, state: HybridState) -> LocalState | None:
         return state.multistart.leader(self.descent) or state.multistart.best_descent
 
+    def explored_part(self, landscape: Landscape) -> Landscape:
+        """The box that the explorers search."""
+        if landscape.start is None:
+            return landscape
+        lower, upper = landscape.plausible_range(landscape.start)
+        # A range on one side of zero is searched by decades, however many it spans.
+        lower, upper = np.where(
+            landscape.holds_zero, [lower, upper], [landscape.lower, landscape.upper]
+        )
+        same = np.array_equal([lower, upper], [landscape.lower, landscape.upper])
+        return landscape if same else replace(landscape, lower=lower, upper=upper)
+
     def begin_round(
         self, state: HybridState, landscape: Landscape, explorer: int, turn: int
     ) -> State:
@@ -144,13 +174,28 @@ class Hybrid(Method[HybridState]):
         self, explorer: int, turn: int, ended: State, landscape: Landscape
     ) -> list[Array]:
         """The points to descend from, once an explorer's round has ended."""
-        count = self.explorers[explorer].most_starts or self.descents or DESCENTS
+        count = self.explorers[explorer].most_starts or self.starts_a_round
         if explorer == _SWARM and turn == 0 and landscape.has_residuals:
             # Enough that one round can confirm an easy minimum.
             count = max(count, self.stopping.visits - (landscape.start is not None))
         return distinct_starts(*self.explorers[explorer].candidates(ended), count)
 
-    def next_explorer(self, state: HybridState, landscape: Landscape) -> int:
+    def later_rounds(self, state: HybridState, landscape: Landscape) -> Iterator[tuple[int, int]]:
+        """The explorer and turn of each round to come, if each costs what its earlier ones did."""
+        accounts = [replace(account) for account in state.accounts]
+        usual = max(sum(a.spent for a in accounts) / max(sum(a.turns for a in accounts), 1), 1.0)
+        while True:
+            explorer = self._next_explorer(state, accounts, landscape)
+            account = accounts[explorer]
+            yield explorer, account.turns
+            account.spent += (
+                account.spent / account.turns if account.spent and account.turns else usual
+            )
+            account.turns += 1
+
+    def _next_explorer(
+        self, state: HybridState, accounts: list[Account], landscape: Landscape
+    ) -> int:
         multistart, minima = state.multistart, state.multistart.minima
         # A quarter of the starts, not counting the one that found it, have reached the best.
         agreed = 4 * (minima.visits_to_least - 1) >= multistart.independent_starts - 1
@@ -160,23 +205,20 @@ class Hybrid(Method[HybridState]):
             return _SWARM
         claims = [
             (account.spent + explorer.price(landscape)) / explorer.share(landscape)
-            for account, explorer in zip(state.accounts, self.explorers, strict=True)
+            for account, explorer in zip(accounts, self.explorers, strict=True)
         ]
         return int(np.argmin(claims))
 
     def _explore(self, state: HybridState, objective: Objective) -> None:
-        landscape = explored_part(objective.landscape)
+        landscape = self.explored_part(objective.landscape)
         if state.exploring is None:
-            state.explorer = self.next_explorer(state, landscape)
+            state.explorer = self._next_explorer(state, state.accounts, landscape)
             account = state.accounts[state.explorer]
             state.exploring = self.begin_round(state, landscape, state.explorer, account.turns)
             account.turns += 1
         explorer, before = self.explorers[state.explorer], state.exploring.iteration
         state.stage = explorer.name
-        by_residuals = landscape.has_residuals
-        explorer.step(
-            state.exploring, replace(objective, landscape=landscape, by_residuals=by_residuals)
-        )
+        explorer.step(state.exploring, replace(objective, landscape=landscape))
         state.iteration += state.exploring.iteration - before
         if state.exploring.status != "running":
             turn = state.accounts[state.explorer].turns - 1
@@ -214,16 +256,3 @@ class Hybrid(Method[HybridState]):
         if best is None:
             return "budget"
         return "converged" if state.multistart.minima.visits_to_least > 1 else best.status
-
-
-def explored_part(landscape: Landscape) -> Landscape:
-    """The box that the explorers search."""
-    if landscape.start is None:
-        return landscape
-    lower, upper = landscape.plausible_range(landscape.start)
-    # A range on one side of zero is searched by decades, however many it spans.
-    lower, upper = np.where(
-        landscape.holds_zero, [lower, upper], [landscape.lower, landscape.upper]
-    )
-    same = np.array_equal([lower, upper], [landscape.lower, landscape.upper])
-    return landscape if same else replace(landscape, lower=lower, upper=upper)

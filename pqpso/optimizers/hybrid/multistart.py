@@ -32,13 +32,15 @@ class Start:
 class Multistart:
     """The descents in line and those paused, with counts of what the others came to.
 
-    `records` counts the better minima, and `fruitless_starts` the descents since the last of them.
+    `descents` counts those that have ended, `records` the better minima that they found, and
+    `fruitless_starts` the descents since the last of these.
     """
 
     minima: Minima = field(default_factory=Minima)
     queue: list[Start] = field(default_factory=list)
     paused: list[Start] = field(default_factory=list)
     independent_starts: int = 0
+    descents: int = 0
     records: int = 0
     fruitless_starts: int = 0
 
@@ -56,6 +58,11 @@ class Multistart:
         ahead = [each for each in self.unfinished() if each.value + method.margin(each) < least]
         return min(ahead, key=lambda each: each.value, default=None)
 
+    def record_for(self, descent: LocalState | None) -> float:
+        """The least value that any other descent has reached."""
+        others = (each.value for each in self.unfinished() if each is not descent)
+        return min([self.minima.least, *others])
+
     def launch(self, points: list[Array], independent: bool) -> None:
         self.queue += [Start(point=point, independent=independent) for point in points]
         self.queue, self.paused = self.queue + self.paused, []
@@ -66,8 +73,7 @@ class Multistart:
         if start.descent is None:
             start.descent = method.start_at(start.point, self.best_descent)
         descent, landscape = start.descent, objective.landscape
-        others = [each.value for each in self.unfinished() if each is not descent]
-        descent.record = min([self.minima.least, *others])
+        descent.record = self.record_for(descent)
         method.step(descent, objective)
         known = self.joined(method, descent, landscape)
         if known is None and descent.status == "running":
@@ -75,7 +81,7 @@ class Multistart:
                 self.paused.append(self.queue.pop(0))
             return
         del self.queue[0]
-        self.fruitless_starts += 1
+        self.descents, self.fruitless_starts = self.descents + 1, self.fruitless_starts + 1
         if known is not None:
             known.visits += start.independent
         elif descent.value < np.inf:

@@ -4,12 +4,14 @@ The Hessian is kept as 2AᵀA, which stays positive definite. With 2Aᵀb equal 
 quadratic model is ‖As + b‖² plus a constant, so the steps are those of Levenberg–Marquardt.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.evaluation import Guess, Request
 from pqpso.numerics.box import Answers
+from pqpso.numerics.differences import probes
 from pqpso.numerics.trust_region import LinearModel, Trial, next_radius, norm
 from pqpso.optimizers.derivatives import gradient
 from pqpso.optimizers.local.descent import Descent, DescentState, Region
@@ -17,6 +19,8 @@ from pqpso.optimizers.objective import Landscape, Objective
 
 # Gains below this share of the value end the descent: some fifty roundings.
 _TOLERANCE = 1e-14
+# About how often the step, the longer one and the shorter one are the best, on the bbob functions.
+_CHANCES = 0.55, 0.25, 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,13 +66,15 @@ class Bfgs(Descent):
         return max(model.greatest_gain(), state.last_gain)
 
     def try_steps(
-        self, state: DescentState, objective: Objective, region: Region, step: Array
+        self, state: DescentState, objective: Objective, region: Region, step: Array, last: bool
     ) -> tuple[Trial, float]:
         """BFGS is slow to unlearn a wrong curvature, so a longer and a shorter step go along."""
         model = region.model
         shorter = [model.step(state.radius / 4)] if norm(step) > state.radius / 3 else []
         steps = np.array([step, np.clip(2.5 * step, model.lower, model.upper), *shorter])
         points = region.points(steps)
+        chances = zip(points, _CHANCES, strict=False)
+        objective.expect(lambda: (self.after_trial(state, objective, *each) for each in chances))
         rows, values = objective.value_rows(points)
         best = int(values.argmin())
         gain = state.value - float(values[best])
@@ -76,6 +82,15 @@ class Bfgs(Descent):
         radius = next_radius(norm(taken), gain, model.gain(step if best == 1 else taken))
         trial = Trial(taken, points[best], rows[best], float(values[best]))
         return trial, 2 * radius if gain > 0 else radius
+
+    def after_trial(
+        self, state: DescentState, objective: Objective, point: Array, chance: float
+    ) -> Guess:
+        if objective.landscape.has_gradient:
+            return objective.guess(chance, Request.GRADIENT, point[None])
+        central = state.differences.central or not state.matrix.size
+        points = probes(replace(state.differences, central=central), objective.landscape, point)
+        return objective.guess(chance, objective.landscape.value_request, points)
 
 
 def _first_factor(state: DescentState, landscape: Landscape, slopes: Array) -> Array:

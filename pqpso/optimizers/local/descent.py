@@ -14,6 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array, nothing
+from pqpso.evaluation import Guess
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences, sharpen, update_noise
 from pqpso.numerics.trust_region import LinearModel, Trial
@@ -25,7 +26,8 @@ from pqpso.optimizers.swarm.particles import scatter
 # The constants were set on NIST's regressions and the bbob functions. Halving or doubling any of
 # them moves the count of model runs by little.
 FIRST_RADIUS = 0.6
-_RANDOM_STARTS = 8
+# Further batches are tried only while the model has failed everywhere.
+_RANDOM_STARTS, _BATCHES_OF_STARTS = 8, 32
 # A descent is given up if this many iterations close less than this share of its gap to the record.
 _PACE_ITERATIONS, _LEAST_PACE = 8, 0.1
 # Gains below this share of that gap are not worth having.
@@ -62,6 +64,10 @@ class DescentState(LocalState):
     # What the secant updates keep from one point to the next.
     gradient: Array = field(default_factory=nothing)
     curvature: Array = field(default_factory=nothing)
+
+    @property
+    def is_rough(self) -> bool:
+        return bool(self.differences.noise)
 
 
 @dataclass(frozen=True)
@@ -111,9 +117,12 @@ class Descent(LocalSearch[DescentState]):
 
     @abstractmethod
     def try_steps(
-        self, state: DescentState, objective: Objective, region: Region, step: Array
+        self, state: DescentState, objective: Objective, region: Region, step: Array, last: bool
     ) -> tuple[Trial, float]:
-        """The best trial of this step and its variants, and the radius for the next."""
+        """The best trial of this step and its variants, and the radius for the next.
+
+        `last` says that the descent means to end after it.
+        """
 
     def outlook(self, state: DescentState, model: LinearModel) -> float:
         """How much there may still be to gain."""
@@ -127,11 +136,22 @@ class Descent(LocalSearch[DescentState]):
         """Whether a descent that can get no further is clearly short of a minimum."""
         return False
 
+    @abstractmethod
+    def after_trial(
+        self, state: DescentState, objective: Objective, point: Array, chance: float
+    ) -> Guess:
+        """The derivatives that the next iteration will ask for, if it begins at this point."""
+
+    def useful_width(self, landscape: Landscape) -> int:
+        """A step and a shorter one, each with its derivatives."""
+        exact = landscape.has_jacobian if landscape.has_residuals else landscape.has_gradient
+        return 2 * (1 + (landscape.jacobian_blocks if exact else landscape.dimension))
+
     def start(self, landscape: Landscape, rng: Generator) -> DescentState:
         """From the user's start, or else from the best of a few random points."""
         if landscape.start is not None:
             return self.start_at(landscape.clip(landscape.start))
-        starts = scatter(landscape, _RANDOM_STARTS, rng)
+        starts = scatter(landscape, _RANDOM_STARTS * _BATCHES_OF_STARTS, rng)
         return DescentState(starts=starts, point=starts[0])
 
     def start_at(self, point: Array, earlier: DescentState | None = None) -> DescentState:
@@ -202,12 +222,16 @@ class Descent(LocalSearch[DescentState]):
         return foretold / 2 <= state.value - minimum.value <= 2 * foretold
 
     def _arrive(self, state: DescentState, objective: Objective) -> bool:
-        for points in (state.starts, _beside(state.starts[0], objective.landscape)):
+        batches = np.split(state.starts, range(_RANDOM_STARTS, len(state.starts), _RANDOM_STARTS))
+        for points in (*batches, _beside(state.starts[0], objective.landscape)):
+            if len(points) == 1:
+                objective.expect(lambda: [self.after_trial(state, objective, state.point, 1.0)])
             rows, values = self.ask(objective, points)
             best = values.argmin()
             if values[best] < np.inf:
                 _move(state, Trial(nothing(), points[best], rows[best], float(values[best])))
                 state.first_value, state.differences.start = state.value, state.point
+                state.starts = state.point[None]
                 return True
         state.status = "budget"
         return False
@@ -227,14 +251,14 @@ class Descent(LocalSearch[DescentState]):
         if not np.isfinite(step).all() or not (abs(step) * region.scales > shortest).any():
             self._settle(state, objective, region, suspicious=False)
             return
-        before = state.value
-        trial, state.radius = self.try_steps(state, objective, region, step)
+        before, last = state.value, outlook <= worthwhile
+        trial, state.radius = self.try_steps(state, objective, region, step, last)
         gain = before - trial.value
         state.failures = 0 if gain > 0 else state.failures + 1
         if gain > 0:
             _move(state, trial)
             state.last_gain = gain
-        if outlook <= worthwhile or (gain <= worthwhile and promised <= 10 * worthwhile):
+        if last or (gain <= worthwhile and promised <= 10 * worthwhile):
             self._settle(state, objective, region, model.greatest_gain() > 1e3 * worthwhile)
         elif state.failures == _SUSPECT_FAILURES and state.differences.noise is None:
             self._check_noise(state, objective)

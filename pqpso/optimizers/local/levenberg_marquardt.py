@@ -6,14 +6,17 @@ while state.status == "running":
     method.step(state, objective)     # then state.point and state.value
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.evaluation import Guess, Request
 from pqpso.numerics.box import Answers
-from pqpso.numerics.differences import EPSILON, row_norms
-from pqpso.numerics.trust_region import LinearModel, Trial, try_step
+from pqpso.numerics.differences import EPSILON, noise_probes, probes, row_norms
+from pqpso.numerics.trust_region import SUCCESS, LinearModel, Trial, retreats, try_step
 from pqpso.optimizers.derivatives import jacobian
 from pqpso.optimizers.local.descent import Descent, DescentState, Region
 from pqpso.optimizers.local.large_residuals import add_curvature
@@ -66,14 +69,37 @@ class LevenbergMarquardt(Descent):
         return max(10 * self.tolerance**2 * _variance(state), 1e-7 * state.value)
 
     def try_steps(
-        self, state: DescentState, objective: Objective, region: Region, step: Array
+        self, state: DescentState, objective: Objective, region: Region, step: Array, last: bool
     ) -> tuple[Trial, float]:
-        def attempt(step: Array) -> Trial:
-            point = region.points(step)
+        def after(point: Array, chance: float) -> Iterator[Guess]:
+            if not last:
+                yield self.after_trial(state, objective, point, chance)
+            elif state.differences.slopes is not None and state.value < state.record:
+                line = noise_probes(state.differences, objective.landscape, point)
+                yield objective.guess(chance, Request.RESIDUALS, line)
+
+        def guesses(point: Array, is_first: bool) -> Iterator[Guess]:
+            yield from after(point, SUCCESS)
+            for chance, shorter in retreats(region.model, step) if is_first and not last else ():
+                point = region.points(shorter)
+                yield objective.guess(chance, Request.RESIDUALS, point[None])
+                yield from after(point, chance * SUCCESS)
+
+        def attempt(tried: Array) -> Trial:
+            point = region.points(tried)
+            objective.expect(partial(guesses, point, tried is step))
             rows, values = objective.residuals(point[None])
-            return Trial(step, point, rows[0], float(values[0]))
+            return Trial(tried, point, rows[0], float(values[0]))
 
         return try_step(region.model, step, state.value, attempt)
+
+    def after_trial(
+        self, state: DescentState, objective: Objective, point: Array, chance: float
+    ) -> Guess:
+        if objective.landscape.has_jacobian:
+            return objective.guess(chance, Request.JACOBIAN, point[None])
+        points = probes(state.differences, objective.landscape, point)
+        return objective.guess(chance, Request.RESIDUALS, points)
 
     def precision_needed(self, state: DescentState, model: LinearModel) -> float:
         """An error δ in J moves the minimum by δ·κ·‖r‖/σ deviations, for J's condition number κ."""

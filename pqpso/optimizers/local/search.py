@@ -23,6 +23,11 @@ class LocalState(State):
     value: float = np.inf
     record: float = np.inf
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether it has found noise in the model's answers."""
+        return False
+
 
 @dataclass(kw_only=True)
 class Minimum:

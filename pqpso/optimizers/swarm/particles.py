@@ -88,6 +88,9 @@ class Swarm(SwarmMethod[W]):
 
     def propose(self, state: W, landscape: Landscape, members: Indices) -> Array:
         points = self.move(state, landscape, members)
+        if state.all_started and state.best_values[state.leader] == np.inf:
+            # The model has failed everywhere so far, so there is nothing to be drawn to.
+            points = state.rng.uniform(landscape.lower, landscape.upper, points.shape)
         if not state.all_started:
             waiting = state.waiting[members]
             points[waiting] = state.positions[members[waiting]]

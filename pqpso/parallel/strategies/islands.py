@@ -66,7 +66,7 @@ class Islands(Method[IslandsState]):
             self._evaluator.used += returned.used
             self._evaluator.failed += returned.failed
             _record(objective, returned.best)
-        self._evaluator.require_success()
+        self._evaluator.give_up_if_hopeless(self._evaluator.used)
         self._migrate(state)
         state.iteration = max(island.iteration for island in state.islands)
         statuses = {island.status for island in state.islands}

@@ -18,10 +18,8 @@ from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.parallel.dispatcher import PointsTask
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.executor import Outcome
-from pqpso.parallel.pool import Pool
+from pqpso.parallel.pool import MOST_WORKERS_HELPED, Pool
 
-# With more workers than this, rank 0 does more good by answering them at once.
-MOST_WORKERS_HELPED = 7
 # Points cheaper than this travel several to a message.
 _MESSAGE_SECONDS = 3e-4
 
@@ -118,8 +116,7 @@ class Queue(Method[QueueState]):
         self._swarm.accept(state.swarm, members, points, values)
         state.waiting += members.tolist()
         evaluator.failed += int(np.count_nonzero(np.isnan(answers)))
-        if evaluator.failed >= self._swarm.particles:
-            evaluator.require_success(evaluator.used - (self._swarm.particles - len(state.waiting)))
+        evaluator.give_up_if_hopeless(evaluator.used - (self._swarm.particles - len(state.waiting)))
 
     def _refill(self, flight: _Flight, objective: Objective) -> None:
         state, landscape, pool = flight.state, objective.landscape, self._pool
@@ -132,6 +129,7 @@ class Queue(Method[QueueState]):
             len(places) * size,
             len(state.waiting),
             objective.remaining,
+            self._evaluator.width - out,
             self._swarm.outstanding(state.swarm) - out,
         )
         if count <= 0:

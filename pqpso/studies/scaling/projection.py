@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from pqpso.parallel.strategies.queue import MOST_WORKERS_HELPED
+from pqpso.parallel.pool import MOST_WORKERS_HELPED
 from pqpso.studies.scaling.folder import Measurement
 
 
