@@ -156,13 +156,16 @@ class DirectEvaluator:
         if self.used + len(points) > self.limit:
             raise BudgetSpent
         self.used += len(points)
-        return attempt_batch(self.work, request, points)[0]
+        return _blank_non_finite(attempt_batch(self.work, request, points)[0])[0]
 
 
 def attempt_batch(
     work: Work, request: Request, points: Array
 ) -> tuple[Array, dict[int, Exception]]:
-    """Evaluate every point. Returns the answers, and why each row of NaN failed."""
+    """Evaluate every point. Returns the answers, and why each row of NaN failed.
+
+    An answer that is shorter than others ends in NaN, for the evaluator to judge.
+    """
     if work.batched:
         try:
             answers = work.compute_batch(request, points)
@@ -180,10 +183,8 @@ def attempt_batch(
     for index, outcome in enumerate(outcomes):
         if isinstance(outcome, Exception):
             errors[index] = outcome
-        elif len(outcome) != width:
-            errors[index] = wrong_width(len(outcome), width)
         else:
-            answers[index] = outcome
+            answers[index, : len(outcome)] = outcome
     return answers, errors
 
 

@@ -10,6 +10,7 @@ from pqpso.arrays import Array
 from pqpso.evaluation import Request
 from pqpso.parallel.evaluator import Entry, merged
 from pqpso.parallel.executor import Outcome
+from pqpso.parallel.lengths import padded
 
 # Beyond this size the oldest answers are dropped. They are the likeliest to be wrong guesses, and
 # every checkpoint holds the rest.
@@ -69,14 +70,13 @@ class AnswerCache:
             self._bytes -= _size(self._outcomes.pop(next(iter(self._outcomes))))
 
     def look_up(self, request: Request, points: Array) -> Array | None:
-        """The answers at all these points, which stay here. A failure may be a shorter row."""
+        """The answers at all these points, which stay here. Short rows end in NaN."""
         rows = []
         for run in runs_of(request, points):
             if (outcome := self._outcomes.get(run)) is None:
                 return None
             rows.append(outcome.answers[0])
-        width = max(map(len, rows), default=1)
-        return np.array([row if len(row) == width else np.full(width, np.nan) for row in rows])
+        return padded(len(rows), list(enumerate(rows)))
 
     def entries(self) -> list[Entry]:
         return merged(

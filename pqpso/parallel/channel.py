@@ -114,6 +114,16 @@ class Channel:
             return Message(source, tag, raw.view(np.float64))
         return Message(source, tag, pickle.loads(raw.data))
 
+    def has_cancellation(self) -> bool:
+        """Whether rank 0 has called off this worker's task. Any thread may ask."""
+        mpi = self._mpi
+        try:
+            return mpi.Query_thread() == mpi.THREAD_MULTIPLE and any(
+                self._comm.Iprobe(0, tag) for tag in (Tag.CANCEL, Tag.DISMISS)
+            )
+        except mpi.Exception:
+            return False
+
     def all_sent(self) -> bool:
         self._sending = [item for item in self._sending if not self._is_sent(item[0])]
         return not self._sending

@@ -1,5 +1,6 @@
 """The evaluator of a run: it counts, keeps the budget, and remembers what a resume will need."""
 
+import platform
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import RunError
-from pqpso.evaluation import UNLIMITED, BudgetSpent, Request
+from pqpso.evaluation import UNLIMITED, BudgetSpent, Request, wrong_width
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.executor import Deliver, Failure, Outcome
+from pqpso.parallel.lengths import Lengths, padded
 
 if TYPE_CHECKING:
     from pqpso.parallel.speculation import Speculator
@@ -88,6 +90,7 @@ class RunEvaluator:
         self.failed = 0
         self.budget = limit
         self.speculator = speculator
+        self.lengths = speculator.lengths if speculator else Lengths()
         self.journal = journal
         self.first_failure: Failure | None = None
         # An island that has had no luck yet must not end the others' search.
@@ -95,7 +98,6 @@ class RunEvaluator:
         self._pool = speculator or pool
         self._began = time.monotonic()
         self._on_failure = on_failure
-        self._widths: dict[Request, int] = {}
         self._cut_short: Interrupted | None = None
 
     @property
@@ -135,8 +137,10 @@ class RunEvaluator:
             # The swarm sees the rest as failed, so the best result so far includes this part.
             self._cut_short = stop
             self.used += sum(len(part) for _, part in parts)
-            return self._assemble(request, len(points), parts)
-        answers = self._assemble(request, len(points), parts)
+            return self.lengths.conformed(request, padded(len(points), parts))
+        is_whole = len(parts) == 1 and len(parts[0][1]) == len(points)
+        answers = parts[0][1] if is_whole else padded(len(points), parts)
+        answers = self.screened(request, points, answers)
         self.used += len(points)
         self.failed += int(np.count_nonzero(np.isnan(answers[:, 0])))
         if self.insists_on_success:
@@ -154,6 +158,17 @@ class RunEvaluator:
             self.journal.fresh.append(Entry(request, points.copy(), outcome.answers.copy()))
         for failure in outcome.failures:
             self.report(failure)
+
+    def screened(self, request: Request, points: Array, answers: Array) -> Array:
+        """The answers as a search takes them. Residuals of an odd length count as failed."""
+        if self.lengths.are_plain(request, answers):
+            return answers
+        if odd := self.lengths.odd_one(request, points, answers):
+            row, length = odd
+            message = str(wrong_width(length, self.lengths.usual or 0))
+            inputs = {"x": points[row].tolist()}
+            self.report(Failure(message=message, rank=0, host=platform.node(), inputs=inputs))
+        return self.lengths.conformed(request, answers)
 
     def report(self, failure: Failure) -> None:
         self.first_failure = self.first_failure or failure
@@ -181,17 +196,3 @@ class RunEvaluator:
         found = [self.journal.look_up(request, point) for point in points]
         parts = [(slice(i, i + 1), row[None]) for i, row in enumerate(found) if row is not None]
         return parts, np.flatnonzero([row is None for row in found])
-
-    def _assemble(self, request: Request, count: int, parts: list) -> Array:
-        width = self._widths.get(request)
-        if len(parts) == 1 and parts[0][1].shape == (count, width):
-            return parts[0][1]
-        succeeded = [(rows, part) for rows, part in parts if not np.isnan(part[:, 0]).all()]
-        if width is None and succeeded:
-            width = self._widths[request] = max(part.shape[1] for _, part in succeeded)
-        answers = np.full((count, width or 1), np.nan)
-        for rows, part in succeeded:
-            # An answer of another length was cut short, and counts as failed.
-            if part.shape[1] == width:
-                answers[rows] = part
-        return answers

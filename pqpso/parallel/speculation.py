@@ -17,6 +17,7 @@ from pqpso.evaluation import UNLIMITED, Forecast, Request
 from pqpso.parallel.answer_cache import AnswerCache, Run, runs_of
 from pqpso.parallel.dispatcher import PointsTask
 from pqpso.parallel.executor import Deliver, Outcome
+from pqpso.parallel.lengths import Lengths
 from pqpso.parallel.pool import MOST_WORKERS_HELPED, Pool
 
 # Rank 0 spends about a millisecond on a guess, so a quicker model than this gains nothing by them.
@@ -46,6 +47,7 @@ class Speculator:
         self._forecast_seconds = self._waiting_seconds = 0.0
         self.asked = self.guessed = 0
         self.cache = AnswerCache()
+        self.lengths = Lengths()
 
     @property
     def is_guessing(self) -> bool:
@@ -158,7 +160,7 @@ class Speculator:
         waited = self._waiting_seconds + time.perf_counter() - began
         if forecast is None or (self.width is None and 2 * self._forecast_seconds > waited):
             return
-        taken, foreseen = set(needed), iter(forecast(self.cache.look_up))
+        taken, foreseen = set(needed), iter(forecast(self._known))
         unbegun = sum(run not in self.cache and run not in self._running for run in needed)
         spare = (1 - _KEPT_SHARE) * self._budget - self.asked - len(needed)
         room = spare / 2 - self.surplus - unbegun
@@ -176,6 +178,12 @@ class Speculator:
                     taken.add(run)
                     room -= 1
                     yield guess.chance, run
+
+    def _known(self, request: Request, points: Array) -> Array | None:
+        answers = self.cache.look_up(request, points)
+        if answers is None or self.lengths.are_plain(request, answers):
+            return answers
+        return self.lengths.conformed(request, answers)
 
     def _begin(self, run: Run, guessed: bool) -> PointsTask:
         self._running[run] = time.perf_counter()
@@ -197,9 +205,12 @@ class Speculator:
         for run, row in zip(runs[start:], outcome.answers, strict=False):
             explained = (failures.pop(0),) if failures and math.isnan(row[0]) else ()
             if run.request != request:
+                residuals = row[~np.isnan(row)]
                 with np.errstate(over="ignore"):
-                    value = np.square(row).sum(keepdims=True)
-                row = np.where(value < np.inf, value, np.nan)
+                    value = np.square(residuals).sum()
+                row = np.array(
+                    [value, len(residuals)] if len(residuals) and value < np.inf else [np.nan]
+                )
             self.cache.add(run, Outcome(row[None], seconds, explained))
 
 

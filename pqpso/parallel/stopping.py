@@ -16,6 +16,10 @@ from pqpso.interrupts import Interrupted
 GRACE_SECONDS = 10.0
 
 
+class Cancelled(Interrupted):
+    """Rank 0 no longer wants what this rank is doing."""
+
+
 class StopRequest:
     """`signalled` says that the reason is a signal, which the model's processes may have had too.
 
@@ -67,6 +71,11 @@ class StopRequest:
             _restore(previous)
 
     def _on_signal(self, number: int, _frame: object) -> None:
+        if (unwanted := in_hand.unwanted) is not None and number == signal.SIGUSR1:
+            in_hand.unwanted = None
+            if unwanted is in_hand.run:
+                raise Cancelled
+            return
         reason = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
         if reason == self.reason == "Ctrl-C":
             raise KeyboardInterrupt
@@ -90,6 +99,8 @@ class _InHand:
 
     run: ModelRun | None = None
     longest: float | None = None
+    # Set by the watchdog just before it signals, to break this run off without stopping the rank.
+    unwanted: ModelRun | None = None
 
 
 in_hand = _InHand()

@@ -105,8 +105,7 @@ def _running_models(stop: StopRequest, channel: Channel | None) -> Iterator[None
             stack.enter_context(environment.launcher_hidden())
         if channel is not None:
             stack.enter_context(deadlocks.collectives_refused())
-        rank, size = (0, 1) if channel is None else (channel.rank, channel.size)
-        stack.enter_context(watchdog(stop, rank, size))
+        stack.enter_context(watchdog(stop, channel))
         yield
 
 

@@ -1,4 +1,4 @@
-"""A thread that watches the model run in hand, to break it off after a stop or say it hangs."""
+"""A thread that watches the model run in hand, to say that it hangs or break it off."""
 
 import logging
 import signal
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from pqpso.parallel.channel import Channel
 from pqpso.parallel.mishaps import inputs_in_words
 from pqpso.parallel.stopping import ModelRun, StopRequest, in_hand
 
@@ -24,9 +25,9 @@ _PACKAGE = str(Path(__file__).parent.parent)
 
 
 @contextmanager
-def watchdog(stop: StopRequest, rank: int, ranks: int) -> Iterator[None]:
+def watchdog(stop: StopRequest, channel: Channel | None) -> Iterator[None]:
     """Watch the calling thread. `stop` must be listening for SIGUSR1."""
-    dog = _Watchdog(stop, rank, ranks)
+    dog = _Watchdog(stop, channel)
     dog.start()
     try:
         yield
@@ -41,10 +42,12 @@ def _may_hang(run: ModelRun) -> bool:
 
 
 class _Watchdog(threading.Thread):
-    def __init__(self, stop: StopRequest, rank: int, ranks: int) -> None:
+    def __init__(self, stop: StopRequest, channel: Channel | None) -> None:
         super().__init__(name="pqpso watchdog", daemon=True)
         self.dismissed = threading.Event()
-        self._request, self._rank, self._ranks = stop, rank, ranks
+        self._request, self._channel = stop, channel
+        self._rank, self._ranks = (0, 1) if channel is None else (channel.rank, channel.size)
+        self._cancelled: tuple[ModelRun, float] | None = None
         self._watched = threading.get_ident()
         in_main_thread = threading.current_thread() is threading.main_thread()
         self._can_signal = in_main_thread and hasattr(signal, "pthread_kill")
@@ -57,8 +60,21 @@ class _Watchdog(threading.Thread):
             seconds = time.monotonic() - run.started
             if not self._has_warned and _may_hang(run) and self._is_stuck(seconds):
                 self._warn(run, seconds)
-            if self._request.grace_left <= 0 and self._can_signal and not run.isolated:
+            if not self._can_signal or run.isolated:
+                continue
+            if self._request.grace_left <= 0:
                 signal.pthread_kill(self._watched, signal.SIGUSR1)
+            elif seconds > _LOOK_SECONDS and self._cancelled_for(run) > self._request.grace:
+                in_hand.unwanted = run
+                signal.pthread_kill(self._watched, signal.SIGUSR1)
+
+    def _cancelled_for(self, run: ModelRun) -> float:
+        """The seconds since rank 0 called this run off, as it does a guess when the search ends."""
+        if self._cancelled is not None and self._cancelled[0] is run:
+            return time.monotonic() - self._cancelled[1]
+        if self._channel is not None and self._rank > 0 and self._channel.has_cancellation():
+            self._cancelled = run, time.monotonic()
+        return 0.0
 
     def _is_stuck(self, seconds: float) -> bool:
         is_last_chance = self._request.grace_left < 2 * _LOOK_SECONDS < seconds

@@ -14,15 +14,11 @@ from pqpso.evaluation import Request, Work
 from pqpso.parallel import launch
 from pqpso.parallel.channel import Backoff, Channel, Message, Tag
 from pqpso.parallel.executor import Executor
-from pqpso.parallel.stopping import StopRequest
+from pqpso.parallel.stopping import Cancelled, StopRequest
 from pqpso.parallel.timing import WorkClock
 
 # A message above this size may need its sender's help to travel.
 _EAGER_BYTES = 32_768
-
-
-class _Cancelled(interrupts.Interrupted):
-    """Rank 0 no longer wants what this rank is doing."""
 
 
 class Worker:
@@ -49,7 +45,7 @@ class Worker:
                 if message.tag == Tag.DISMISS:
                     break
                 self._handle(message)
-            except _Cancelled:
+            except Cancelled:
                 pass
             except interrupts.Interrupted as reason:
                 self._halt(Tag.STOPPING, str(reason))
@@ -129,7 +125,7 @@ class Worker:
 
     def _watch(self) -> None:
         if self._read_mail() or 0 in self._channel.lost_ranks():
-            raise _Cancelled
+            raise Cancelled
         self._stop.check()
 
     def _finish_sending(self) -> None:

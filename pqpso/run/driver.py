@@ -73,6 +73,7 @@ class Driver:
             stored = checkpoint.state
             self.state = self._restart(rng, stored) if isinstance(stored, Restart) else stored
             self._evaluator.used, self._evaluator.failed = checkpoint.used, checkpoint.failed
+            self._evaluator.lengths.usual = checkpoint.length
             self._speculator.guessed = checkpoint.guessed
             self._speculator.cache.restore(checkpoint.guesses, checkpoint.unused)
         self._history = HistoryKeeper(self._record.history, self._evaluator.used)
@@ -113,6 +114,7 @@ class Driver:
             guesses=[] if self._record.status == "converged" else self._speculator.cache.entries(),
             guessed=self._speculator.guessed,
             unused=self._speculator.cache.unused,
+            length=self._evaluator.lengths.usual,
         )
 
     def update_record(self) -> None:

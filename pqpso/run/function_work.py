@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.evaluation import EvaluationFailed, Request, Supervision, Work, wrong_width
+from pqpso.evaluation import EvaluationFailed, Request, Supervision, Work
 from pqpso.run.bounds import CallBounds
 from pqpso.run.signature import Signature, signature
 
@@ -29,7 +29,6 @@ class FunctionWork(Work):
     supervision: Supervision | None = _UNSUPERVISED
     args: tuple[Any, ...] = ()
     bounds: CallBounds | None = None
-    _longest: int = 0
 
     def compute(self, request: Request, point: Array) -> Array:
         if self.batched:
@@ -65,14 +64,13 @@ class FunctionWork(Work):
         # Looking for the module spares a worker its import.
         if "numpy.ma" in sys.modules and isinstance(returned, np.ma.MaskedArray):
             rows = _unmasked(rows, np.ma.getmaskarray(returned).reshape(rows.shape))
-        # Residuals that were cut short would add up to a false best.
-        self._longest = max(self._longest, rows.shape[1])
-        if rows.shape[1] < self._longest:
-            raise wrong_width(rows.shape[1], self._longest)
-        if self.gives_residuals and request == Request.VALUE:
-            with np.errstate(over="ignore"):
-                return np.square(rows).sum(axis=1, keepdims=True)
-        return rows
+        if not self.gives_residuals or request != Request.VALUE:
+            return rows
+        # The length lets rank 0 see a sum that was cut short.
+        sums = np.empty((len(rows), 2))
+        with np.errstate(over="ignore"):
+            sums[:, 0], sums[:, 1] = np.square(rows).sum(axis=1), rows.shape[1]
+        return sums
 
 
 def _unmasked(rows: Array, masked: Any) -> Array:

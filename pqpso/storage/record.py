@@ -115,3 +115,5 @@ class Checkpoint:
     guesses: list[Entry] = field(default_factory=list)
     guessed: int = 0
     unused: int = 0
+    # How many residuals the model returns.
+    length: int | None = None

@@ -141,3 +141,37 @@ def test_a_model_that_makes_a_collective_call_ends_the_run(mpi):
         lambda x: mpi.COMM_WORLD.allreduce(bowl(x)), BOX, max_evaluations=20, comm=mpi.COMM_SELF
     )
     assert in_step.fun == pytest.approx(mpi.COMM_WORLD.size * bowl(in_step.x))
+
+
+@pytest.mark.parametrize("width", [None, 6])
+def test_an_odd_length_counts_alike_on_any_ranks(mpi, width):
+    def residuals(x):
+        return np.append(x - 1, [0.5] * (1 + (x[0] > 3) - (x[1] < -3)))
+
+    together = pqpso.least_squares(residuals, BOX, width=width)
+    alone = pqpso.least_squares(residuals, BOX, comm=mpi.COMM_SELF)
+    assert together.x.tolist() == alone.x.tolist()
+    assert together.failed_evaluations == alone.failed_evaluations > 0
+
+
+def test_a_run_that_hangs_is_broken_off_once_it_is_not_wanted(mpi):
+    from pqpso.evaluation import Request
+    from pqpso.parallel.dispatcher import PointsTask
+    from pqpso.parallel.team import call_together
+    from pqpso.run.function_work import FunctionWork
+
+    work, answers = FunctionWork(lambda x: time.sleep(x[0]) or 1.0, False), []
+
+    def lead(pool):
+        pool.stop.grace = 0.1
+        pool.load(work, everywhere=True)
+        with pool.working():
+            pool.dispatcher.give(1, PointsTask(Request.VALUE, np.array([[600.0]]), answers.append))
+            time.sleep(0.5)
+            pool.dispatcher.cancel()
+        pool.map(
+            Request.VALUE, np.zeros((9, 1)), lambda _, outcome: answers.extend(outcome.answers)
+        )
+        return len(answers), pool.stop.reason
+
+    assert call_together(lead, None, work) == (9, None)

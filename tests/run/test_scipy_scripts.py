@@ -132,3 +132,32 @@ def test_a_function_is_isolated_after_two_deaths_at_one_place(tmp_path):
 
     first = []
     assert [attempt() for _ in range(3)] == [False, False, True]
+
+
+ODD_LENGTHS = {
+    "a further row": lambda x, r: np.append(r, 0.0) if x[1] > 4 else r,
+    "cut short": lambda x, r: r[:30] * 0 if x[1] > 4 else r,
+    "a lone penalty nearly everywhere": lambda x, r: [0.0] if x[1] > 1.5 else r,
+    "masked by the model": lambda x, r: np.ma.masked_where((T > 1) & (x[1] > 4), r),
+}
+
+
+@pytest.mark.parametrize("search", [{}, {"method": "qpso"}, {"strategy": "islands"}], ids=str)
+@pytest.mark.parametrize("odd", ODD_LENGTHS)
+def test_residuals_of_an_odd_length_fail_and_spoil_nothing(odd, search):
+    fit = pqpso.least_squares(lambda x: ODD_LENGTHS[odd](x, decay(x)), BOX, **search)
+    assert fit.x == pytest.approx([3, 0.5], rel=1e-3)
+    assert "values here, but 40 elsewhere" in " ".join(fit.warnings)
+
+
+def test_a_stump_taken_for_the_usual_length_is_an_error_and_no_answer():
+    with pytest.raises(pqpso.RunError, match=r"1 values at the first points, but 40"):
+        pqpso.least_squares(lambda x: decay(x) if x[1] < 2 else x[1:], BOX, x0=[5, 4], method="lm")
+
+
+def test_a_tenth_of_the_box_is_found_within_40_runs():
+    def slab(x):
+        return x @ x if abs(x[0] - 1) < 0.5 else np.inf
+
+    for seed in range(20):
+        assert pqpso.minimize(slab, [(-5, 5)] * 3, seed=seed, max_evaluations=40).fun < np.inf

@@ -97,6 +97,7 @@ class Islands(Method[IslandsState]):
                 until,
                 share + (place < extra),
                 self._report_seconds,
+                self._evaluator.lengths.usual,
             )
             for place, index in enumerate(running)
         }
@@ -125,6 +126,7 @@ class Islands(Method[IslandsState]):
             for best in [*heard, *(back.best for back in returns.values())]:
                 _record(objective, best)
             raise
+        self._evaluator.lengths.settle(back.length for back in returns.values())
         return returns
 
     def _migrate(self, state: IslandsState) -> None:

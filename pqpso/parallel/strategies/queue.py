@@ -87,7 +87,8 @@ class Queue(Method[QueueState]):
             if answer is None:
                 self._pool.dispatcher.orphans.append(task)
             else:
-                flight.arrived.append((np.array([member]), answer))
+                answers = self._evaluator.screened(task.request, task.points, answer[None])
+                flight.arrived.append((np.array([member]), answers[:, 0]))
         return flight
 
     def _await_results(self, flight: _Flight) -> None:
@@ -170,6 +171,7 @@ class Queue(Method[QueueState]):
         def arrive(outcome: Outcome) -> None:
             self._pool.executor.costs.note(request, outcome)
             self._evaluator.note(request, points, outcome)
-            flight.arrived.append((members, outcome.answers[:, 0]))
+            answers = self._evaluator.screened(request, points, outcome.answers)
+            flight.arrived.append((members, answers[:, 0]))
 
         return PointsTask(request, points, arrive)

@@ -23,6 +23,7 @@ class Return(NamedTuple):
     best: Best
     used: int
     failed: int
+    length: int | None
 
 
 class News(NamedTuple):
@@ -49,6 +50,7 @@ class Stretch:
     until_iteration: int
     allowance: int
     report_seconds: float
+    length: int | None
     earlier: list[Entry] = field(default_factory=list)
 
     def __call__(self, executor: Executor) -> Return:
@@ -86,13 +88,15 @@ class Stretch:
             return None
 
     def _advance(self, state: State, objective: Objective, evaluator: RunEvaluator) -> Return:
-        evaluator.insists_on_success = False
+        evaluator.insists_on_success, evaluator.lengths.usual = False, self.length
         with suppress(BudgetSpent):
             while state.status == "running" and state.iteration < self.until_iteration:
                 interrupts.check()
                 self.swarm.step(state, objective)
                 evaluator.raise_if_cut_short()
-        return Return(state, objective.best, evaluator.used, evaluator.failed)
+        return Return(
+            state, objective.best, evaluator.used, evaluator.failed, evaluator.lengths.usual
+        )
 
 
 class _NotInJournal(Exception):
