@@ -9,6 +9,7 @@ from pqpso.job.assemble import Job
 from pqpso.models.curve import Curve
 from pqpso.models.linked.tables import NamedTable
 from pqpso.report.console import counted, print_table, printable
+from pqpso.storage.results import MANY_NUMBERS
 
 _ROWS_AT_EACH_END = 4
 
@@ -20,7 +21,10 @@ def print_job(job: Job) -> None:
         for sensor, settings in job.sensors.items()
         for key, value in settings.items()
     ]
-    rows += [(unknown.name, _describe_unknown(unknown)) for unknown in job.problem.unknowns]
+    unknowns = job.problem.unknowns
+    rows += [(unknown.name, _describe_unknown(unknown)) for unknown in unknowns[:MANY_NUMBERS]]
+    if len(unknowns) > MANY_NUMBERS:
+        rows.append(("...", f"and {len(unknowns) - MANY_NUMBERS:,} more unknowns"))
     print_table((f"Model {job.kind}", "Value"), rows)
     data = job.problem.measurements
     noise = "is estimated from the fit" if data.sigma is None else "is given"

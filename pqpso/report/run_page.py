@@ -15,13 +15,15 @@ from pqpso.models.curve import variables_of
 from pqpso.report import map_sections
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
+from pqpso.report.group_table import group_table
 from pqpso.report.page import Page, Section
 from pqpso.report.plots import fields, fit, search, unknowns
 from pqpso.report.plots.series import find_curves
-from pqpso.report.terminal import outcome_line, parallel_line
+from pqpso.report.terminal import FIRST_FEW, outcome_line, parallel_line
 from pqpso.report.thickness_words import least_sentence, sight_sentences
 from pqpso.storage.folder import REPORT_FILE
 from pqpso.storage.record import RunRecord
+from pqpso.storage.results import MANY_NUMBERS
 
 _QUANTITIES = {
     **dict.fromkeys(("wall", "slab"), "Temperature"),
@@ -35,7 +37,6 @@ _VARIABLES = {
     "temperature": "Temperature",
 }
 _NUMBERS_A_FIGURE = 20
-_MOST_NUMBERS_DRAWN = 80
 _WORST_READINGS = 5
 
 
@@ -90,7 +91,10 @@ def _answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
             section.text(sight_sentences(function))
     for function in _functions(estimate):
         section.text(words.function_sentences(function, record.truths.get(function.name)))
-    section.table(*words.numbers_table(_numbers(estimate), record.truths))
+    if len(numbers := _numbers(estimate)) > MANY_NUMBERS:
+        section.text(f"All {len(numbers):,} numbers are in estimates.csv. The first few:")
+        numbers = numbers[:FIRST_FEW]
+    section.table(*words.numbers_table(numbers, record.truths))
     if record.measurements is not None and estimate.prediction is not None:
         section.text(words.fit_sentence(record.measurements, estimate.prediction, estimate.noise))
     elif estimate.objective is not None:
@@ -111,7 +115,10 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
         section.figure(f"estimate_{function.name}", _function_caption(function), draw)
     if estimate.unknowns:
         _field(section, record)
-    for first in range(0, min(len(numbers), _MOST_NUMBERS_DRAWN), _NUMBERS_A_FIGURE):
+    if is_crowded := len(numbers) > MANY_NUMBERS:
+        caption = "Where each number lies between its bounds."
+        section.figure("numbers", caption, partial(unknowns.many_numbers_plot, numbers))
+    for first in range(0, 0 if is_crowded else len(numbers), _NUMBERS_A_FIGURE):
         some = numbers[first : first + _NUMBERS_A_FIGURE]
         caption = "Where each number lies between its bounds."
         if len(some) < len(numbers):
@@ -170,6 +177,7 @@ def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
         return
     for suffix, readings in fit.by_quantity(readings_of(record, data, estimate)).items():
         _fit_figures(section, readings, suffix)
+    section.table(*group_table(record))
 
 
 def _fit_figures(section: Section, readings: fit.Readings, suffix: str) -> None:
@@ -246,7 +254,7 @@ def _settings(section: Section, record: RunRecord) -> None:
         section.code(record.command)
     section.facts("Known inputs", words.settings(record.job.get("model", {})))
     section.facts("Search", words.settings(record.search))
-    section.facts("Unknowns", words.unknown_facts(record))
+    section.facts("Unknowns", words.unknown_facts(record)[:MANY_NUMBERS])
     section.facts("Run", words.run_facts(record))
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
     section.note(f"Versions: {versions}.")

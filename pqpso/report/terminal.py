@@ -8,9 +8,13 @@ from pqpso.arrays import rms
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.job.assemble import Job
 from pqpso.report.console import counted, duration, print_table, printable
+from pqpso.report.group_table import group_table
 from pqpso.report.thickness_words import least_sentence
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
+from pqpso.storage.results import MANY_NUMBERS
+
+FIRST_FEW = 10
 
 OUTCOMES = {
     "converged": "Converged",
@@ -42,6 +46,9 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
             print()
             _print_unknowns(record, record.estimate.unknowns)
             print()
+            if (groups := group_table(record))[1]:
+                print_table(*groups)
+                print()
         print(parallel_line(record))
     for warning in record.all_warnings:
         print(printable(f"Warning: {warning}"), file=sys.stderr if quiet else sys.stdout)
@@ -93,6 +100,11 @@ def with_precision(value: float, uncertainty: float | None) -> str:
 
 
 def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
+    numbers = [unknown.name for unknown in unknowns if unknown.grid is None]
+    if len(numbers) > MANY_NUMBERS:
+        print(f"All {len(numbers):,} numbers are in estimates.csv. The first few:")
+        hidden = set(numbers[FIRST_FEW:])
+        unknowns = [unknown for unknown in unknowns if unknown.name not in hidden]
     headings = ["Unknown", "Estimate", "95 % limits"]
     rows = [[unknown.name, *estimate_cells(unknown)] for unknown in unknowns]
     if any(unknown.grid is not None for unknown in unknowns):

@@ -17,7 +17,7 @@ from pqpso.storage.run_file import RunFile, Stored
 
 RUN_FILE = "run.h5"
 REPORT_FILE = "report.html"
-_RESULT_FILES = ("result.json", "fit.csv", "estimate_*.csv", "estimate_*.vtk")
+_RESULT_FILES = ("result.json", "fit.csv", "estimates.csv", "estimate_*.csv", "estimate_*.vtk")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from urllib.parse import quote
 import numpy as np
 
 from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.inverse.groups import group_misfits
 from pqpso.models.curve import axes_of, variables_of
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.maps import map_text
@@ -18,11 +19,19 @@ from pqpso.storage.tables import csv_text
 
 # Of `result.json` alone. Keys may be added under one number, but none may change its meaning.
 FORMAT = 1
+# Beyond the first count, numbers share one table. Beyond the second, they have only that.
+MANY_NUMBERS, _MOST_FILES = 80, 2000
 
 
 def write_results(folder: Path, record: RunRecord) -> None:
     if record.estimate is not None:
-        for unknown in record.estimate.unknowns:
+        unknowns = record.estimate.unknowns
+        numbers = [unknown for unknown in unknowns if unknown.grid is None]
+        if len(numbers) > MANY_NUMBERS:
+            write_whole(folder / "estimates.csv", csv_text(_numbers_table(numbers)))
+        if len(numbers) > _MOST_FILES:
+            unknowns = [unknown for unknown in unknowns if unknown.grid is not None]
+        for unknown in unknowns:
             table = _estimate_table(unknown, record.truths.get(unknown.name))
             write_whole(folder / f"estimate_{file_name(unknown.name)}.csv", csv_text(table))
             if (text := map_text(record, unknown)) is not None:
@@ -68,6 +77,10 @@ def summary(record: RunRecord) -> dict[str, Any]:
         "unknowns": {
             unknown.name: _unknown_summary(unknown, record.truths.get(unknown.name))
             for unknown in (estimate.unknowns if estimate else [])
+        },
+        "groups": {
+            name: group._asdict()
+            for name, group in group_misfits(record.measurements, estimate).items()
         },
         "parallel": _parallel_summary(record),
     }
@@ -130,6 +143,11 @@ def _estimate_table(unknown: UnknownEstimate, truth: Truth | None) -> dict[str, 
     return table
 
 
+def _numbers_table(numbers: list[UnknownEstimate]) -> dict[str, Any]:
+    rows = [{"name": number.name, **_unknown_summary(number, None)} for number in numbers]
+    return {key: [row[key] for row in rows] for key in ("name", "value", "lower", "upper", "std")}
+
+
 def _fit_table(record: RunRecord) -> dict[str, Any] | None:
     data, estimate = record.measurements, record.estimate
     if data is None or estimate is None or estimate.prediction is None:
@@ -137,6 +155,8 @@ def _fit_table(record: RunRecord) -> dict[str, Any] | None:
     table: dict[str, Any] = dict(data.columns)
     if data.labels is not None and "name" not in table:
         table["sensor"] = data.labels
+    if data.groups is not None:
+        table["group"] = data.groups
     table |= {
         "value": data.values,
         "fit": estimate.prediction,

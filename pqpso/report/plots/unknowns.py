@@ -87,6 +87,26 @@ def numbers_plot(numbers: Sequence[UnknownEstimate], truths: Mapping[str, Truth]
     return axes
 
 
+def many_numbers_plot(numbers: Sequence[UnknownEstimate]) -> Axes:
+    """Too many numbers to name, side by side in the job's order."""
+    axes = new_axes("Unknown, in the order of estimates.csv", "Place between the bounds")
+    order = np.arange(1, len(numbers) + 1)
+    limits = [
+        (_place(number, number.lower), _place(number, number.upper))
+        for number in numbers
+        if number.lower is not None and number.upper is not None
+    ]
+    if len(limits) == len(numbers):
+        band = {"color": _BAND, "lw": 0, "label": "95 % limits", "rasterized": True}
+        axes.fill_between(order, *np.transpose(limits), step="mid", **band)
+    values = [_place(number, number.value) for number in numbers]
+    size = 4 if len(numbers) < 1000 else 1
+    axes.plot(order, values, ".", color=BLUE, ms=size, label="Estimate", rasterized=True)
+    axes.set(xlim=(0.5, len(numbers) + 0.5), ylim=(-0.02, 1.02))
+    add_legend(axes)
+    return axes
+
+
 def correlation_plot(names: Sequence[str], correlation: Array) -> Axes:
     """The triangle below the diagonal, which holds each pair once."""
     count = len(names)

@@ -68,6 +68,18 @@ def test_the_answer_is_written_in_pests_files(whole):
     )
 
 
+def test_each_group_has_its_share_of_the_objective(whole):
+    _, _, result = whole
+    groups, unknowns = result["groups"], result["unknowns"]
+    geology = (3 * np.log10(unknowns["t1"]["value"] / unknowns["t2"]["value"])) ** 2
+    assert {name: each["readings"] for name, each in groups.items()} == {
+        "heads": 9,
+        "flows": 1,
+        "geology": 1,
+    }
+    assert groups["geology"]["share"] == pytest.approx(geology / result["objective"])
+
+
 def test_ranks_a_kill_and_a_resume_change_nothing(whole, tmp_path):
     path, first, result = whole
     out = tmp_path / "out"
