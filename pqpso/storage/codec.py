@@ -22,6 +22,8 @@ Build = Callable[[str, Mapping[str, Any]], Any]
 
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "SFC64", "Philox", "MT19937")
 _LONG_LIST = 16
+# A longer list of objects of one class, such as 100,000 unknowns, is stored field by field.
+_TABLE = 500
 # No field has this name: a % in a key is quoted.
 _PACKED = "%packed"
 # Packed arrays are read as views, which must begin where an array of their own would.
@@ -76,7 +78,11 @@ class _Encoder:
             return value
         if isinstance(value, np.ndarray):
             return self._array(value, path)
+        if isinstance(value, list) and len(value) > _TABLE and _are_of_one_class(value):
+            return self._table(value, path)
         if isinstance(value, list | tuple):
+            if all(type(item) in _PLAIN for item in value):
+                return value if isinstance(value, list) else {"tuple": value}
             numbered = ((str(index), item) for index, item in enumerate(value))
             items = list(self._fields(numbered, None if len(value) > _LONG_LIST else path).values())
             return items if isinstance(value, list) else {"tuple": items}
@@ -88,6 +94,16 @@ class _Encoder:
             own = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
             return {"class": tags.tag_of(type(value)), "fields": self._fields(own, path)}
         raise TypeError(f"{path or 'an item'} is a {type(value).__name__}, which cannot be stored")
+
+    def _table(self, items: list[Any], path: str | None) -> dict[str, Any]:
+        columns = {}
+        for field in dataclasses.fields(items[0]):
+            column = [getattr(item, field.name) for item in items]
+            if _are_like_vectors(column):
+                columns[field.name] = self._array(np.array(column), _child(path, field.name))
+            else:
+                columns[field.name] = self.encode(column, None)
+        return {"class": tags.tag_of(type(items[0])), "columns": columns}
 
     def _fields(self, items: Iterable[tuple[str, Any]], path: str | None) -> dict[str, Any]:
         return {
@@ -114,6 +130,16 @@ class _Encoder:
         return {"packed": [start, array.dtype.str, array.shape]} | order
 
 
+def _are_of_one_class(items: list[Any]) -> bool:
+    return dataclasses.is_dataclass(items[0]) and len(set(map(type, items))) == 1
+
+
+def _are_like_vectors(items: list[Any]) -> bool:
+    if not all(isinstance(item, np.ndarray) and item.ndim == 1 for item in items):
+        return False
+    return len({(item.shape, item.dtype) for item in items}) == 1 and items[0].dtype.kind == "f"
+
+
 def _child(path: str | None, key: str) -> str | None:
     if path is None:
         return None
@@ -138,6 +164,9 @@ class _Decoder:
                 return np.asarray(flat.reshape(shape), order=node.get("order", "C"))
             case {"class": name, "fields": items}:
                 return self._build(name, self._fields(items))
+            case {"class": name, "columns": items}:
+                rows = zip(*self._fields(items).values(), strict=True)
+                return [self._build(name, dict(zip(items, row, strict=True))) for row in rows]
             case {"dict": items}:
                 return self._fields(items)
             case {"generator": state} if state["bit_generator"] in _BIT_GENERATORS:

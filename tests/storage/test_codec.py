@@ -84,3 +84,16 @@ def test_only_the_packages_own_dataclasses_are_built(group, name):
     group["outline"] = json.dumps({"class": name, "fields": {}})
     with pytest.raises(UnknownTag, match="not a class of pqpso"):
         read_tree(group)
+
+
+def test_many_objects_of_one_class_come_back_the_same_from_a_column_each(group):
+    items = [
+        Best(
+            point=np.array([index, 0.5]),
+            value=index,
+            residuals=np.ones(index % 3) if index else None,
+        )
+        for index in range(600)
+    ]
+    write_tree(group, {"best": items})
+    assert group["best/point"].shape == (600, 2) and repr(read_tree(group)["best"]) == repr(items)

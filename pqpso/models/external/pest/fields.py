@@ -26,7 +26,7 @@ def format_number(value: float, width: int) -> str | None:
     exact = mantissa + ("" if "." in mantissa else ".0") + mark + exponent
     if len(exact) <= width:
         return exact
-    for digits in range(min(width, 17), 0, -1):
+    for digits in range(min(width - 1 - (value < 0), 17), 0, -1):
         mantissa, _, exponent = f"{abs(value):.{digits - 1}e}".partition("e")
         for spelling in _spellings(mantissa.replace(".", "").rstrip("0") or "0", int(exponent)):
             text = "-" * (value < 0) + spelling
