@@ -95,10 +95,10 @@ class Pixels:
             values = np.where(faulty, np.nan, values)
             row, column = np.argwhere(faulty)[0]
             warnings.append(
-                f"{self._place}: left out {faulty.sum():,} single pixels that are far from all "
-                f"their neighbours, as faulty. The first is at x = {self._x[column]:.4g}, "
-                f"z = {self._z[row]:.4g}. If they are real, crop to them with data.image.keep_x "
-                "and keep_z."
+                f"{self._place}: a lone pixel that is far from all its neighbours is left out as "
+                f"faulty ({faulty.sum():,} in all, the first at x = {self._x[column]:.4g}, "
+                f"z = {self._z[row]:.4g}). If it is real, crop the picture with "
+                "data.image.keep_x and keep_z until it needs no bins."
             )
         bins = binned(values, self._x, self._z, columns, rows)
         seen = bins.counts > 0

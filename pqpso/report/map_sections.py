@@ -17,10 +17,10 @@ _PICTURE_COLUMNS = {"x", "z", "x_spread", "z_spread"}
 def add_estimate(
     section: Section, unknown: UnknownEstimate, truth: Truth | None, titles: maps.Titles
 ) -> None:
-    name = unknown.name
-    section.figure(
-        f"estimate_{name}", f"The estimate of {name}.", partial(maps.estimate_map, unknown, titles)
-    )
+    name, caption = unknown.name, f"The estimate of {unknown.name}."
+    if unknown.least is not None and not unknown.least.is_seen:
+        caption += " The readings do not support it: see the warning."
+    section.figure(f"estimate_{name}", caption, partial(maps.estimate_map, unknown, titles))
     if unknown.lower is not None:
         caption = f"How well {name} is known at each place, at 95 % confidence."
         section.figure(

@@ -14,6 +14,8 @@ def least_sentence(unknown: UnknownEstimate) -> str:
     spread = max((least.upper - least.lower) / least.upper, 1e-6)
     digits = max(1 - floor(log10(spread)), 3)
     value, lower, upper = (f"{v:.{digits}g}" for v in (least.value, least.lower, least.upper))
+    if least.lower <= unknown.bounds[0]:
+        lower = f"{least.lower:g} or less"
     if not least.is_seen:
         return f"Least thickness: not shown by these readings. It may be from {lower} to {upper}."
     place = place_text(variables_of(unknown.over), least.at)
@@ -38,6 +40,7 @@ def sight_sentences(unknown: UnknownEstimate) -> str:
         f"Places that may be as thin lie within {ranges}. "
         * bool(ranges)
         + "A pit twice as wide as the wall is thick, or as a cell of the grid if that is more, "
-        f"would show if it were deeper than about {number_label(least.hidden_pit, 2)}. A narrower "
-        f"one looks shallower than it is. {text}"
+        "would stand out from the noise if it were deeper than about "
+        f"{number_label(least.hidden_pit, 2)}. "
+        f"A narrower one looks shallower than it is. {text}"
     )

@@ -138,7 +138,7 @@ def test_a_large_picture_is_binned_without_its_faulty_pixels(tmp_path, stated):
     found = job.problem.measurements
     assert 2000 < len(found.values) <= 5000
     assert np.std((found.values - 300) / found.sigma) == pytest.approx(1, rel=0.06)
-    assert "left out 1 single pixels" in job.warnings[0]
+    assert "left out as faulty (1 in all" in job.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """Penalties on a function of two variables, or of one that goes round a ring.
 
 Both are diagonal in a basis of modes, so each is set by a weight for every wavenumber κ. An order
-of derivative costs a factor κ, and a blend of orders the Matérn factor √(1 + ℓ²κ²) for each.
+of derivative costs a factor κ, and a blend of orders the Matérn factor √(1 + ℓ²κ²) for each. Round
+a ring that is the integral of the squared derivative, and along an open axis it is near to it.
 """
 
 from dataclasses import dataclass

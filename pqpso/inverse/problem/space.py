@@ -12,6 +12,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Unknown
+from pqpso.models.model import Parameter
 from pqpso.numerics.box import Box
 
 
@@ -94,7 +95,7 @@ class Space:
         return float(np.linalg.norm((point - other) / self.width * self.metric))
 
     @staticmethod
-    def grid_error(unknown: Unknown, values: Array) -> Array:
+    def grid_error(unknown: Parameter, values: Array) -> Array:
         """Straight pieces miss a bend by a tenth of its second difference, and ring at jumps."""
         table = values.reshape([len(axis) for axis in unknown.axes])
         error = np.zeros_like(table)

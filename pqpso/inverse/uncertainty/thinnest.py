@@ -5,14 +5,17 @@ shown. So each node is also asked how deep a pit there could hide in the noise, 
 thickness would move with a small error that all readings share.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pqpso.arrays import Array, rms
 from pqpso.inverse.estimate import Estimate, Thinnest
+from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit
+from pqpso.models.curve import place_text
 from pqpso.models.model import Parameter
 from pqpso.models.physics.wall import Wall
 
@@ -27,6 +30,11 @@ _SHARED_ERROR = 0.01
 _UNSEEN = 1 / 3
 # Fewer unseen nodes than this share are no news: a corner is seen by a quarter of the readings.
 _FEW = 0.02
+# A pit is too sharp for a grid whose error there is this share of its depth, for each variable. A
+# bell that is two and a half cells wide at half its depth comes to that. Shallow pits do not count.
+_SHARP, _SHALLOW = 0.07, 0.1
+# Such a pit's floor may lie between two nodes, this many of the grid's errors below them.
+_BETWEEN_NODES = 3.0
 _HALF_WIDTHS = np.sqrt(8 * np.log(2))
 
 
@@ -76,6 +84,8 @@ class ThicknessCheck:
         counted = ~self._unseen | self._is_blind | (self._unseen.mean() <= _FEW)
         nodes = self._unknown.grid.reshape(len(self._values), -1)[counted]
         lower = np.minimum(self.lower, self._values - self._hidden).clip(min=self._unknown.lower)
+        sharp = self._values - _BETWEEN_NODES * self._sharpness()
+        lower = np.minimum(lower, sharp.clip(min=self._unknown.lower))
         values, lower, upper = self._values[counted], lower[counted], self.upper[counted]
         node = int(values.argmin())
         rivals = nodes[lower <= upper[node]]
@@ -91,9 +101,17 @@ class ThicknessCheck:
         )
 
     def warnings(self) -> list[str]:
+        return [self._blindness()] if self._is_blind else list(self._doubts())
+
+    def _sharpness(self) -> Array:
+        """The grid's error in each pit that is too sharp for it, and elsewhere zero."""
+        error, sound = Space.grid_error(self._unknown, self._values), np.median(self._values)
+        depth = sound - self._values
+        is_floor = depth > max(_SHALLOW * sound, 0.8 * depth.max())
+        return error * (is_floor & (error > _SHARP * len(self._unknown.axes) * depth))
+
+    def _blindness(self) -> str:
         typical = float(np.median(self._values))
-        if not self._is_blind:
-            return [self._partly_unseen()] if self._unseen.mean() > _FEW else []
         if self._shared > np.median(self._hidden):
             cause = (
                 f"an error of only {typical / self._a_degree:.2g} degrees, in the readings or in "
@@ -102,19 +120,34 @@ class ThicknessCheck:
         else:
             share = min(float(np.median(self._hidden)) / typical, 1)
             cause = f"a pit through {100 * share:.0f} % of it would be lost in the noise"
-        return [
+        return (
             f"These readings cannot show the wall's thickness: {cause}. The limits are widened to "
             "match, and the estimate is no evidence that the wall is sound. Thickness shows only "
             "where the wall itself holds back the heat, which thin metal in air does not. Cool the "
             "seen face harder, or measure in another way."
-        ]
-
-    def _partly_unseen(self) -> str:
-        return (
-            f"The readings do not show {100 * self._unseen.mean():.0f} % of the wall: a deep pit "
-            f"there would go unnoticed. The band of {self._unknown.name} is widened there, and the "
-            "least thickness is that of the rest."
         )
+
+    def _doubts(self) -> Iterator[str]:
+        unknown, node = self._unknown, int(self._values.argmin())
+        if self._unseen.mean() > _FEW:
+            yield (
+                f"The readings do not show {100 * self._unseen.mean():.0f} % of the wall: a deep "
+                f"pit there would go unnoticed. The band of {unknown.name} is widened there, and "
+                "the least thickness is that of the rest."
+            )
+        if unknown.grid is None:
+            return
+        place = place_text(unknown.variables, unknown.grid[node])
+        if self._values[node] <= unknown.lower:
+            yield (
+                f"At {place} the wall is as thin as unknown.{unknown.name}.bounds allow, "
+                f"{unknown.lower:g}. It may be thinner still, or holed: lower that bound."
+            )
+        elif self._sharpness()[node]:
+            yield (
+                f"The pit at {place} is too sharp for the grid, so its depth is rough. Give "
+                f"{unknown.name} more `points`, or model only the part of the wall around it."
+            )
 
 
 def _pits(unknown: Parameter, thickness: Array) -> Array:

@@ -26,8 +26,13 @@ Titles = tuple[str, ...]
 
 
 def estimate_map(unknown: UnknownEstimate, titles: Titles) -> Axes:
-    norm = LogNorm() if unknown.log else None
-    axes = _node_map(unknown, unknown.value, titles, label(unknown.name), cmap="viridis", norm=norm)
+    """The colours span at least a typical band, so that chance does not look like detail."""
+    low, high = unknown.value.min(), unknown.value.max()
+    if unknown.lower is not None and unknown.upper is not None:
+        low, high = min(low, np.median(unknown.lower)), max(high, np.median(unknown.upper))
+    norm = (LogNorm if unknown.log else Normalize)(low, high)
+    title = label(unknown.name) if unknown.least is None else "Thickness"
+    axes = _node_map(unknown, unknown.value, titles, title, cmap="viridis", norm=norm)
     if unknown.least is not None and unknown.least.is_seen:
         style: dict[str, Any] = {"color": "white", "mec": BLACK, "ms": 7, "mew": 0.7}
         axes.plot(*unknown.least.at, "P", label="Thinnest place", clip_on=False, **style)

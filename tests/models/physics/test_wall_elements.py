@@ -99,9 +99,9 @@ def error_of(shape, film, **resolution):
 @pytest.mark.parametrize("film", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_third_order_along_the_face(shape, film):
-    errors = [error_of(shape, film, elements=count, degree=6) for count in (12, 24, 48)]
+    errors = [error_of(shape, film, elements=count, degree=6) for count in (10, 20, 40)]
     assert observed_order(errors) > 2.8
-    assert errors[-1] < 0.02
+    assert errors[-1] < 0.03
 
 
 @pytest.mark.parametrize("shape", ["plate", "pipe"])

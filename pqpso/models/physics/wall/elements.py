@@ -33,6 +33,7 @@ class FiniteElements:
         self._latest: tuple[bytes, _Solution] | None = None
 
     def simulate(self, point: Array) -> Array:
+        self._latest = None
         solution = self._solve(point)
         return solution.frame.readings.values(solution.top, solution.balance.coefficients)
 
