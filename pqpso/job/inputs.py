@@ -79,6 +79,7 @@ def without_grid(name: str, section: UnknownSection, lambda_: str | float) -> Un
         upper=section.bounds[1],
         over=section.over,
         log=section.log,
+        prior=section.prior.prior if section.prior else None,
         penalty=section.penalty,
         lambda_=lambda_ if section.lambda_ is None else section.lambda_,
         basis=section.basis,
@@ -91,6 +92,9 @@ def with_grid(
 ) -> Unknown:
     """The unknown with its nodes, and its first guess on them."""
     unknown = gridded(unknown, section, kind, setup)
+    if section.start is None and section.prior is not None:
+        centre = np.clip([section.prior.centre], unknown.lower, unknown.upper)
+        return replace(unknown, start=centre)
     if section.start is None:
         return unknown
     place = f"unknown.{unknown.name}.start"

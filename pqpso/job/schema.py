@@ -7,6 +7,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
+from pqpso.job.priors import PriorSection
 from pqpso.models.curve import variables_of
 from pqpso.parallel.stopping import GRACE_SECONDS
 from pqpso.section import Section
@@ -37,6 +38,7 @@ def _rule_or_number(value: Any) -> Any:
 
 
 class UnknownSection(Section):
+    prior: PriorSection | None = Field(None, description="What is known of a number beforehand")
     bounds: tuple[float, float] = Field(description="The least and the greatest value")
     over: str | None = Field(None, description="The variable, or a list of two, of a function")
     points: list[Points] | None = Field(None, description="Nodes along each variable")
@@ -52,6 +54,15 @@ class UnknownSection(Section):
     _known_penalty = field_validator("penalty")(lambda value: _one_of(value, PENALTIES))
     _known_basis = field_validator("basis")(lambda value: _one_of(value, BASES))
     _known_lambda = field_validator("lambda_", mode="before")(_rule_or_number)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _implied_by_prior(cls, table: Any) -> Any:
+        try:
+            prior = PriorSection.model_validate(table["prior"])
+        except (KeyError, TypeError, ValidationError):
+            return table
+        return {"bounds": prior.bounds, "log": prior.is_log, **table}
 
     @field_validator("over", mode="before")
     @classmethod
@@ -83,9 +94,11 @@ class UnknownSection(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.log and self.bounds[0] <= 0:
+        if self.log and self.bounds[0] <= 0 and self.prior is None:
             raise ValueError("log = true needs bounds above zero")
-        for_functions = self.model_fields_set - {"bounds", "over", "start", "log"}
+        if self.prior is not None:
+            self.prior.check(self.bounds, log=self.log, is_function=self.over is not None)
+        for_functions = self.model_fields_set - {"bounds", "over", "start", "log", "prior"}
         if self.over is None and for_functions:
             key = min(for_functions).replace("lambda_", "lambda")
             raise ValueError(f'{key} is for a function. Add over = "t", or whatever it varies with')
@@ -158,6 +171,8 @@ def _message(section: type[Section], error: Mapping[str, Any], place: str, conte
     keys, value = _reach(content, error["loc"])
     where = ".".join(filter(None, (place, *keys))) or "The job"
     fields = {field.alias or name: field for name, field in section.model_fields.items()}
+    if keys[:1] == ["prior"]:
+        fields = PriorSection.model_fields
     if error["type"] == "extra_forbidden":
         return f"{where} is not a known key. {suggestion(keys[-1], fields)}"
     if error["type"] == "missing" and not keys:

@@ -103,6 +103,7 @@ def test_numbers_that_only_enter_as_a_product(size):
     assert any(each.startswith("a and b cannot be told apart") for each in estimate.warnings)
     assert estimate.unknowns[0].upper - estimate.unknowns[0].lower > 1.5
     assert estimate.unknowns[2].std < 0.01
+    assert estimate.unknowns[0].value == pytest.approx(3**0.5, abs=0.02)
 
 
 def test_a_number_that_only_scales_a_function():

@@ -14,12 +14,13 @@ from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
 from pqpso.numerics.least_squares import triangle
 
-_LENGTH_FACTOR = 1.5
-_LONGEST_LENGTH = 1.0
-# Each rung away from the first length must gain this much in score.
+# Lengths are tried in rungs of this factor, up to the whole range. The evidence is too flat to tell
+# closer ones apart.
+_LENGTH_FACTOR, _LONGEST_LENGTH = 1.5, 1.0
+# Each rung away from the first length must gain this much in score, as one more parameter would.
 _WORTH_A_RUNG = 1.0
-_SWEEPS = 4
-_SAME_LAMBDA = 0.1
+# Several functions' λ settle in two or three sweeps, and a tenth of λ does not show in an answer.
+_SWEEPS, _SAME_LAMBDA = 4, 0.1
 
 
 class Scored(NamedTuple):
@@ -57,7 +58,8 @@ class Evidence:
         chosen = list(smoothings)
         for index, unknown in enumerate(self.regulariser.unknowns):
             contest = _Contest(self, chosen, index)
-            chosen[index] = contest.winner([unknown.penalty] if unknown.penalty else [*KINDS])
+            names = self.regulariser.operators[index].candidates
+            chosen[index] = contest.winner([unknown.penalty] if unknown.penalty else [*names])
         return self.tuned(chosen, final=False)
 
     def score(self, smoothings: Sequence[Smoothing]) -> float:
@@ -122,20 +124,23 @@ class _Contest:
 
     def __init__(self, evidence: Evidence, smoothings: Sequence[Smoothing], index: int) -> None:
         self._evidence, self._smoothings, self._index = evidence, list(smoothings), index
-        self._shortest_length = 0.5 / evidence.regulariser.unknowns[index].size
+        self._operators = evidence.regulariser.operators[index]
 
     def winner(self, names: list[str]) -> Smoothing:
-        """The best after handicaps. It remembers the best of the rest, and that one's chance."""
+        """The best after handicaps. Each penalty remembers the next, and the chance of the rest."""
         entries: list[Scored] = []
         for name in names:
             to_beat = min(map(_handicapped, entries), default=np.inf)
             entries.append(self._enter(name, to_beat - KINDS[name].handicap))
         best = min(entries, key=_handicapped)
-        second = min((each for each in entries if each is not best), key=_score, default=None)
-        if second is None:
-            return best.smoothing
-        doubt = (1 + np.tanh((best.score - second.score) / 4)) / 2
-        return replace(best.smoothing, runner_up=second.smoothing, doubt=float(doubt))
+        ranked = [best, *sorted((each for each in entries if each is not best), key=_score)]
+        chain, rest = None, -np.inf
+        for score, smoothing in reversed(ranked):
+            both = np.logaddexp(rest, -score / 2)
+            chain = replace(smoothing, runner_up=chain, doubt=float(np.exp(rest - both)))
+            rest = both
+        assert chain is not None
+        return chain
 
     def _enter(self, name: str, to_beat: float) -> Scored:
         kind = KINDS[name]
@@ -156,7 +161,7 @@ class _Contest:
         best = first = self._even(Smoothing(penalty=name))
         for factor in (1 / _LENGTH_FACTOR, _LENGTH_FACTOR):
             while (
-                self._shortest_length
+                self._operators.shortest_length
                 <= best.smoothing.correlation_length * factor
                 <= _LONGEST_LENGTH
             ):
@@ -177,7 +182,10 @@ class _Contest:
         return Scored(spectrum.best_score, replace(smoothing, lambda_=spectrum.probable_lambda))
 
     def _adapted(self, smoothing: Smoothing, to_beat: float) -> Scored:
-        found = adapt(self._spectrum(smoothing), KINDS[smoothing.penalty], to_beat)
+        kind = KINDS[smoothing.penalty]
+        found = adapt(
+            self._spectrum(smoothing), kind, to_beat, self._operators.field_precision(kind)
+        )
         adapted = replace(smoothing, variances=found.variances, lambda_=found.lambda_)
         return Scored(found.score, adapted)
 

@@ -12,6 +12,9 @@ from pqpso.numerics.trust_region import LinearModel
 # Before the data, an unknown is taken to lie within this many widths of its bounds: enough that a
 # limit which fits between them is narrowed by under a ten-thousandth.
 _VAGUE_WIDTHS = 100.0
+# A stated sigma stands until the misfit exceeds its mean by this many standard deviations, as it
+# does by chance in about one fit in three hundred.
+_SIGMA_DOUBTED = 3.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,14 @@ class Squares:
         return Squares(
             np.vstack([self.matrix, other.matrix]), np.concatenate([self.offset, other.offset])
         )
+
+    def times(self, factor: float) -> "Squares":
+        """With each row multiplied by this."""
+        return Squares(factor * self.matrix, factor * self.offset)
+
+    def slopes(self, x: Array) -> Array:
+        """Half the gradient."""
+        return (self.matrix @ x + self.offset) @ self.matrix
 
     def about(self, origin: Array) -> "Squares":
         """The same sum, as a function of the step from `origin`."""
@@ -92,6 +103,14 @@ class Linearised:
     def least_noise(self) -> float:
         """No fit has smaller residuals than the part of them that no step can explain."""
         return max(self.noise.least, abs(self.misfit.offset[-1]) / self.readings**0.5)
+
+    def sigma(self, misfit: float, spare: float) -> tuple[float, bool]:
+        """The noise of a fit that leaves this misfit, and whether it is estimated from that."""
+        spare = max(spare, 1.0)
+        allowed = self.noise.stated**2 * (1 + _SIGMA_DOUBTED * np.sqrt(2 / spare))
+        if misfit / spare <= max(self.noise.least**2, allowed):
+            return self.noise.least, False
+        return float(np.sqrt(misfit / spare)), True
 
     def inverse_root(self, penalty: Squares) -> Array:
         """S with S·Sᵀ = (JᵀJ + PᵀP)⁻¹, for the Jacobian J and the penalty P."""

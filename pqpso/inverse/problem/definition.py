@@ -15,12 +15,21 @@ LOSSES = ("squares", "absolute", "huber")
 BASES = ("smooth", "nodal")
 
 
+@dataclass(frozen=True)
+class Prior:
+    """A normal distribution of a number, or of its natural logarithm if the unknown has `log`."""
+
+    mean: float
+    std: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Unknown(Parameter):
     """A parameter, and how to search for it. None leaves a choice to the data."""
 
     log: bool = False
     start: Array | None = None
+    prior: Prior | None = None
     penalty: str | None = None
     # The name of a rule, or λ itself.
     lambda_: str | float = "evidence"
@@ -35,6 +44,8 @@ class Measurements:
 
     `labels` name the sensor or the observation of each row, where the file names them.
     `groups` name the group of each row, where the file has a column of them.
+    `experiments` name each row's experiment, which has a noise level of its own. The sigma of those
+    that are `guessed` is not the user's.
     """
 
     columns: Columns
@@ -42,6 +53,8 @@ class Measurements:
     sigma: Array | None = None
     labels: tuple[str, ...] | None = None
     groups: tuple[str, ...] | None = field(default=None, compare=False)
+    experiments: tuple[str, ...] | None = None
+    guessed: tuple[str, ...] = ()
 
     @classmethod
     def zeros(cls) -> "Measurements":

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.errors import InputError, suggestion
+from pqpso.inverse.priors.numbers import NumberPriors
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.problem.definition import (
     BASES,
@@ -38,6 +39,7 @@ class Context:
         self.model = problem.model
         self.space = Space(problem.unknowns)
         self.regulariser = Regulariser(self.space)
+        self.priors = NumberPriors(self.space)
         self.noise_known = problem.measurements.sigma is not None
         self.search_loss = search_loss(problem.loss, self.noise_known)
         self.linear = self.model.linear and not self.space.log.any()

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.priors.linearised import Linearised
+from pqpso.inverse.priors.linearised import Linearised, Squares
+from pqpso.inverse.priors.numbers import Weighing
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.problem.losses import Loss
 from pqpso.inverse.solve.context import Context
@@ -68,6 +69,7 @@ class Fit:
     residuals: Array | None = None
     jacobian: Jacobian | None = None
     linearised: Linearised | None = None
+    weighing: Weighing | None = None
     solver_error: SolverError | None = None
     settled: bool = False
     at_minimum: bool = False
@@ -84,9 +86,17 @@ class Fit:
     def misfit(self) -> float:
         return np.inf if self.residuals is None else self.loss.total(self.residuals)
 
+    def penalty(self, context: Context) -> Squares:
+        """The functions' penalties and the numbers' priors, as a function of the fractions."""
+        return context.regulariser.penalty(self.smoothings) + context.priors.penalty(self.weighing)
+
     def objective(self, context: Context) -> float:
-        penalty = context.regulariser.penalty(self.smoothings)
-        return self.misfit + penalty(context.space.fractions(self.point))
+        """As it is reported: what holds a loose number near its start is no part of it."""
+        penalty = context.regulariser.penalty(self.smoothings)(context.space.fractions(self.point))
+        priors = context.priors.deviations(self.point) * (
+            self.weighing.sigma if self.weighing else 1
+        )
+        return self.misfit + penalty + float(priors @ priors)
 
 
 def new_fit(context: Context, point: Array) -> Fit:

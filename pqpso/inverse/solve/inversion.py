@@ -67,7 +67,8 @@ class Inversion:
             self._enter(state, None)
         elif over:
             later = list(self.stages)[list(self.stages).index(state.part) + 1 :]
-            self._enter(state, later[0] if later else None)
+            needed = (name for name in later if self.stages[name].is_needed(self.context, state))
+            self._enter(state, next(needed, None))
         state.budget_share = evaluate.used / evaluate.limit
 
     def progress(self, state: InversionState) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pqpso.arrays import rms
+from pqpso.arrays import Mask, rms
 from pqpso.evaluation import Request
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
@@ -11,12 +11,29 @@ from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, SolverError, residuals_of
 from pqpso.inverse.solve.subspace import measure
 from pqpso.inverse.uncertainty.autocorrelation import clustering, serial_correlation
+from pqpso.optimizers.local.descent import DescentState
 from pqpso.optimizers.local.levenberg_marquardt import ROUNDING
 from pqpso.optimizers.objective import Objective
 
 # Columns of differences that cancel to this share, or to their own error, cancel exactly. It is
 # twenty times the error of forward differences. NIST's worst set cancels to 2e-5.
 _CANCELLING = 3e-7
+
+
+def loose_after(context: Context, descent: DescentState, readings: int) -> Mask:
+    """The numbers that a descent's own last model leaves loose. It takes no model run."""
+    space = context.space
+    if len(descent.matrix) < readings or not np.isfinite(descent.matrix).all():
+        return np.zeros(space.size, dtype=bool)
+    misfit = Squares(descent.matrix * space.width, descent.offset).reduced()
+    floor = ROUNDING * rms(abs(descent.matrix) @ space.sizes(descent.point))
+    problem = Linearised(
+        fractions=space.fractions(descent.point),
+        misfit=misfit.truncated(max(descent.differences.precision(descent.point), _CANCELLING)),
+        readings=readings,
+        noise=Noise(float(context.noise_known), floor),
+    )
+    return context.priors.loose(problem, context.regulariser.penalty([]))
 
 
 class Linearisation:
@@ -57,6 +74,13 @@ class Linearisation:
             self._evidence = Evidence(self._context.regulariser, fit.linearised)
         return self._evidence
 
+    def penalty(self, problem: Linearised) -> Squares:
+        """The fit's penalties, and its numbers' priors as weighed for this problem."""
+        fit, priors = self._fit, self._context.priors
+        smoothness = self._context.regulariser.penalty(fit.smoothings)
+        fit.weighing = priors.weighed(problem, smoothness, fit.point, fit.weighing)
+        return smoothness + priors.penalty(fit.weighing)
+
     def measure_solver_error(self) -> None:
         fit = self._fit
         if not self._context.has_finer or not self._objective.remaining:
@@ -74,7 +98,7 @@ class Linearisation:
 
         More noise means more smoothing, and so more pattern. Hence the figure may only fall.
         """
-        penalty = self._context.regulariser.penalty(self._fit.smoothings)
+        penalty = self._fit.penalty(self._context)
         step = self.evidence().problem.unbounded_step(penalty)
         tamed = self._fit.loss.tamed(self.residuals) + self.matrix @ step
         correlation = serial_correlation(tamed, self._context.problem.measurements.columns)
@@ -92,7 +116,7 @@ class Linearisation:
 
     def _measure_sandwich(self, problem: Linearised) -> None:
         """Each reading's own residual stands for its noise (MacKinnon and White 1985, HC3)."""
-        root = problem.inverse_root(self._context.regulariser.penalty([]))
+        root = problem.inverse_root(self._fit.penalty(self._context))
         whitened = self.matrix @ root * np.sqrt(self._fit.loss.stiffness)
         leverage = np.square(whitened).sum(axis=1)
         errors = self._fit.loss.tamed(self.residuals) / np.maximum(1 - leverage, 0.05)

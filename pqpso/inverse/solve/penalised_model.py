@@ -24,7 +24,7 @@ class PenalisedModel:
         self._space, self._point, self._loss = context.space, fit.point, fit.loss
         self._matrix, self._residuals = linearisation.matrix, linearisation.residuals
         self._misfit = problem.misfit
-        self._penalty = context.regulariser.penalty(fit.smoothings).about(problem.fractions)
+        self._penalty = linearisation.penalty(problem).about(problem.fractions)
         self._radius = np.inf
         self.value = self._foretold(np.zeros(context.space.size), self._residuals)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pqpso.errors import InputError, suggestion
 from pqpso.evaluation import Request
 from pqpso.inverse.solve.bases import (
@@ -16,7 +18,8 @@ from pqpso.inverse.solve.bases import (
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.function_hybrid import for_functions
 from pqpso.inverse.solve.refinement import MOST_STEPS, TOLERANCE, Refinement
-from pqpso.inverse.solve.stages import Refine, Search, Stage, Survey
+from pqpso.inverse.solve.stages import Hold, Refine, Search, Stage, Survey
+from pqpso.inverse.solve.state import InversionState
 from pqpso.optimizers.hybrid.controller import Hybrid
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS, build_method
@@ -28,10 +31,10 @@ FUNCTION_METHODS = {
 ENSEMBLE = {"ensemble": "An iterative ensemble smoother, for up to 100,000 unknowns with priors"}
 
 # The stages that only prepare the objective for the method proper.
-PREPARATIONS = ("start", "lambda")
+PREPARATIONS = ("start", "lambda", "sigma")
 
-# The shares of a budget that the pilot, a rough search and a search under a robust loss may use.
-PILOT_SHARE, ROUGH_SHARE, ROBUST_SEARCH_SHARE = 0.25, 0.75, 0.8
+# The shares of a budget that the pilot, a rough search and one that is then refined may use.
+PILOT_SHARE, ROUGH_SHARE, UNFINISHED_SHARE = 0.25, 0.75, 0.8
 # With more modes than this a swarm now and then stalls.
 SWARM_MODES = 10
 SWARM_ITERATIONS_A_MODE = 30
@@ -56,15 +59,22 @@ def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
             "Give data.sigma, or use the method 'hybrid', which estimates it."
         )
     if name in FUNCTION_METHODS:
-        return _rough_then_gradients(context, name, settings)
+        return _finished(context, _rough_then_gradients(context, name, settings))
     if not context.space.functions:
-        basis = nodal_basis(context.space)
-        return [Search(context=context, method_name=name, settings=settings, basis=basis)]
+        return _for_numbers(context, name, settings, Refinement(context=context))
     basis = shaped_basis(context.space, cosines, SWARM_MODES)
     if basis.shapes is not None:
         settings = _for_smooth_modes(name, settings, len(basis.start))
     search = Search(context=context, method_name=name, settings=settings, basis=basis)
-    return [*_preparation(context), search]
+    return _finished(context, [*_preparation(context), search])
+
+
+def _finished(context: Context, stages: list[Stage]) -> list[Stage]:
+    """A swarm seldom gets to the end of the valley between a function and a doubted number."""
+    if not context.priors.stated.any():
+        return stages
+    last = replace(stages[-1], share=UNFINISHED_SHARE)
+    return [*stages[:-1], last, Refine(context=context, method=Refinement(context=context))]
 
 
 def _with_descents(context: Context, name: str, settings: Settings) -> list[Stage]:
@@ -74,27 +84,79 @@ def _with_descents(context: Context, name: str, settings: Settings) -> list[Stag
         iterations=(name == "lm" and settings.iterations) or MOST_STEPS,
         tolerance=settings.options.get("tolerance", TOLERANCE),
     )
-    if not (context.linear or context.space.functions):
-        robust = context.search_loss.robust
-        search = Search(
-            context=context,
-            method_name=name,
-            settings=settings,
-            basis=nodal_basis(context.space),
-            share=ROBUST_SEARCH_SHARE if robust else 1.0,
-        )
-        # A search sees a robust loss only roughly, so a refinement finishes it.
-        finish = Refine(context=context, method=refinement, weight=0.1)
-        return [search, finish] if robust else [search]
-    if isinstance(method, Hybrid) and not context.linear:
+    refine = [Survey(context=context, if_needed=True), Refine(context=context, method=refinement)]
+    if context.linear:
+        return refine
+    if not context.space.functions:
+        if name == "lm" and (_is_underdetermined(context) or _needs_sigma(context)):
+            return refine
+        return _for_numbers(context, name, settings, refinement)
+    if isinstance(method, Hybrid):
         return [Refine(context=context, method=for_functions(method, refinement, settings))]
-    return [Survey(context=context, if_needed=True), Refine(context=context, method=refinement)]
+    return refine
+
+
+def _for_numbers(
+    context: Context, name: str, settings: Settings, refinement: Refinement
+) -> list[Stage]:
+    """A search, which a refinement finishes where the objective depends on the answer.
+
+    So it does under a robust loss, and with priors.
+    """
+    robust = context.search_loss.robust and name in ("hybrid", "lm")
+    unfinished = robust or bool(context.priors.stated.any())
+    search = Search(
+        context=context,
+        method_name=name,
+        settings=settings,
+        basis=nodal_basis(context.space),
+        share=UNFINISHED_SHARE if unfinished else 1.0,
+    )
+    finish: Stage = Hold(context=context, method=refinement, is_needed=_left_loose)
+    if unfinished:
+        finish = Refine(context=context, method=refinement, weight=0.1, is_needed=_has_searched)
+    survey = Survey(context=context, if_needed=True)
+    if name == "hybrid" and _is_underdetermined(context):
+        # Many answers then fit, and the one nearest the start is wanted.
+        first = Refine(context=context, name="from the start", method=refinement)
+        return [survey, first, replace(search, is_needed=_fits_poorly), finish]
+    if _needs_sigma(context):
+        pilot = Refine(
+            context=context, name="sigma", method=refinement, share=PILOT_SHARE, weight=0.1
+        )
+        return [survey, pilot, search, finish]
+    return [search, finish]
+
+
+def _is_underdetermined(context: Context) -> bool:
+    measurements = context.problem.measurements
+    return bool(measurements.columns) and len(measurements.values) < context.space.size
+
+
+def _needs_sigma(context: Context) -> bool:
+    """Priors can be weighed against the readings only once their noise is known."""
+    return bool(context.priors.stated.any()) and not context.noise_known
+
+
+def _has_searched(context: Context, state: InversionState) -> bool:
+    return state.part == "search"
+
+
+def _left_loose(context: Context, state: InversionState) -> bool:
+    found = _has_searched(context, state) and state.outcome == "converged"
+    return found and state.fit.weighing is not None and bool(state.fit.weighing.held.any())
+
+
+def _fits_poorly(context: Context, state: InversionState) -> bool:
+    """The hybrid too doubts a fit that leaves twice what the noise would."""
+    misfit = state.fit.misfit
+    return misfit == np.inf or misfit > 2 * (context.plain.noise_floor or np.inf)
 
 
 def _preparation(context: Context) -> list[Stage]:
-    if context.regulariser.is_given:
+    if context.regulariser.is_given and not context.priors.stated.any():
         return [Survey(context=context)]
-    # A refinement for the sake of its penalties and λ, which the method then works with.
+    # A refinement for the sake of its penalties, λ and σ, which the method then works with.
     method = Refinement(context=context)
     pilot = Refine(context=context, name="lambda", method=method, share=PILOT_SHARE, weight=0.1)
     return [Survey(context=context), pilot]

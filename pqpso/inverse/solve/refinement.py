@@ -255,7 +255,7 @@ class _Iteration:
             sharpen(fit.differences, landscape, ask, fit.point, self.residuals, _PRECISION)
             if fit.differences.outdated or fit.jacobian.drift > SAME_JACOBIAN:
                 fit.jacobian, fit.clustered_noise = None, None
-                state.choices = min(state.choices, _MOST_CHOICES - 1)
+                state.choices, state.score = min(state.choices, _MOST_CHOICES - 1), np.inf
                 state.enter("choose")
                 return
         self._linearisation.conclude()

@@ -1,6 +1,7 @@
 """The stages that a method is made of. A step of each returns whether the stage is over."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from pqpso.inverse.solve.bases import Basis, cosines, shaped_basis
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Jacobian, OtherMinimum
 from pqpso.inverse.solve.landscape import InverseLandscape
-from pqpso.inverse.solve.refinement import RefinementState
+from pqpso.inverse.solve.linearisation import loose_after
+from pqpso.inverse.solve.refinement import Refinement, RefinementState
 from pqpso.inverse.solve.state import InversionState, Searching
 from pqpso.optimizers.hybrid.controller import Hybrid
 from pqpso.optimizers.local.descent import DescentState
@@ -27,19 +29,26 @@ _SURVEY_SHAPES, _SURVEY_MODES = 15, 4
 _OTHER_MINIMA = 16
 # Over this share of each parameter's size a Jacobian changes too little to show in the limits.
 SAME_POINT = 0.02
+# A descent that has not converged in this many iterations is asked whether it only fits the noise.
+_CRAWLING = 10
+# Holding the loose numbers moves the answer by less than this share of the bounds only if it was
+# near the start already, or if the readings fix it after all, through the model's curvature.
+_LEAST_MOVE = 0.02
 
 
 @dataclass(kw_only=True)
 class Stage(ABC):
     """One part of a method. A stored run knows it by `name`, which must therefore never change.
 
-    It may use `share` of the budget. `weight` is its part in the progress shown.
+    It may use `share` of the budget. `weight` is its part in the progress shown. A stage after
+    the first is left out unless it `is_needed`.
     """
 
     context: Context
     name: str
     share: float = 1.0
     weight: float = 1.0
+    is_needed: Callable[[Context, InversionState], bool] = field(default=lambda *_: True)
 
     @abstractmethod
     def step(self, state: InversionState, objective: Objective) -> bool:
@@ -101,7 +110,8 @@ class Refine(Stage):
             leader = self.method.leading_descent(search)
             if isinstance(leader, RefinementState) and leader.fit.residuals is not None:
                 state.fit, state.objective = leader.fit, leader.fit.objective(self.context)
-            _note_other_minima(state, *self.method.candidates(search))
+            if not isinstance(search, RefinementState):
+                _note_other_minima(state, *self.method.candidates(search))
         state.iteration += search.iteration - iteration
         if isinstance(self.method, Hybrid):
             state.stage = search.stage
@@ -111,6 +121,36 @@ class Refine(Stage):
 
     def progress(self, state: InversionState) -> float:
         return self.method.progress(state.searching.state) if state.searching else 0.0
+
+
+@dataclass(kw_only=True)
+class Hold(Stage):
+    """A refinement with the loose numbers back at their start. Its answer must fit as well.
+
+    To walk there from the answer so far would be slow, along a valley that may be narrow and bent.
+    """
+
+    name: str = "hold"
+    method: Refinement
+    weight: float = 0.1
+
+    def step(self, state: InversionState, objective: Objective) -> bool:
+        space, fit = self.context.space, state.fit
+        if state.searching is None:
+            assert fit.weighing is not None
+            begun = self.method.start_at(np.where(fit.weighing.held, space.start, fit.point))
+            begun.fit.weighing, fit.weighing = fit.weighing, None
+            state.searching = Searching(state=begun, spent=objective.evaluate.used)
+        search = state.searching.state
+        assert isinstance(search, RefinementState)
+        self.method.step(search, objective)
+        state.iteration += 1
+        if search.status == "running":
+            return False
+        fits = search.value <= fit.misfit + self.method.margin(search)
+        if fits and space.distance(search.point, fit.point) > _LEAST_MOVE:
+            state.fit, state.objective = search.fit, search.fit.objective(self.context)
+        return True
 
 
 @dataclass(kw_only=True)
@@ -151,13 +191,17 @@ class Search(Stage):
                 state.objective = best.value
         state.stage = search.stage
         state.iteration += search.iteration - iteration
-        if search.status == "running":
+        descent = None if self.context.space.functions else method.leading_descent(search)
+        if search.status == "running" and not self._fits_noise(state, descent):
             return False
-        state.outcome = "converged" if self.scouts else search.status
-        descent = method.leading_descent(search)
-        if descent is not None and not self.context.space.functions:
-            _note_other_minima(state, *method.candidates(search))
+        is_done = self.scouts or search.status == "running"
+        state.outcome = "converged" if is_done else search.status
+        if descent is not None:
+            points, values = method.candidates(search)
+            priors = [landscape.penalty(self.context.space.fractions(each)) for each in points]
+            _note_other_minima(state, points, values - priors)
             if landscape.is_plain:
+                self._hold_loose(state, descent)
                 _take_over(state, descent, landscape)
         return True
 
@@ -165,6 +209,24 @@ class Search(Stage):
         if state.searching is None:
             return 0.0
         return self._build(state, state.searching.spent)[1].progress(state.searching.state)
+
+    def _fits_noise(self, state: InversionState, descent: State | None) -> bool:
+        """Whether a descent crawls on within the stated noise, moving numbers that are loose."""
+        residuals = state.fit.residuals
+        if residuals is None or not self.context.noise_known or state.objective > len(residuals):
+            return False
+        if descent is None or descent.status != "running" or descent.iteration < _CRAWLING:
+            return False
+        return self._hold_loose(state, descent)
+
+    def _hold_loose(self, state: InversionState, descent: State) -> bool:
+        """Note any numbers that a descent leaves loose, for the `Hold` that follows."""
+        if not isinstance(descent, DescentState) or state.fit.residuals is None:
+            return False
+        held = loose_after(self.context, descent, len(state.fit.residuals))
+        if held.any():
+            state.fit.weighing = replace(self.context.priors.first_weighing(), held=held)
+        return bool(held.any())
 
     def _begin(
         self, state: InversionState, landscape: InverseLandscape, method: Method[Any]
@@ -180,12 +242,14 @@ class Search(Stage):
 
     def _build(self, state: InversionState, spent: int) -> tuple[InverseLandscape, Method[Any]]:
         """The landscape and the method, kept for as long as what they depend on stays the same."""
-        smoothings = state.fit.smoothings
-        key = spent, state.overshoot_cost, [(each.penalty, each.lambda_) for each in smoothings]
+        fit = state.fit
+        key = spent, state.overshoot_cost, [(each.penalty, each.lambda_) for each in fit.smoothings]
         if self._built is None or self._built[0] != key:
+            # A pilot may have weighed the priors against another loss than the search's.
+            stiffness = replace(self.context.search_loss, scale=fit.loss.scale).stiffness
             landscape = self.context.landscape(
                 self.basis,
-                penalty=self.context.regulariser.penalty(smoothings),
+                penalty=fit.penalty(self.context).times((stiffness / fit.loss.stiffness) ** 0.5),
                 overshoot_cost=0.0 if self.basis.shapes is None else state.overshoot_cost,
                 value_request=self.request,
             )

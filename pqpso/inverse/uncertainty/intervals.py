@@ -99,23 +99,25 @@ def _assess(context: Context, state: InversionState) -> None:
 
 def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) -> Limits:
     """Unknowns that are `loose` keep the doubt that the penalty alone would have settled."""
-    space, fit = context.space, posterior.fit
+    space, fit, numbers = context.space, posterior.fit, context.priors.columns
     least = np.concatenate([np.full(u.size, loose.get(u.name, 0.0)) for u, _ in space.blocks])
+    least[numbers[posterior.loose]] = 0
+    least *= bool(space.functions)
     down, up = posterior.limits
     steps = np.minimum(down, -NORMAL_QUANTILE * least), np.maximum(up, NORMAL_QUANTILE * least)
     lower, upper = (space.to_model(space.moved(fit.point, step)) for step in steps)
-    numbers = [block.start for _, block in space.numbers]
     # A number's is the plain standard error, as other programs give it. Its limits may be wider.
+    root = (posterior.root if posterior.loose.any() else posterior.unbounded_root)[numbers]
     std = posterior.std.copy()
-    std[numbers] = np.linalg.norm(posterior.root[numbers], axis=1)
-    correlation = posterior.covariance / np.outer(posterior.std, posterior.std)
+    std[numbers] = np.linalg.norm(root, axis=1)
+    root = root / std[numbers, None]
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
     evidence = Evidence(context.regulariser, posterior.problem)
     return Limits(
         lower=lower,
         upper=upper,
         std=np.maximum(std, least).clip(max=1) * space.width * space.stretch(fit.point),
-        correlation=correlation[np.ix_(numbers, numbers)].clip(-1, 1) if numbers else None,
+        correlation=(root @ root.T).clip(-1, 1) if len(numbers) else None,
         noise=None if context.noise_known else noise,
         lcurves=[
             evidence.spectrum(fit.smoothings, index).lcurve(smoothing.lambda_ or 0.0)

@@ -1,70 +1,99 @@
 """How well the data fix each unknown, from the problem linearised at the answer.
 
-The posterior is normal, with covariance σ²(JᵀJ + λ²PᵀP)⁻¹. Its limits are then widened by what
-that leaves out: residuals that are not independent, the solver's error, the grid's, and any
-distance that the search still had to go. Everything here is in fractions of the bounds.
+The posterior is normal, with covariance σ²(JᵀJ + PᵀP)⁻¹, where P holds the functions' penalties and
+the numbers' priors. It is narrowed by the numbers' bounds, and averaged over the penalties that the
+evidence leaves in play. Its limits are then widened by what it leaves out: the solver's error, the
+grid's, and any distance that the search still had to go. Everything here is in fractions.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.inverse.priors.linearised import Squares
+from pqpso.inverse.priors.numbers import WEAK
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
 from pqpso.inverse.uncertainty.autocorrelation import clustering, serial_correlation
+from pqpso.inverse.uncertainty.bounds import Sites, interval, sites_of
 
-# A stated sigma stands until the misfit exceeds its mean by this many standard deviations.
-_SIGMA_DOUBTED = 3.0
-# A finer model shows most of the error of a coarse one, but not all.
-_SOLVER_MARGIN = 2.0
-# Noise counts as uneven where allowing for that widens a limit this many times.
-_UNEVEN = 1.5
+NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
 AS_GOOD = 6.0
-_LEAST_DOUBT = 0.01
-_NEARBY = (0.05, 0.2, 1, 0.2, 0.05)
-_ANYWHERE = 0.1
-NORMAL_QUANTILE = 1.959964
+# A finer model shows three quarters of the error of a second-order solver, and half of a first's.
+_SOLVER_MARGIN = 2.0
+# The sandwich is itself noisy. On even noise it is seldom this many times the plain estimate.
+_UNEVEN = 1.5
+# A penalty with less than this chance changes no band visibly.
+_LEAST_CHANCE = 0.01
+# How much of an innovation's variance its neighbours get, and how much any other. Set so that the
+# bands of stepped and kinked fluxes hold, in the benchmarks of accuracy and of coverage.
+_NEARBY, _ANYWHERE = (0.05, 0.2, 1, 0.2, 0.05), 0.1
 
 
 class Laplace:
-    """`lag` is the step to the least objective, and `spare` the readings that were not used up."""
+    """The posterior at a fit. `root` is S with covariance S·Sᵀ.
+
+    `lag` is the step to the least objective, and `spare` the readings that were not used up.
+    `prior` is all that stands beside the misfit but the bounds, with density exp(−prior / 2σ²).
+    `loose` marks the numbers that only their bounds can fix.
+    """
 
     def __init__(self, context: Context, fit: Fit) -> None:
         assert fit.linearised is not None and fit.residuals is not None
         self.context, self.fit, self.problem = context, fit, fit.linearised
         self.residuals = fit.residuals
-        self.penalty = context.regulariser.penalty(fit.smoothings)
+        self.smoothness = context.regulariser.penalty(fit.smoothings)
+        self.penalty = self.smoothness + context.priors.penalty(fit.weighing)
         self.objective = self.problem.misfit + self.penalty.about(self.problem.fractions)
-        self.lag = self.objective.damped(self.problem.least_noise / 10).least_step(
-            context.space, fit.point
-        )
-        if fit.at_minimum:
-            # Where the Jacobian is nearly singular, it promises gains that a descent did not find.
-            self.lag = np.zeros_like(self.lag)
+        # Where the Jacobian is nearly singular, it promises gains that a descent did not find.
+        self.lag = np.zeros(context.space.size) if fit.at_minimum else self._step(self.penalty)
         self.fitted = self.problem.freedom(self.penalty)
         self.spare = max(self.problem.readings - self.fitted, 0.0)
-        self.scatter = np.sqrt(self.problem.misfit(self.lag) / max(self.spare, 1.0))
-        self.sigma, self.sigma_estimated = self._sigma()
-        self.root = self.root_with(context.regulariser.penalty([*map(_hedged, fit.smoothings)]))
+        misfit = self.problem.misfit(self.lag)
+        self.scatter = np.sqrt(misfit / max(self.spare, 1.0))
+        self.sigma, self.sigma_estimated = self.problem.sigma(misfit, self.spare)
+        self.stated_priors = context.priors.penalty(context.priors.first_weighing(self.sigma))
+        self.prior = self._prior_of(fit.smoothings)
+        self.loose = context.priors.loose(self.problem, self.smoothness)
+        self.root, self.bounds_shift, self.sites = self._within_bounds(self.unbounded_root)
 
     def root_with(self, penalty: Squares) -> Array:
-        """S with covariance S·Sᵀ, were this the penalty and the residuals independent."""
+        """S with covariance S·Sᵀ, were this the whole prior."""
         return self.sigma * self.problem.inverse_root(penalty)
 
     def magnitude(self, block: slice) -> float:
         return self.context.space.magnitude(self.fit.point, block)
 
+    def whiten(self, residuals: Array) -> Array:
+        """Residuals, with the readings on the last axis, as the misfit counts them."""
+        return residuals
+
     def allows(self, other: OtherMinimum) -> bool:
         """Whether the noise could make up the amount by which another minimum fits worse."""
-        loss = replace(self.context.search_loss, scale=self.fit.loss.scale)
+        loss, priors = (
+            replace(self.context.search_loss, scale=self.fit.loss.scale),
+            self.context.priors,
+        )
         excess = (other.misfit - loss.total(self.residuals)) / loss.stiffness
+        here, there = (np.square(priors.deviations(x)).sum() for x in (self.fit.point, other.point))
         freedom = self.fitted if self.context.space.functions else 0.0
-        return excess * self.fit.loss.stiffness <= self.sigma**2 * (AS_GOOD + freedom)
+        return excess * self.fit.loss.stiffness / self.sigma**2 + there - here <= AS_GOOD + freedom
+
+    @cached_property
+    def unbounded_root(self) -> Array:
+        """Here a number that has a prior, or is loose, learns nothing from a function's penalty."""
+        priors, root = self.context.priors, self.root_with(self.prior)
+        doubted = priors.columns[priors.stated | self.loose]
+        if not (self.fit.smoothings and len(doubted)):
+            return root
+        weak = self.root_with(self.smoothness.times(WEAK) + self.stated_priors)
+        basis, own = _marginal(root, doubted)
+        return _rescaled(root, basis, np.asarray(np.linalg.solve(own, _marginal(weak, doubted)[1])))
 
     @cached_property
     def serial_correlation(self) -> float:
@@ -79,16 +108,11 @@ class Laplace:
 
     @cached_property
     def covariance(self) -> Array:
-        covariance = self.root @ self.root.T
-        from_noise = covariance @ self.problem.misfit.matrix.T / self.sigma
-        worth = clustering(self.serial_correlation, self.spare) if self.converged else 1.0
-        inflation = max(worth * (self.scatter / self.sigma) ** 2 - 1, 0.0) if worth > 1 else 0.0
-        inflation += self.fit.loss.extra_variance - 1
-        return covariance + inflation * from_noise @ from_noise.T
+        return self.root @ self.root.T
 
     @cached_property
     def std(self) -> Array:
-        return np.sqrt(self.covariance.diagonal())
+        return self._std_of(None)
 
     @cached_property
     def solver_shift(self) -> Array:
@@ -98,53 +122,125 @@ class Laplace:
         return -self.root @ (self.fit.solver_error.pull @ self.root) / self.sigma**2
 
     @cached_property
-    def noise_half_widths(self) -> Array:
+    def quantile(self) -> float:
+        """The standard deviations in half of a 95 % interval."""
         if not self.sigma_estimated:
-            return NORMAL_QUANTILE * self.std
+            return NORMAL_QUANTILE
         from scipy.special import stdtrit
 
-        std, sandwich = self.std, self.fit.sandwich
-        if sandwich is not None:
-            std = np.where(sandwich > _UNEVEN * std, sandwich, std)
-        return stdtrit(max(self.spare, 1.0), 0.975) * std
+        return float(stdtrit(max(self.spare, 1.0), 0.975))
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """The steps from the answer down and up to its 95 % limits, before any clipping."""
-        parts = [
-            self.noise_half_widths,
-            _SOLVER_MARGIN * self.solver_shift,
-            *map(self._doubt, range(len(self.fit.smoothings))),
-        ]
-        half = np.maximum(np.linalg.norm(parts, axis=0), self._grid_error())
-        return np.minimum(self.lag, 0) - half, np.maximum(self.lag, 0) + half
+        space, shift = self.context.space, self.bounds_shift.copy()
+        half = np.hypot(self.quantile * self.std, _SOLVER_MARGIN * self.solver_shift)
+        for unknown, block in space.functions:
+            grid_error = space.grid_error(unknown, self.problem.fractions[block])
+            half[block] = np.maximum(half[block], grid_error)
+        if self.sites is not None:
+            # A number's own bounds cut its limits off, and do not draw them in.
+            columns, sites = self.context.priors.columns, self.sites
+            beyond = half[columns] ** 2 / self.quantile**2 - self.covariance.diagonal()[columns]
+            stds = np.sqrt(sites.cavity_stds**2 + np.maximum(beyond, 0))
+            room = [end[columns] - self.lag[columns] for end in space.room(self.fit.point)]
+            low, high = interval(sites.cavity_means, stds, room[0], room[1], self.quantile)
+            low, high = low - 1e-9 * (low == room[0]), high + 1e-9 * (high == room[1])
+            shift[columns], half[columns] = (low + high) / 2, (high - low) / 2
+        return _around(self.lag, shift, half)
 
-    def _doubt(self, index: int) -> Array:
-        """What a function's second-best penalty would change, as far as it may be the right one."""
-        smoothings = list(self.fit.smoothings)
-        chosen = smoothings[index]
-        if chosen.runner_up is None or chosen.doubt < _LEAST_DOUBT:
-            return np.zeros_like(self.lag)
-        smoothings[index] = chosen.runner_up
-        penalty = self.context.regulariser.penalty(smoothings).about(self.problem.fractions)
-        step = (self.problem.misfit + penalty).least_step(self.context.space, self.fit.point)
-        return NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (step - self.lag)
+    def limits_of(self, combinations: Array) -> tuple[Array, Array]:
+        """The same for linear combinations of the fractions, a row for each."""
+        solver_error = _SOLVER_MARGIN * combinations @ self.solver_shift
+        half = np.hypot(self.quantile * self._std_of(combinations), solver_error)
+        return _around(combinations @ self.lag, combinations @ self.bounds_shift, half)
 
-    def _sigma(self) -> tuple[float, bool]:
-        noise = self.problem.noise
-        allowed = noise.stated**2 * (1 + _SIGMA_DOUBTED * np.sqrt(2 / max(self.spare, 1.0)))
-        if self.scatter <= noise.least or self.scatter**2 <= allowed:
-            return noise.least, False
-        return float(self.scatter), True
+    def _std_of(self, combinations: Array | None) -> Array:
+        def variance(root: Array) -> Array:
+            return np.square(root if combinations is None else combinations @ root).sum(axis=1)
 
-    def _grid_error(self) -> Array:
-        """Straight pieces miss a bend by a tenth of its second difference, and ring at jumps."""
-        error = np.zeros_like(self.lag)
-        for _, block in self.context.space.functions:
-            values = np.pad(self.problem.fractions[block], 4, mode="reflect", reflect_type="odd")
-            bend, ringing = np.diff(values, 2)[3:-3] / 10, np.diff(values, 8) / 128
-            error[block] = np.maximum(abs(bend), abs(ringing))
-        return error
+        own = total = variance(self.root)
+        for chance, root in self._other_penalties:
+            total = total + chance * np.maximum(variance(root) - own, 0)
+        worth = clustering(self.serial_correlation, self.spare) if self.converged else 1.0
+        inflation = max(worth * (self.scatter / self.sigma) ** 2 - 1, 0.0) if worth > 1 else 0.0
+        if inflation := inflation + self.fit.loss.extra_variance - 1:
+            from_noise = self.covariance @ self.problem.misfit.matrix.T / self.sigma
+            total = total + inflation * variance(from_noise)
+        if self.fit.sandwich is not None and self.sigma_estimated and combinations is None:
+            uneven = self.fit.sandwich**2
+            total = np.where(uneven > _UNEVEN**2 * total, uneven, total)
+        return np.sqrt(total)
+
+    @cached_property
+    def _other_penalties(self) -> list[tuple[float, Array]]:
+        """The chance of each, and the root of our answer's mean square error if it is right."""
+        others = []
+        for chance, smoothings in _alternatives(self.fit.smoothings):
+            penalty = self.context.regulariser.penalty(smoothings)
+            step = self._step(penalty + self.context.priors.penalty(self.fit.weighing))
+            root = self._within_bounds(self.root_with(self._prior_of(smoothings)))[0]
+            others.append((chance, np.column_stack([root, step - self.lag])))
+        return others
+
+    def _prior_of(self, smoothings: list[Smoothing]) -> Squares:
+        return self.context.regulariser.penalty([*map(_hedged, smoothings)]) + self.stated_priors
+
+    def _step(self, penalty: Squares) -> Array:
+        objective = self.problem.misfit + penalty.about(self.problem.fractions)
+        damped = objective.damped(self.problem.least_noise / 10)
+        return damped.least_step(self.context.space, self.fit.point)
+
+    def _within_bounds(self, root: Array) -> tuple[Array, Array, Sites | None]:
+        """The root once the numbers' bounds are allowed for, and how they move the mean."""
+        priors, weighing, unmoved = self.context.priors, self.fit.weighing, np.zeros(len(root))
+        columns = priors.columns
+        if not len(columns):
+            return root, unmoved, None
+        down, up = (
+            end[columns] - self.lag[columns] for end in self.context.space.room(self.fit.point)
+        )
+        # The mean lies where the answer would go without the bounds, and if no number were held.
+        slopes = self.objective.slopes(self.lag)[columns] / self.sigma**2
+        slopes *= ((down == 0) & (slopes > 0)) | ((up == 0) & (slopes < 0))
+        if weighing is not None:
+            away = (self.problem.fractions + self.lag)[columns] - priors.centres
+            slopes -= weighing.held * away * (weighing.sigma / self.sigma / priors.stds) ** 2
+        basis, own = _marginal(root, columns)
+        released = -slopes @ own
+        sites = sites_of(own @ released, own, down, up)
+        if sites is None:
+            return root, unmoved, None
+        shift = root @ (basis @ (released + sites.shift))
+        return _rescaled(root, basis, sites.narrowing), shift, sites
+
+
+def _around(lag: Array, shift: Array, half: Array) -> tuple[Array, Array]:
+    """Limits that hold the answer, and reach as far beyond the least objective."""
+    down, up = np.minimum(lag, 0) + shift - half, np.maximum(lag, 0) + shift + half
+    return np.minimum(down, 0), np.maximum(up, 0)
+
+
+def _marginal(root: Array, columns: Indices) -> tuple[Array, Array]:
+    """Q with orthonormal columns, and the square root L of these values' own, with rows L·Qᵀ."""
+    basis, triangle = np.linalg.qr(root[columns].T)
+    return basis, triangle.T
+
+
+def _rescaled(root: Array, basis: Array, factor: Array) -> Array:
+    """The root in which that L becomes L·`factor`, and the other values follow as before."""
+    along = root @ basis
+    across = root - along @ basis.T if len(factor) < len(root) else 0.0
+    return across + along @ factor @ basis.T
+
+
+def _alternatives(chosen: list[Smoothing]) -> Iterator[tuple[float, list[Smoothing]]]:
+    """The smoothings with one function's penalty changed for a runner-up, and its chance."""
+    for index, smoothing in enumerate(chosen):
+        left = smoothing.doubt
+        while (other := smoothing.runner_up) is not None and left >= _LEAST_CHANCE:
+            yield left * (1 - other.doubt), [*chosen[:index], other, *chosen[index + 1 :]]
+            smoothing, left = other, left * other.doubt
 
 
 def _hedged(smoothing: Smoothing) -> Smoothing:

@@ -9,16 +9,24 @@ from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.solve.fit import OtherMinimum
 from pqpso.inverse.uncertainty.identifiability import unseen
 from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.models.curve import place_text
 
 # An effect below this share of an unknown's own size, or of its part in the readings, is no news.
 _MATERIAL = 0.02
+# The rest were set so that none of the accuracy benchmark's runs by the default method warns.
+# Residuals below this share of the unknowns' part in the readings are as good as none.
 _NEGLIGIBLE_RESIDUAL = 1e-3
+# A sigma is seldom known to better than this factor.
 _FAR_LARGER = 2.0
+# At this correlation three readings are worth one.
 _PATTERNED = 0.5
-_RINGING = 0.1
-_FEWEST_TO_RING = 10
-_STRETCH = 3
-_CLEAR_GAIN = 10.0
+# A zigzag counts from this share of the function's range, on a grid of at least so many nodes.
+_RINGING, _FEWEST_TO_RING = 0.1, 10
+# A function is held back if so many nodes in a row press on a bound, and would gain so many σ².
+_STRETCH, _CLEAR_GAIN = 3, 10.0
+# A prior is in doubt where a number lies this many deviations from it, as one in 370 would.
+_FAR_FROM_PRIOR = 3.0
+_MOST_NAMED = 6
 
 
 def diagnose(
@@ -27,8 +35,8 @@ def diagnose(
     return [
         *_unconverged(posterior),
         *_on_bounds(posterior),
-        *_unseen(posterior),
-        *_confounded(confounded),
+        *_against_priors(posterior),
+        *_not_fixed(posterior, confounded),
         *_poor_residuals(posterior),
         # Points along one flat valley look like separate minima.
         *([] if confounded else _other_minimum(posterior, other_minima)),
@@ -47,8 +55,17 @@ def _unconverged(posterior: Laplace) -> Iterator[str]:
 
 def _on_bounds(posterior: Laplace) -> Iterator[str]:
     space, point = posterior.context.space, posterior.fit.point
+    on_bounds = (point == space.lower) | (point == space.upper)
+    if not on_bounds.any():
+        return
+    numbers = [unknown.name for unknown, block in space.numbers if on_bounds[block.start]]
+    if many := len(numbers) > _MOST_NAMED:
+        yield (
+            f"{_listed(numbers)} sit on their bounds. The best fit may lie beyond them: widen the "
+            "bounds, or check the model and its units."
+        )
     overshoot = _overshoot(posterior)
-    for unknown, block in space.blocks:
+    for unknown, block in space.functions if many else space.blocks:
         sides = ("lower", unknown.lower, space.lower, -1), ("upper", unknown.upper, space.upper, 1)
         for side, bound, edge, outwards in sides:
             touching = np.count_nonzero(point[block] == edge[block])
@@ -74,19 +91,51 @@ def _overshoot(posterior: Laplace) -> Array:
     return overshoot * (gain > variance * (_CLEAR_GAIN + posterior.fitted))
 
 
-def _unseen(posterior: Laplace) -> Iterator[str]:
-    for name in unseen(posterior):
+def _against_priors(posterior: Laplace) -> Iterator[str]:
+    space, priors = posterior.context.space, posterior.context.priors
+    deviations = abs(priors.deviations(posterior.fit.point))
+    # Among many numbers, one lies further out by chance.
+    if len(deviations) and deviations.max() ** 2 > _FAR_FROM_PRIOR**2 + 2 * np.log(len(deviations)):
+        names = [unknown.name for unknown, _ in space.numbers if unknown.prior is not None]
         yield (
-            f"The readings hardly change with {name}, so they say nothing about it. "
-            "Give it as a known input, or add readings that depend on it."
+            f"The readings put {names[deviations.argmax()]} {deviations.max():.1f} standard "
+            "deviations from its prior. The prior may be too narrow, or another input wrong."
         )
 
 
-def _confounded(names: Sequence[str]) -> Iterator[str]:
-    if names:
+def _not_fixed(posterior: Laplace, confounded: Sequence[str]) -> Iterator[str]:
+    space, readings = posterior.context.space, posterior.problem.readings
+    if len(space.numbers) > readings:
         yield (
-            f"{', '.join(names[:-1])} and {names[-1]} cannot be told apart: a change in one is "
-            "made up by the others. Give one as a known input, or add readings of another kind."
+            f"The readings fix only about {posterior.fitted:.0f} combinations of the "
+            f"{len(space.numbers)} numbers. In the other directions the answer stays near the "
+            "priors, or near the start where there are none, and the limits allow for that."
+        )
+        return
+    if hidden := unseen(posterior):
+        it = "it" if len(hidden) == 1 else "them"
+        yield (
+            f"The readings hardly change with {_listed(hidden)}, so they say nothing about {it}. "
+            f"Give {it} as known or with a prior, or add readings that depend on {it}."
+        )
+    if confounded:
+        yield (
+            f"{_listed(confounded)} cannot be told apart: a change in one is made up by the "
+            "others, and the answer is only one of many. Give one as known or with a prior, or "
+            "add readings of another kind."
+        )
+        return
+    (down, up), (lowest, highest) = posterior.limits, space.room(posterior.fit.point)
+    spanning = (down <= lowest) & (up >= highest)
+    held = [
+        unknown.name
+        for (unknown, block), loose in zip(space.numbers, posterior.loose, strict=True)
+        if loose and spanning[block.start] and unknown.name not in hidden
+    ]
+    if held:
+        yield (
+            f"The readings do not narrow {_listed(held)} beyond the bounds. The answer stays near "
+            "the start there, and the other limits allow for any value within those bounds."
         )
 
 
@@ -115,7 +164,7 @@ def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> 
     for other in other_minima:
         step = space.fractions(other.point) - posterior.problem.fractions
         down, up = posterior.limits
-        outside = np.maximum(step / up, step / down)
+        outside = abs(step) / np.maximum(np.where(step > 0, up, -down), posterior.std)
         worst = int(np.where(outside > 2, abs(step), 0).argmax())
         unknown, block = next((u, b) for u, b in space.blocks if b.start <= worst < b.stop)
         distinct = outside[worst] > 2 and abs(step[worst]) > _MATERIAL * posterior.magnitude(block)
@@ -144,10 +193,11 @@ def _ringing(posterior: Laplace) -> Iterator[str]:
     """Straight pieces can fit a jump between two nodes only by going up, down and up again."""
     for unknown, block in posterior.context.space.functions:
         values = posterior.problem.fractions[block]
-        if len(values) < _FEWEST_TO_RING or not posterior.converged:
+        if len(values) < _FEWEST_TO_RING or len(unknown.axes) > 1 or not posterior.converged:
             continue
         rises = np.diff(values)
-        least = np.maximum(_RINGING * np.ptp(values), 2 * posterior.noise_half_widths[block][1:])
+        widths = 2 * posterior.quantile * posterior.std[block][1:]
+        least = np.maximum(_RINGING * np.ptp(values), widths)
         clear = np.sign(rises) * (abs(rises) > least)
         turns = clear[:-1] * clear[1:] < 0
         zigzags = np.flatnonzero(turns[:-1] & turns[1:])
@@ -162,4 +212,10 @@ def _ringing(posterior: Laplace) -> Iterator[str]:
 def _place(unknown: Unknown, node: int) -> str:
     if unknown.grid is None:
         return ""
-    return f" at {unknown.over or 'the node'} = {unknown.grid[node]:.6g}"
+    return f" at {place_text(unknown.variables, unknown.grid[node])}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
