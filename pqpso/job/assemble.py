@@ -11,6 +11,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
+from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job import inputs
 from pqpso.job.limits import check_swarm
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
@@ -58,10 +59,12 @@ class Job:
 
     def resolved(self) -> dict[str, Any]:
         """All that defines the job but its data, with defaults filled in and tables read."""
-        model = self.problem.model
+        model, unknowns = self.problem.model, self.problem.unknowns
+        if self.exports and len(unknowns) > MOST_VALUES:
+            unknowns = ()  # They would swell every checkpoint, and the case's hash covers them.
         return {
             "model": {"kind": self.kind, **model.setup.known},
-            "unknown": {unknown.name: _as_table(unknown) for unknown in self.problem.unknowns},
+            "unknown": {unknown.name: _as_table(unknown) for unknown in unknowns},
             "sensors": self.sensors,
             "files": model.fingerprint(),
             "search": self.search.model_dump(by_alias=True),
@@ -145,6 +148,15 @@ def _job_path(path: Path) -> Path:
         f"{str(path)!r} is neither a built-in problem nor a job file. "
         f"{suggestion(str(path), PROBLEMS)}"
     )
+
+
+def _with_default_method(search: SearchSection, problem: InverseProblem) -> SearchSection:
+    """Only an ensemble takes a function's prior, or more numbers than a Jacobian can."""
+    with_priors = [unknown for unknown in problem.unknowns if unknown.prior is not None]
+    needs_ensemble = len(with_priors) > MOST_VALUES or any(each.over for each in with_priors)
+    if needs_ensemble and "method" not in search.model_fields_set:
+        return search.model_copy(update={"method": "ensemble"})
+    return search
 
 
 def _as_table(unknown: Unknown) -> dict[str, Any]:
@@ -273,7 +285,7 @@ class _Draft:
             name="job",
             kind=self._kind_name,
             problem=problem,
-            search=self._search,
+            search=_with_default_method(self._search, problem),
             title=self._file.title,
             sensors=self._sensors.settings,
             grid_keys={

@@ -9,6 +9,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
+from pqpso.inverse.ensemble.prior import MOST_VALUES
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.job.schema import MOST_POINTS, UnknownSection
 from pqpso.models.curve import axes_of, interpolated, nodes_of
@@ -33,10 +34,12 @@ def gridded(unknown: Unknown, section: UnknownSection, kind: type[Model], setup:
     axes = [
         _axis(unknown, *each) for each in zip(variables, ranges, counts, suggested, strict=True)
     ]
-    if (size := prod(map(len, axes))) > MOST_POINTS:
+    most = MOST_POINTS if section.prior is None else MOST_VALUES
+    if (size := prod(map(len, axes))) > most:
+        with_prior = f", or a `prior`, with which the method 'ensemble' takes {MOST_VALUES:,}"
         raise InputError(
-            f"unknown.{unknown.name} has {size:,} nodes, and the limit is {MOST_POINTS:,}. "
-            "Give it fewer `points`."
+            f"unknown.{unknown.name} has {size:,} nodes, and the limit is {most:,}. "
+            f"Give it fewer `points`{with_prior * (section.prior is None)}."
         )
     span, period = float(np.ptp(axes[0])), kind.period(variables[0], setup)
     if section.periodic is None:

@@ -93,8 +93,8 @@ def with_grid(
     """The unknown with its nodes, and its first guess on them."""
     unknown = gridded(unknown, section, kind, setup)
     if section.start is None and section.prior is not None:
-        centre = np.clip([section.prior.centre], unknown.lower, unknown.upper)
-        return replace(unknown, start=centre)
+        centre = np.clip(section.prior.centre, unknown.lower, unknown.upper)
+        return replace(unknown, start=np.full(unknown.size, centre))
     if section.start is None:
         return unknown
     place = f"unknown.{unknown.name}.start"
@@ -168,6 +168,8 @@ def _input(spec: InputSpec, value: Any, place: str, unknown: Unknowns, read: Rea
         return value
     if is_number(value):
         return finite(value, place)
+    if isinstance(value, Mapping) and "tied" in value:
+        return names.tie(value, place, unknown)
     is_free = spec.over == ANY_VARIABLE
     if isinstance(value, Mapping) and (not is_free or {"at", "values"} <= value.keys()):
         return _table(spec, value, place, None if is_free else unknown, read)

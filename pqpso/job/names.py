@@ -10,6 +10,7 @@ from pqpso.errors import InputError, suggestion
 from pqpso.job.schema import UnknownSection
 from pqpso.models.curve import Curve
 from pqpso.models.linked.tables import NamedTable
+from pqpso.models.tie import Tie
 
 Unknowns = Mapping[str, UnknownSection]
 
@@ -47,6 +48,14 @@ def number_or_name(value: Any, place: str, unknowns: Unknowns) -> float | str:
     if unknowns[value].over is not None:
         raise InputError(f"{place} is {value!r}, a function, but only one number can stand there.")
     return value
+
+
+def tie(table: Mapping[str, Any], place: str, unknowns: Unknowns) -> Tie:
+    parent, ratio = table["tied"], table.get("ratio", 1.0)
+    if table.keys() - {"tied", "ratio"} or not isinstance(parent, str) or not is_number(ratio):
+        raise InputError(f'{place} is {table}. Write it as {{ tied = "k1", ratio = 2.0 }}.')
+    number_or_name(parent, f"{place}.tied", unknowns)
+    return Tie(parent, finite(ratio, f"{place}.ratio"))
 
 
 def has_names(table: Mapping[str, Any]) -> bool:

@@ -1,9 +1,9 @@
-"""The prior of an unknown number, as a job writes it."""
+"""The prior of an unknown, as a job writes it."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
 from pqpso.inverse.problem.definition import Prior
 from pqpso.section import Section
@@ -20,10 +20,18 @@ class PriorSection(Section):
     std: float | None = Field(None, gt=0, description="Its standard deviation")
     median: float | None = Field(None, gt=0, description="The centre of a log-normal prior")
     factor: float | None = Field(None, gt=1, le=1e10, description="One deviation, as a factor")
+    correlation_length: list[NonNegativeFloat] | None = Field(
+        None, min_length=1, max_length=2, description="Of a function, along each variable"
+    )
+
+    @field_validator("correlation_length", mode="before")
+    @classmethod
+    def _listed(cls, lengths: Any) -> Any:
+        return lengths if lengths is None or isinstance(lengths, list | tuple) else [lengths]
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if {key for key, value in self if value is not None} not in (
+        if {key for key, value in self if value is not None} - {"correlation_length"} not in (
             {"mean", "std"},
             {"median", "factor"},
         ):
@@ -39,10 +47,11 @@ class PriorSection(Section):
 
     @property
     def prior(self) -> Prior:
+        lengths = tuple(self.correlation_length or ())
         if self.median is not None and self.factor is not None:
-            return Prior(math.log(self.median), math.log(self.factor))
+            return Prior(math.log(self.median), math.log(self.factor), lengths)
         assert self.mean is not None and self.std is not None
-        return Prior(self.mean, self.std)
+        return Prior(self.mean, self.std, lengths)
 
     @property
     def centre(self) -> float:
@@ -61,13 +70,17 @@ class PriorSection(Section):
             high = min(high, _NEAR_ZERO * mean)
         return low, high
 
-    def check(self, bounds: tuple[float, float], *, log: bool, is_function: bool) -> None:
+    def check(self, bounds: tuple[float, float], *, log: bool, variables: int) -> None:
         """Refuse other keys of the unknown that do not go with this prior."""
-        if is_function:
+        lengths = len(self.correlation_length or ())
+        if variables and not lengths:
             raise ValueError(
-                "prior is for a number. To doubt a whole table, give it in [model] with "
-                'scale = "factor", and give the unknown factor a prior'
+                "such a prior is for a number. To doubt a whole table, give it in [model] with "
+                'scale = "factor", and give the unknown factor a prior. For the method '
+                "'ensemble', add a correlation_length to this one"
             )
+        if lengths > variables:
+            raise ValueError("correlation_length is for a function, one for each variable in over")
         if log and not self.is_log:
             raise ValueError("with log = true, write prior = { median = ..., factor = ... }")
         if self.is_log and not (log and bounds[0] > 0):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
+from pqpso.inverse.ensemble.prior import MOST_VALUES
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
 from pqpso.job.priors import PriorSection
 from pqpso.models.curve import variables_of
@@ -16,7 +17,7 @@ STRATEGIES = ("sync", "async", "islands")
 MOST_POINTS = 2000
 MOST_PARTICLES = 1_000_000
 
-Points = Annotated[int, Field(ge=2, le=MOST_POINTS)]
+Points = Annotated[int, Field(ge=2, le=MOST_VALUES)]
 S = TypeVar("S", bound=Section)
 
 
@@ -38,7 +39,7 @@ def _rule_or_number(value: Any) -> Any:
 
 
 class UnknownSection(Section):
-    prior: PriorSection | None = Field(None, description="What is known of a number beforehand")
+    prior: PriorSection | None = Field(None, description="What is known beforehand")
     bounds: tuple[float, float] = Field(description="The least and the greatest value")
     over: str | None = Field(None, description="The variable, or a list of two, of a function")
     points: list[Points] | None = Field(None, description="Nodes along each variable")
@@ -97,7 +98,7 @@ class UnknownSection(Section):
         if self.log and self.bounds[0] <= 0 and self.prior is None:
             raise ValueError("log = true needs bounds above zero")
         if self.prior is not None:
-            self.prior.check(self.bounds, log=self.log, is_function=self.over is not None)
+            self.prior.check(self.bounds, log=self.log, variables=len(variables_of(self.over)))
         for_functions = self.model_fields_set - {"bounds", "over", "start", "log", "prior"}
         if self.over is None and for_functions:
             key = min(for_functions).replace("lambda_", "lambda")

@@ -13,6 +13,7 @@ from pqpso.arrays import Array, Indices, nothing
 from pqpso.evaluation import Supervision
 from pqpso.models.curve import Curve, Surface, axes_of, variables_of
 from pqpso.models.segments import Segment
+from pqpso.models.tie import Tie
 
 Columns = Mapping[str, Array]
 # The `over` of an input of a user's own model, which may be anything.
@@ -152,7 +153,8 @@ class Setup:
         for parameter in self.parameters:
             inputs[parameter.name] = parameter.as_input(point[offset : offset + parameter.size])
             offset += parameter.size
-        return inputs
+        ties = {key: value for key, value in self.known.items() if isinstance(value, Tie)}
+        return inputs | {key: tie.value(inputs) for key, tie in ties.items()}
 
 
 class Model(ABC):

@@ -18,6 +18,7 @@ CLASSES = {
     "unknown_estimate": "inverse.estimate:UnknownEstimate",
     "thinnest": "inverse.estimate:Thinnest",
     "l_curve": "inverse.estimate:LCurve",
+    "tie": "models.tie:Tie",
     "curve": "models.curve:Curve",
     "named_table": "models.linked.tables:NamedTable",
     "restart": "optimizers.plan:Restart",

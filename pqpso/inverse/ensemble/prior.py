@@ -14,6 +14,7 @@ from pqpso.arrays import Array, Indices
 if TYPE_CHECKING:
     from pqpso.inverse.problem.space import Space
 
+MOST_VALUES = 100_000
 # As in PEST++, bounds that are all there is to go by are two standard deviations each way.
 DEVIATIONS_IN_BOUNDS = 4.0
 
@@ -59,7 +60,15 @@ class JointPrior:
 
 def prior_of(space: "Space") -> JointPrior:
     """The prior that a job's unknowns give one by one."""
-    return JointPrior(mean=space.start, std=(space.upper - space.lower) / DEVIATIONS_IN_BOUNDS)
+    mean, std = space.start.copy(), (space.upper - space.lower) / DEVIATIONS_IN_BOUNDS
+    fields = []
+    for unknown, block in space.blocks:
+        if (prior := unknown.prior) is not None:
+            mean[block], std[block] = prior.mean, prior.std
+            if any(prior.lengths):
+                lengths = np.broadcast_to(prior.lengths, len(unknown.axes))
+                fields.append(RandomField(block, unknown.axes, tuple(lengths.tolist())))
+    return JointPrior(mean=mean, std=std, fields=fields)
 
 
 def _correlated(draws: Array, random_field: RandomField) -> Array:
@@ -67,6 +76,6 @@ def _correlated(draws: Array, random_field: RandomField) -> Array:
     nodes = draws.reshape(len(draws), *map(len, random_field.axes))
     for axis, (places, length) in enumerate(zip(*random_field[1:], strict=True), 1):
         along = np.moveaxis(nodes, axis, 0)
-        for node, kept in enumerate(np.exp(-np.diff(places) / length), 1):
+        for node, kept in enumerate(np.exp(-np.diff(places) / length) if length else (), 1):
             along[node] = kept * along[node - 1] + np.sqrt(1 - kept**2) * along[node]
     return nodes.reshape(draws.shape)

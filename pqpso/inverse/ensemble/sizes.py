@@ -1,11 +1,10 @@
 """How many members an ensemble has, and how often it is updated."""
 
 from pqpso.errors import InputError
-from pqpso.inverse.ensemble.prior import JointPrior
+from pqpso.inverse.ensemble.prior import MOST_VALUES, JointPrior
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.optimizers.method import Settings
 
-MOST_VALUES = 100_000
 # Members times values or readings: 400 MB, of which rank 0 holds about five copies.
 MOST_ENTRIES = 50_000_000
 # The algebra takes time as the cube of the members.
@@ -53,7 +52,9 @@ def _check_fits(problem: InverseProblem, settings: Settings) -> None:
         raise InputError(
             f"The unknowns have {values:,} values in all, and the limit is {MOST_VALUES:,}."
         )
-    if problem.measurements.sigma is None:
+    if any(unknown.period for unknown in problem.unknowns):
+        raise InputError("Method 'ensemble' has no prior for a function that goes round a ring.")
+    if problem.measurements.sigma is None or problem.measurements.guessed:
         raise InputError("Method 'ensemble' needs to know the noise. Give data.sigma, or weights.")
     if problem.loss != "squares":
         raise InputError(f"Method 'ensemble' cannot use the loss {problem.loss!r}, only 'squares'.")

@@ -17,10 +17,14 @@ BASES = ("smooth", "nodal")
 
 @dataclass(frozen=True)
 class Prior:
-    """A normal distribution of a number, or of its natural logarithm if the unknown has `log`."""
+    """A normal distribution of a number, or of its natural logarithm if the unknown has `log`.
+
+    For a function it is that of each node, with a correlation length along each variable.
+    """
 
     mean: float
     std: float
+    lengths: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -106,7 +106,7 @@ def _check_size(problem: InverseProblem) -> None:
     if values > MOST_VALUES:
         raise InputError(
             f"The unknowns have {values:,} values in all, and the limit is {MOST_VALUES:,}. "
-            "Give the unknown functions fewer `points`."
+            "Give the unknown functions fewer `points`, or use the method 'ensemble'."
         )
     if rows * values > MOST_JACOBIAN_ENTRIES:
         raise InputError(
@@ -117,6 +117,8 @@ def _check_size(problem: InverseProblem) -> None:
 
 def _check_unknown(unknown: Unknown) -> None:
     place = f"unknown.{unknown.name}"
+    if unknown.prior is not None and unknown.grid is not None:
+        raise InputError(f"{place} is a function with a prior, which needs the method 'ensemble'.")
     if unknown.penalty is not None:
         _check_word(f"{place}.penalty", unknown.penalty, PENALTIES)
     if isinstance(unknown.lambda_, str):

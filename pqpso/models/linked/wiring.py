@@ -14,6 +14,7 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.models.linked.tables import NamedTable
 from pqpso.models.model import Link, Model, Parameter, Setup
+from pqpso.models.tie import Tie
 
 # Multiples of the golden ratio, less their whole part, never come close to one another.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -48,6 +49,12 @@ class Wiring:
         self._tables = {
             key: value for key, value in setup.known.items() if isinstance(value, NamedTable)
         }
+        # A user's own model gets its tied inputs from `Setup.inputs`, with no need of a new setup.
+        self._ties = {
+            key: value
+            for key, value in setup.known.items()
+            if isinstance(value, Tie) and kind.coordinates is not None
+        }
         self._places = [
             (coordinate, sensor.rows, name)
             for sensor in setup.sensors
@@ -59,6 +66,7 @@ class Wiring:
         )
         self.substituted = {
             *self._numbers.values(),
+            *(tie.parent for tie in self._ties.values()),
             *(name for table in self._tables.values() for name in table.names),
             *(name for _, _, name in self._places),
         }
@@ -93,7 +101,8 @@ class Wiring:
 
     def affine_setup(self) -> Setup | None:
         """A setup with every input that varies as a parameter, if all are affine in the point."""
-        if self._places or self._numbers or not all(t.is_affine for t in self._tables.values()):
+        affine_tables = all(table.is_affine for table in self._tables.values())
+        if self._places or self._numbers or self._ties or not affine_tables:
             return None
         setup = self.typical_setup()
         tables = tuple(
@@ -112,6 +121,7 @@ class Wiring:
     def _without_names(self, numbers: Mapping[str, float]) -> Setup:
         known = {key: v for key, v in self._setup.known.items() if key not in self._passed}
         known |= {key: numbers[name] for key, name in self._numbers.items()}
+        known |= {key: tie.value(numbers) for key, tie in self._ties.items()}
         links = dict(self._links)
         for key, table in self._tables.items():
             known[key] = table.curve(numbers)
@@ -130,6 +140,9 @@ class Wiring:
         }
         for key, table in self._tables.items():
             links[key] = Link(table.names, *table.extent(lower, upper))
+        for key, tie in self._ties.items():
+            ends = tie.value(lower), tie.value(upper)
+            links[key] = Link((tie.parent,), min(ends), max(ends))
         for coordinate in dict.fromkeys(place[0] for place in self._places):
             names = tuple(name for moved, _, name in self._places if moved == coordinate)
             links[coordinate] = Link(

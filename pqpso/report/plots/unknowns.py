@@ -97,8 +97,10 @@ def many_numbers_plot(numbers: Sequence[UnknownEstimate]) -> Axes:
         if number.lower is not None and number.upper is not None
     ]
     if len(limits) == len(numbers):
-        band = {"color": _BAND, "lw": 0, "label": "95 % limits", "rasterized": True}
-        axes.fill_between(order, *np.transpose(limits), step="mid", **band)
+        low, high = np.transpose(limits)
+        axes.fill_between(
+            order, low, high, step="mid", color=_BAND, lw=0, label="95 % limits", rasterized=True
+        )
     values = [_place(number, number.value) for number in numbers]
     size = 4 if len(numbers) < 1000 else 1
     axes.plot(order, values, ".", color=BLUE, ms=size, label="Estimate", rasterized=True)

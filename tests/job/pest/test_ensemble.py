@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import pqpso
 from pqpso.errors import InputError, RunError
 from pqpso.job.assemble import load_job
 from tests.job.pest.cases import Solved, write_case
@@ -102,3 +103,21 @@ def test_it_is_the_default_beyond_2000_unknowns(tmp_path):
     search = load_job(write_case(tmp_path, parameters, [0], 1, "ies_num_reals 70")).search
     assert (search.method, search.particles) == ("ensemble", 70)
     assert load_job(write_case(tmp_path, parameters[1:], [0], 1)).search.method == "lm"
+
+
+def test_a_function_of_a_job_has_a_correlated_prior_and_gets_the_ensemble_by_default(tmp_path):
+    (tmp_path / "m.py").write_text("def f(inputs, data):\n    return [inputs['k'].values[2, 1]]")
+    (tmp_path / "d.csv").write_text("value,sigma\n3,0.5\n")
+    prior = {"mean": 1, "std": 2, "correlation_length": [2, 4]}
+    field = {"over": ["x", "z"], "range": [[0, 4], [0, 3]], "points": [5, 4], "prior": prior}
+    job = {
+        "model": {"kind": "python", "function": f"{tmp_path}/m.py:f"},
+        "unknown": {"k": field},
+        "data": {"file": str(tmp_path / "d.csv")},
+    }
+    found = pqpso.solve(job, particles=900, iterations=1).unknowns["k"]
+    covariance = 4 * np.exp(-abs(np.arange(5) - 2)[:, None] / 2 - abs(np.arange(4) - 1) / 4).ravel()
+    assert np.ravel(found.value) == pytest.approx(1 + 2 * covariance / 4.25, abs=0.2)
+    assert np.ravel(found.std) == pytest.approx(np.sqrt(4 - covariance**2 / 4.25), rel=0.1)
+    with pytest.raises(InputError, match="needs the method 'ensemble'"):
+        pqpso.solve(job, method="lm")

@@ -48,7 +48,8 @@ class CommandModel(OwnModel):
         size, fields = sum(parameter.size for parameter in setup.parameters), self._simulator.fields
         inputs = self._without_settings(setup.inputs(np.zeros(size)))
         names.check_inputs(inputs, fields, self.inputs)
-        names.check_widths(self._without_settings(setup.known), setup.parameters, fields)
+        fixed = {name: inputs[name] for name in inputs.keys() & setup.known.keys()}
+        names.check_widths(fixed, setup.parameters, fields)
         names.check_observations(self._simulator.instructions, self._measured)
 
     def _without_settings(self, inputs: Any) -> dict[str, Any]:
