@@ -28,6 +28,7 @@ class Request(IntEnum):
     COARSE_VALUE = 4
     FINE_RESIDUALS = 5
     JACOBIAN_BLOCK = 6  # some of its columns; the block's number follows the point
+    PART = 20  # of another evaluation, whose kind and the part's number follow the point
 
 
 class BudgetSpent(Exception):
@@ -84,6 +85,14 @@ class Work(ABC):
     def compute_batch(self, request: Request, points: Array) -> Array:
         """One answer a row. Used only where `batched` is true."""
         return np.array([self.compute(request, point) for point in points])
+
+    def parts(self, request: Request) -> int:
+        """Into how many `Request.PART` an evaluation divides, which different ranks can take."""
+        return 1
+
+    def joined(self, request: Request, point: Array, parts: list[Array]) -> Array:
+        """The answer, to the bit, from those of its parts."""
+        raise NotImplementedError
 
     def prepare(self) -> None:  # noqa: B027
         """Load what `compute` needs, once a rank and on rank 0 first. An error ends the job."""

@@ -13,6 +13,7 @@ from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job import inputs
+from pqpso.job.experiments import job_of_experiments
 from pqpso.job.limits import check_swarm
 from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
 from pqpso.job.names import mentioned
@@ -27,6 +28,7 @@ from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
 from pqpso.job.sensors import SensorTables, find_sensors
 from pqpso.job.simulate import Simulation, clean_readings, truth_record, with_noise
+from pqpso.job.time_grids import TimeGrids
 from pqpso.job.toml_file import read_toml
 from pqpso.models.curve import Curve
 from pqpso.models.linked.model import build_model
@@ -49,6 +51,8 @@ class Job:
     case: str | None = None
     title: str | None = None
     sensors: dict[str, dict[str, float | str]] = field(default_factory=dict)
+    # Each experiment's model and sensors, and the job's names for its unknowns.
+    experiments: dict[str, dict[str, Any]] = field(default_factory=dict)
     # Which of "points" and "range" the job gives for each unknown.
     grid_keys: dict[str, set[str]] = field(default_factory=dict)
     truths: dict[str, Truth] = field(default_factory=dict)
@@ -66,6 +70,7 @@ class Job:
             "model": {"kind": self.kind, **model.setup.known},
             "unknown": {unknown.name: _as_table(unknown) for unknown in unknowns},
             "sensors": self.sensors,
+            "experiments": self.experiments,
             "files": model.fingerprint(),
             "search": self.search.model_dump(by_alias=True),
         }
@@ -98,17 +103,26 @@ def load_job(
             "--case picks a case of a built-in problem, and this is a job of your own."
         )
     if isinstance(source, Mapping):
-        return _Draft(overridden(source, changes), Path()).measured(simulation)
+        return _own_job(overridden(source, changes), Path(), simulation)
     path = _job_path(Path(source))
     if path.suffix.lower() == SUFFIX:
         _refuse_simulation(simulation)
         return Job(**load_case(path, changes))
     content = read_toml(path)
     try:
-        job = _Draft(overridden(content, changes), path.parent).measured(simulation)
+        job = _own_job(overridden(content, changes), path.parent, simulation)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return replace(job, name=(path.stem != "job" and path.stem) or path.resolve().parent.name)
+
+
+def _own_job(content: Mapping[str, Any], folder: Path, simulation: Simulation) -> Job:
+    if not content.get("experiment"):
+        return _Draft(content, folder).measured(simulation)
+    return job_of_experiments(
+        validated(JobFile, content, ""),
+        lambda own: _Draft(own, folder, is_experiment=True).measured(simulation),
+    )
 
 
 def fitted_model(record: RunRecord) -> tuple[Model, Array]:
@@ -116,7 +130,14 @@ def fitted_model(record: RunRecord) -> tuple[Model, Array]:
     assert record.measurements is not None and record.estimate is not None
     known = dict(record.job["model"])
     unknowns = tuple(
-        Unknown(name=u.name, lower=u.bounds[0], upper=u.bounds[1], over=u.over, grid=u.grid)
+        Unknown(
+            name=u.name,
+            lower=u.bounds[0],
+            upper=u.bounds[1],
+            over=u.over,
+            grid=u.grid,
+            long_record=record.job.get("unknown", {}).get(u.name, {}).get("long_record", False),
+        )
         for u in record.estimate.unknowns
     )
     data = record.measurements
@@ -170,8 +191,13 @@ def _as_table(unknown: Unknown) -> dict[str, Any]:
 class _Draft:
     """A job whose tables are valid, and which still lacks its data."""
 
-    def __init__(self, content: Mapping[str, Any], folder: Path) -> None:
+    def __init__(
+        self, content: Mapping[str, Any], folder: Path, is_experiment: bool = False
+    ) -> None:
         self._file = file = validated(JobFile, content, "")
+        if file.experiment:
+            raise InputError("A built-in problem has no experiments. Write a job of your own.")
+        self._barred = "several experiments" if is_experiment else None
         self._folder = folder
         self._loaded: Loaded | None = None
         self._table = dict(file.model)
@@ -274,7 +300,7 @@ class _Draft:
     def _job(self, measurements: Measurements) -> Job:
         sensors = find_sensors(self._sensors.settings, measurements)
         setup = self._setup(measurements.columns, measurements.values, sensors)
-        setup = self._spanning_the_fit(setup, measurements)
+        setup = self._with_time_grids(self._spanning_the_fit(setup, measurements), measurements)
         problem = InverseProblem(
             model=build_model(self._kind, setup),
             unknowns=tuple(p for p in setup.parameters if isinstance(p, Unknown)),
@@ -328,6 +354,19 @@ class _Draft:
                 self._unknowns[name], section, self._kind, plain_setup, self._read
             )
         return replace(setup, parameters=tuple(unknowns.values()))
+
+    def _with_time_grids(self, setup: Setup, measurements: Measurements) -> Setup:
+        plain_setup = Wiring(self._kind, setup).typical_setup()
+
+        def with_points(name: str, count: int) -> Unknown:
+            section = self._sections[name].model_copy(update={"points": [count]})
+            unknown = self._unknowns[name]
+            return inputs.with_grid(unknown, section, self._kind, plain_setup, self._read)
+
+        grids = TimeGrids(self._kind, plain_setup, self._sections, self._search, self._barred)
+        unknowns = {p.name: p for p in setup.parameters if isinstance(p, Unknown)}
+        settled = grids.settled(unknowns, measurements, with_points if self.has_data else None)
+        return replace(setup, parameters=settled)
 
     def _read(self, table: TableSection, over: str | None) -> Curve:
         loaded = self._loaded

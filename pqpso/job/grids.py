@@ -35,7 +35,8 @@ def gridded(unknown: Unknown, section: UnknownSection, kind: type[Model], setup:
         _axis(unknown, *each) for each in zip(variables, ranges, counts, suggested, strict=True)
     ]
     most = MOST_POINTS if section.prior is None else MOST_VALUES
-    if (size := prod(map(len, axes))) > most:
+    may_be_long = unknown.over == "t" and section.prior is None
+    if (size := prod(map(len, axes))) > most and not may_be_long:
         with_prior = f", or a `prior`, with which the method 'ensemble' takes {MOST_VALUES:,}"
         raise InputError(
             f"unknown.{unknown.name} has {size:,} nodes, and the limit is {most:,}. "

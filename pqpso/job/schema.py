@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.ensemble.prior import MOST_VALUES
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
+from pqpso.inverse.records.layout import MOST_LONG_NODES
 from pqpso.job.priors import PriorSection
 from pqpso.models.curve import variables_of
 from pqpso.parallel.stopping import GRACE_SECONDS
@@ -17,7 +17,7 @@ STRATEGIES = ("sync", "async", "islands")
 MOST_POINTS = 2000
 MOST_PARTICLES = 1_000_000
 
-Points = Annotated[int, Field(ge=2, le=MOST_VALUES)]
+Points = Annotated[int, Field(ge=2, le=MOST_LONG_NODES)]
 S = TypeVar("S", bound=Section)
 
 
@@ -45,6 +45,7 @@ class UnknownSection(Section):
     points: list[Points] | None = Field(None, description="Nodes along each variable")
     range: list[tuple[float, float]] | None = Field(None, description="Its first and last node")
     periodic: bool | None = Field(None, description="Whether its first variable goes round")
+    long_record: bool | None = Field(None, description="Whether to solve it as a long record")
     start: Any = Field(None, description="A first guess: a number, a list or a table")
     log: bool = Field(False, description="Search on a logarithmic scale")
     penalty: str | None = Field(None, description="What is kept small")
@@ -103,6 +104,8 @@ class UnknownSection(Section):
         if self.over is None and for_functions:
             key = min(for_functions).replace("lambda_", "lambda")
             raise ValueError(f'{key} is for a function. Add over = "t", or whatever it varies with')
+        if self.long_record is not None and self.over != "t":
+            raise ValueError('long_record is for a function with over = "t"')
         variables = len(variables_of(self.over))
         if self.range is not None and len(self.range) != variables:
             raise ValueError("range needs one [first, last] for each variable in over")
@@ -154,6 +157,7 @@ class JobFile(Section):
     model: dict[str, Any] = Field(description="The model's kind and its known inputs")
     unknown: dict[str, Any] = Field(description="A table for each input to find")
     data: dict[str, Any] | None = Field(None, description="The measurements")
+    experiment: list[Any] = Field([], description="Several sets of measurements")
     search: dict[str, Any] = Field({}, description="How to search")
 
 
@@ -195,6 +199,7 @@ _CAUSES = {
     **dict.fromkeys(("dict_type", "model_type"), "it should be a table"),
     **dict.fromkeys(("float_parsing", "float_type"), "it should be a number"),
     **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "it should be a whole number"),
+    "list_type": "it should be a list, and a list of tables is written with [[double brackets]]",
     "string_type": "it should be text in quotes",
 }
 

@@ -16,6 +16,7 @@ from pqpso.evaluation import Request, Work
 from pqpso.parallel.channel import Backoff, Channel
 from pqpso.parallel.dispatcher import CallTask, Dispatcher, PointsTask, Task
 from pqpso.parallel.executor import CHUNK_SECONDS, Deliver, Executor, Outcome
+from pqpso.parallel.parts import is_worth_splitting, map_in_parts
 from pqpso.parallel.stopping import StopRequest
 from pqpso.parallel.timing import Timing, WorkClock
 
@@ -58,12 +59,19 @@ class Pool:
         if self.size == 1:
             self.executor.map(request, points, deliver)
             return
+        if self.splits(request, len(points)):
+            map_in_parts(self.executor.work, self.map, request, points, deliver)
+            return
         with self.working(alone=len(points) == 1):
             try:
                 _Batch(self, request, points, deliver).run()
             except interrupts.Interrupted:
                 self.wind_down()
                 raise
+
+    def splits(self, request: Request, points: int) -> bool:
+        """Whether the parts of each of so many evaluations will go to different ranks."""
+        return is_worth_splitting(self.executor, request, points, self.size)
 
     def run_calls(
         self,

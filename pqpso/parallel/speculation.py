@@ -65,6 +65,9 @@ class Speculator:
         forecast, self._forecast = self._forecast, None
         if self.width is None and self._pool.executor.costs.seconds(request) < QUICK_SECONDS:
             forecast = None
+        # Parts are sure to be needed, so they make better use of a rank than a guess does.
+        if self.width is None and self._pool.splits(request, len(points)):
+            forecast = None
         if forecast is None and not (self.cache or self._running):
             self._in_turns(request, points, deliver)
             return

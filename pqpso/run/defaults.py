@@ -33,4 +33,8 @@ def job_defaults(job: Mapping[str, Any]) -> dict[str, Any]:
         "model": {name: spec.default for name, spec in inputs.items()},
         "unknown": dict.fromkeys(job.get("unknown", {}), unknown),
         "search": search_defaults(),
+        "experiments": {
+            name: {"model": job_defaults({"model": tables["model"]})["model"]}
+            for name, tables in job.get("experiments", {}).items()
+        },
     }

@@ -105,11 +105,16 @@ def _compared(instance: Any) -> dict[str, Any]:
 
 def _defining(record: RunRecord) -> dict[str, Any]:
     job = record.job | {"search": _without(record.search, _MAY_CHANGE)}
-    if job.get("model", {}).get("kind") in ("command", "python"):
-        job["model"] = _without(job["model"], LIMIT_KEYS)
+    job = _without_limits(job)
+    job["experiments"] = {k: _without_limits(v) for k, v in job.get("experiments", {}).items()}
     # Results are laid out in the order of the unknowns.
     order = {"the order of the unknowns": list(job.get("unknown", {}))}
     return {"search": job["search"]} | job | order | {"data": record.measurements}
+
+
+def _without_limits(job: dict[str, Any]) -> dict[str, Any]:
+    is_own = job.get("model", {}).get("kind") in ("command", "python")
+    return job | {"model": _without(job["model"], LIMIT_KEYS)} if is_own else job
 
 
 def _without(table: Mapping[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:

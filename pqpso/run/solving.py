@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pqpso.evaluation import Work
 from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.records.causes import with_causes
 from pqpso.job.assemble import Job
 from pqpso.parallel.pool import Pool
 from pqpso.run.driver import Progress
@@ -44,7 +45,7 @@ def solve_job(
         search=job.search,
         place=place,
         make_plan=lambda settings: plan_for(job.problem, job.search.method, settings),
-        estimate=lambda plan, state: plan.estimate(state),
+        estimate=lambda plan, state: with_causes(job.problem, plan.estimate(state), state.status),
         show=show,
     ).run()
     if job.exports and place and place.folder and record.estimate:

@@ -37,4 +37,4 @@ def _on_stored_grid(unknown: Unknown, stored: Mapping[str, Any], given: Collecti
     if all(alike.values()) or not all(alike[key] for key in given):
         return unknown
     start = stored["start"] if unknown.start is not None else None
-    return replace(unknown, grid=grid, start=start)
+    return replace(unknown, grid=grid, start=start, long_record=stored.get("long_record", False))

@@ -50,6 +50,7 @@ CLASSES = {
     "queue": "parallel.strategies.queue:QueueState",
     "islands": "parallel.strategies.islands:IslandsState",
     "inversion": "inverse.solve.state:InversionState",
+    "long_record": "inverse.records.state:RecordState",
     "searching": "inverse.solve.state:Searching",
     "controlled_descent": "inverse.controlled.descent:ControlledState",
     "ensemble": "inverse.ensemble.plan:EnsembleState",

@@ -56,7 +56,7 @@ def test_a_functions_own_lambda_wins(wall):
         ("unknown.top.bounds", [3, 1], "low below high"),
         ("unknown.top.bounds", [1], r"\[low, high\]"),
         ("unknown.top.bounds", [1, float("inf")], "finite"),
-        ("unknown.top.points", 10**6, "less than or equal to 100000"),
+        ("unknown.top.points", 10**6, "the limit is 2,000"),
         ("unknown.top.points", 2.5, "whole number"),
         ("unknown.top.penalty", "curvatur", "Did you mean 'curvature'"),
         ("unknown.top.start", 7, "outside the bounds"),

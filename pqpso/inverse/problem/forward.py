@@ -9,11 +9,13 @@ from pqpso.evaluation import Request, Work, wrong_width
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.losses import search_loss
 from pqpso.models.curve import Curve, Surface
+from pqpso.models.experiments import Experiments
 from pqpso.models.model import Model
 
 FINER = 2.0
 COARSER = 0.5
 _RESOLUTIONS = {Request.COARSE_VALUE: COARSER, Request.FINE_RESIDUALS: FINER}
+_DIVISIBLE = {Request.VALUE, Request.RESIDUALS, Request.JACOBIAN, *_RESOLUTIONS}
 
 
 class Forward(Work):
@@ -34,7 +36,33 @@ class Forward(Work):
             return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
         if request == Request.JACOBIAN_BLOCK:
             return self._jacobian_block(point[:-1], int(point[-1]))
-        predictions = self._model_for(request).predict(point)
+        if request == Request.PART:
+            return self._part(Request(int(point[-2])), point[:-2], int(point[-1]))
+        return self._answer(request, point, self._model_for(request).predict(point))
+
+    def parts(self, request: Request) -> int:
+        if isinstance(self.model, Experiments) and request in _DIVISIBLE:
+            return len(self.model.parts)
+        return 1
+
+    def joined(self, request: Request, point: Array, parts: list[Array]) -> Array:
+        assert isinstance(self.model, Experiments)
+        columns = len(point) if request == Request.JACOBIAN else 1
+        pairs = zip(parts, self.model.parts, strict=True)
+        whole = np.concatenate([answer[: part.readings * columns] for answer, part in pairs])
+        if request == Request.JACOBIAN:
+            return (whole.reshape(-1, columns) / self._sigma[:, None]).ravel()
+        return self._answer(request, point, whole)
+
+    def _part(self, request: Request, point: Array, index: int) -> Array:
+        """One experiment's rows, padded with zeros to those of the longest."""
+        model = self._model_for(request)
+        assert isinstance(model, Experiments)
+        compute = model.jacobian_part if request == Request.JACOBIAN else model.predict_part
+        own, longest = compute(index, point), max(part.readings for part in model.parts)
+        return np.pad(own.ravel(), (0, own[0].size * (longest - len(own))))
+
+    def _answer(self, request: Request, point: Array, predictions: Array) -> Array:
         if predictions.shape != self._readings.shape:
             raise wrong_width(predictions.size, self._readings.size)
         residuals = (predictions - self._readings) / self._sigma

@@ -103,6 +103,11 @@ def _check(problem: InverseProblem) -> None:
 def _check_size(problem: InverseProblem) -> None:
     values = sum(unknown.size for unknown in problem.unknowns)
     rows = len(problem.measurements.values)
+    for name in (unknown.name for unknown in problem.unknowns if unknown.long_record):
+        raise InputError(
+            f"{name} is a long record, which has a solver of its own and suits no study. "
+            f"Set unknown.{name}.long_record = false."
+        )
     if values > MOST_VALUES:
         raise InputError(
             f"The unknowns have {values:,} values in all, and the limit is {MOST_VALUES:,}. "

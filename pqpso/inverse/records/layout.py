@@ -1,0 +1,91 @@
+"""What every step on a long record needs to know, worked out once from the problem."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pqpso.arrays import Array, Indices, rms
+from pqpso.errors import InputError
+from pqpso.inverse.problem.definition import InverseProblem, Unknown
+from pqpso.inverse.problem.space import Space
+from pqpso.inverse.records.penalty import LONG_PENALTIES
+from pqpso.inverse.records.series import Series
+from pqpso.inverse.records.smoother import Chain, segment_edges
+from pqpso.models.segments import Segment
+
+# A million nodes take about 6 GB.
+MOST_LONG_NODES = 1_000_000
+# Every other value costs a model run in each iteration, and a column as long as the record.
+MOST_OTHER_VALUES = 200
+MOST_SIDE_ENTRIES = 50_000_000
+# No model is trusted beyond this share of the size of its answers.
+_ROUNDING = 1e-10
+
+
+def obstacle(unknown: Unknown) -> str | None:
+    """What the job asks of a function that a long record cannot give, if anything."""
+    even = LONG_PENALTIES[:4]
+    if unknown.penalty not in (None, *(LONG_PENALTIES if unknown.over == "t" else even)):
+        return f"the penalty {unknown.penalty!r} of {unknown.name}"
+    if isinstance(unknown.lambda_, str) and unknown.lambda_ != "evidence" and unknown.over:
+        return f"the rule {unknown.lambda_!r} for λ"
+    return None
+
+
+class Layout:
+    """`nodes` are the entries of a point that the long functions (rows) have, `sides` the rest.
+
+    `long` and `short` hold the places of the two kinds of function among `space.functions`.
+    """
+
+    def __init__(self, problem: InverseProblem) -> None:
+        self.problem, self.model = problem, problem.model
+        self.space = space = Space(problem.unknowns)
+        self.long = [i for i, (unknown, _) in enumerate(space.functions) if unknown.long_record]
+        self.short = [i for i in range(len(space.functions)) if i not in self.long]
+        entries = np.arange(space.size)
+        self.nodes = np.array([entries[space.functions[index][1]] for index in self.long])
+        self.sides = np.delete(entries, self.nodes.ravel())
+        data = problem.measurements
+        self.readings, self.noise_known = len(data.values), data.sigma is not None
+        self.rounding = _ROUNDING * (rms(data.values / data.scales) or 1.0)
+        self.linear = self.model.linear and not space.log.any()
+        self.series = Series(data)
+        self._check_size()
+
+    def chain(self, point: Array) -> Chain:
+        """The derivatives of the residuals by the fractions of the long functions."""
+        edges = segment_edges(self.nodes.shape[1])
+        return Chain.of(self._scaled(point, edges), edges, len(self.long))
+
+    def anchor(self, index: int) -> Array | float:
+        """What the penalty "size" measures a function from, in fractions: its start, or zero."""
+        unknown, block = self.space.functions[index]
+        rest = self.space.start[block]
+        if unknown.start is None and not unknown.log:
+            rest = np.clip(0 * rest, unknown.lower, unknown.upper)
+        return (rest - self.space.low[block]) / self.space.width[block]
+
+    def _scaled(self, point: Array, edges: Indices) -> Iterator[Segment]:
+        stretch = (self.space.stretch(point) * self.space.width)[self.nodes]
+        scales = self.problem.measurements.scales
+        segments = self.model.segments(self.space.to_model(point), edges)
+        for own, segment in zip(np.split(stretch, edges[1:-1], axis=1), segments, strict=True):
+            segment.readings[:, : own.size] *= own.ravel()
+            segment.advance[:, : own.size] *= own.ravel()
+            segment.readings[:] /= scales[segment.rows, None]
+            yield segment
+
+    def _check_size(self) -> None:
+        others = len(self.sides)
+        if self.nodes.size > MOST_LONG_NODES:
+            raise InputError(
+                f"The functions of time have {self.nodes.size:,} nodes in all, and the limit is "
+                f"{MOST_LONG_NODES:,}. Give them fewer `points`, or fit a part with data.window."
+            )
+        most = min(MOST_OTHER_VALUES, MOST_SIDE_ENTRIES // self.readings)
+        if others > most:
+            raise InputError(
+                f"Beside a long record of {self.readings:,} readings, the other unknowns may have "
+                f"{most} values in all, and they have {others:,}. Give them fewer `points`."
+            )

@@ -1,0 +1,67 @@
+"""Each sensor's readings in the order of time, and noise that is alike from one to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pqpso.arrays import Array, Indices
+from pqpso.inverse.problem.definition import Measurements
+from pqpso.inverse.records.smoother import Chain
+from pqpso.models.segments import with_memory
+
+# Each series adds a number to the state. Beyond this many, the noise is taken as independent.
+MOST_CORRELATED_SERIES = 64
+
+
+def sensor_rows(data: Measurements) -> list[Indices]:
+    """The rows of each sensor, or of each place where sensors have no names, by time."""
+    keys = [data.columns[name] for name in "xyz" if name in data.columns]
+    keys += [np.array(names) for names in (data.labels, data.experiments) if names is not None]
+    sensor = np.zeros(len(data.values), dtype=np.intp)
+    for key in keys:
+        distinct, index = np.unique(key, return_inverse=True)
+        sensor = np.unique(sensor * len(distinct) + index, return_inverse=True)[1]
+    order = np.lexsort((data.columns["t"], sensor))
+    return np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1)
+
+
+class Series:
+    """The noise of a reading is `correlation` times that of the one before, plus a new part."""
+
+    def __init__(self, data: Measurements) -> None:
+        rows = sensor_rows(data)
+        self.count, self.pairs = len(rows), len(data.values) - len(rows)
+        self.may_be_correlated = self.count <= min(MOST_CORRELATED_SERIES, self.pairs)
+        order, sizes = np.concatenate(rows), [len(each) for each in rows]
+        self._series, self._before = np.empty((2, len(order)), dtype=np.intp)
+        self._series[order], self._before[order] = (
+            np.repeat(range(len(rows)), sizes),
+            np.roll(order, 1),
+        )
+        self._before[[each[0] for each in rows]] = -1
+
+    def whitened(self, columns: Array, correlation: float) -> Array:
+        """The new part of each row, at the size of the noise itself."""
+        if not correlation:
+            return columns
+        new = (columns - correlation * columns[self._before]) / np.sqrt(1 - correlation**2)
+        new[self._before < 0] = columns[self._before < 0]
+        return new
+
+    def whitened_chain(self, chain: Chain, correlation: float) -> Chain:
+        """The same for the rows of a chain, whose state then holds each series' latest row."""
+        if not correlation:
+            return chain
+        place, segments = np.full(len(self._before) + 1, -1), []
+        for segment, memory in with_memory(chain.segments, self.count):
+            rows, readings = segment.rows, segment.readings
+            place[rows] = np.arange(len(rows))
+            before, series = place[self._before[rows]], self._series[rows]
+            place[rows] = -1
+            earlier = np.where(before[:, None] < 0, memory[series], readings[before])
+            latest = np.delete(np.arange(len(rows)), before[before >= 0])
+            memory[series[latest]] = readings[latest]
+            new = (readings - correlation * earlier) / np.sqrt(1 - correlation**2)
+            readings[:] = np.where(self._before[rows, None] < 0, readings, new)
+            segments.append(segment)
+        return replace(chain, segments=segments, trailing=self.count)
