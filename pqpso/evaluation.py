@@ -28,6 +28,8 @@ class Request(IntEnum):
     COARSE_VALUE = 4
     FINE_RESIDUALS = 5
     JACOBIAN_BLOCK = 6  # some of its columns; the block's number follows the point
+    PREDICTIONS = 7  # at the places that a job asks for
+    PREDICTION_JACOBIAN = 8
     PART = 20  # of another evaluation, whose kind and the part's number follow the point
 
 

@@ -45,6 +45,8 @@ def run(options: Namespace, pool: Pool) -> int:
     seconds = _time_one_run(pool, point)
     if seconds < _QUICK_SECONDS and not job.problem.model.rough:
         seconds = _time_one_run(pool, point)
+    if job.problem.predictor is not None:
+        _try_predictions(pool, point)
     print(f"\nThe job is valid. One model run takes {duration(seconds)}.")
     return FINISHED
 
@@ -54,6 +56,16 @@ def _first_guess(unknown: Unknown) -> Array:
         return unknown.start
     low, high = unknown.lower, unknown.upper
     return np.full(unknown.size, np.sqrt(low * high) if unknown.log else (low + high) / 2)
+
+
+def _try_predictions(pool: Pool, point: Array) -> None:
+    with interrupts.watching(pool.stop.check):
+        outcome = pool.executor.compute(Request.PREDICTIONS, point[None])
+    for failure in outcome.failures:
+        raise RunError(
+            "the model runs at the readings, but failed at the places in [predict]: "
+            f"{failure.message}\n{failure.traceback}"
+        )
 
 
 def _time_one_run(pool: Pool, point: Array) -> float:

@@ -17,6 +17,7 @@ SEARCH_OPTIONS: dict[str, tuple[type, str, str]] = {
     "iterations": (int, "N", "the iterations of the method"),
     "evaluations": (int, "N", "the most model runs"),
     "width": (int, "N", "the most model runs at once, guesses included (default: the ranks)"),
+    "samples": (int, "N", "draw N samples of the posterior, for limits that assume no linearity"),
     "time_limit": (str, "SECONDS", "then checkpoint and exit with 75; HH:MM:SS works too"),
     "seed": (int, "N", "of the search and of simulated noise (default 0)"),
     "lambda": (str, "RULE|NUMBER", "evidence (default), lcurve, gcv, discrepancy, or λ itself"),

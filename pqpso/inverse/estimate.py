@@ -6,7 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.models.curve import nodes_of
-from pqpso.models.model import Parameter
+from pqpso.models.model import Columns, Parameter
 
 
 @dataclass(kw_only=True)
@@ -67,6 +67,33 @@ class UnknownEstimate:
 
 
 @dataclass(kw_only=True)
+class Prediction:
+    """The model's values at the rows of `places`, with their 95 % limits."""
+
+    name: str
+    places: Columns
+    value: Array
+    lower: Array | None = None
+    upper: Array | None = None
+    std: Array | None = None
+
+
+@dataclass(kw_only=True)
+class Samples:
+    """Equally weighted points of the posterior, a row each, worth `effective` independent ones.
+
+    `columns` holds each unknown's first column and its count of them. Unless the samples are
+    `trusted`, the limits do not rest on them alone.
+    """
+
+    values: Array
+    columns: dict[str, tuple[int, int]]
+    effective: float
+    evaluations: int
+    trusted: bool
+
+
+@dataclass(kw_only=True)
 class Estimate:
     """`correlation` is between the unknowns that are numbers, in their order.
 
@@ -84,3 +111,11 @@ class Estimate:
     # What regularisation mode multiplied the weight of each reading by.
     row_weights: Array | None = None
     warnings: list[str] = field(default_factory=list)
+    predictions: list[Prediction] = field(default_factory=list)
+    samples: Samples | None = None
+
+    def samples_of(self, unknown: UnknownEstimate) -> Array:
+        """A row for each sample, laid out like its value, which on a ring ends as it begins."""
+        assert self.samples is not None
+        first, count = self.samples.columns[unknown.name]
+        return self.samples.values[:, first + np.arange(len(unknown.value)) % count]

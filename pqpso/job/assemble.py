@@ -23,6 +23,7 @@ from pqpso.job.pest.control import SUFFIX
 from pqpso.job.pest.exports import Exports
 from pqpso.job.pictures import Pixels
 from pqpso.job.pilot import temperatures_reached
+from pqpso.job.predict import build_predictor
 from pqpso.job.problems.case import Case
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
@@ -71,6 +72,7 @@ class Job:
             "unknown": {unknown.name: _as_table(unknown) for unknown in unknowns},
             "sensors": self.sensors,
             "experiments": self.experiments,
+            "predict": dict(self.problem.predictor.places) if self.problem.predictor else {},
             "files": model.fingerprint(),
             "search": self.search.model_dump(by_alias=True),
         }
@@ -119,6 +121,8 @@ def load_job(
 def _own_job(content: Mapping[str, Any], folder: Path, simulation: Simulation) -> Job:
     if not content.get("experiment"):
         return _Draft(content, folder).measured(simulation)
+    if content.get("predict"):
+        raise InputError("[predict] cannot go with [[experiment]]. Remove it, or fit one alone.")
     return job_of_experiments(
         validated(JobFile, content, ""),
         lambda own: _Draft(own, folder, is_experiment=True).measured(simulation),
@@ -206,6 +210,8 @@ class _Draft:
         self._kind_name = str(self._table.pop("kind"))
         self._kind = model_class(self._kind_name)
         self._search = validated(SearchSection, file.search, "search")
+        if self._search.samples or file.predict:
+            self._barred = self._barred or ("[predict]" if file.predict else "search.samples")
         self._sections = {
             name: validated(UnknownSection, table, f"unknown.{name}")
             for name, table in file.unknown.items()
@@ -307,6 +313,8 @@ class _Draft:
             measurements=measurements,
             loss=self._search.loss,
         )
+        predictor = build_predictor(self._file.predict, self._kind, problem.model)
+        problem = replace(problem, predictor=predictor)
         return Job(
             name="job",
             kind=self._kind_name,

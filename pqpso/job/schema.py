@@ -14,6 +14,8 @@ from pqpso.parallel.stopping import GRACE_SECONDS
 from pqpso.section import Section
 
 STRATEGIES = ("sync", "async", "islands")
+# With fewer, no sample need lie beyond a 95 % limit.
+FEWEST_SAMPLES = 40
 MOST_POINTS = 2000
 MOST_PARTICLES = 1_000_000
 
@@ -123,6 +125,7 @@ class SearchSection(Section):
     iterations: int | None = Field(None, ge=1, description="Iterations of the method")
     evaluations: int | None = Field(None, ge=1, description="The most model runs")
     width: int | None = Field(None, ge=1, le=MOST_PARTICLES, description="Model runs at once")
+    samples: int | None = Field(None, ge=FEWEST_SAMPLES, description="Of the posterior")
     time_limit: float | None = Field(None, gt=0, description="Seconds until a checkpoint and exit")
     grace: float = Field(GRACE_SECONDS, ge=0, description="Seconds that a stop waits for the model")
     checkpoint_every: float = Field(30.0, ge=0, description="Seconds between checkpoints")
@@ -159,6 +162,7 @@ class JobFile(Section):
     data: dict[str, Any] | None = Field(None, description="The measurements")
     experiment: list[Any] = Field([], description="Several sets of measurements")
     search: dict[str, Any] = Field({}, description="How to search")
+    predict: dict[str, Any] = Field({}, description="A table for each prediction")
 
 
 def validated(section: type[S], content: object, place: str) -> S:

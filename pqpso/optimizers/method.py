@@ -106,6 +106,7 @@ class Settings:
 
     `spread` applies the strategy. It turns a swarm into a method that offers `start`, `step`,
     `progress` and `candidates`, and whose step may be more or less than one iteration.
+    An inverse problem ends by drawing `samples`, with random numbers of their own from `seed`.
     """
 
     particles: int | None = None
@@ -114,3 +115,5 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)
     strategy: str = "sync"
     spread: Spread = in_step
+    samples: int | None = None
+    seed: int = 0

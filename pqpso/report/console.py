@@ -1,5 +1,6 @@
 """Plain pieces of terminal output. Users' text is never read as markup."""
 
+import math
 import re
 import shutil
 from collections.abc import Sequence
@@ -48,6 +49,14 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
+
+
+def with_precision(value: float, uncertainty: float | None) -> str:
+    """The value to two digits of its uncertainty."""
+    if not uncertainty or not math.isfinite(uncertainty) or not math.isfinite(value) or not value:
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
+    return f"{value:.{min(max(digits, 4), 10)}g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -25,6 +25,8 @@ def print_job(job: Job) -> None:
     rows += [(unknown.name, _describe_unknown(unknown)) for unknown in unknowns[:MANY_NUMBERS]]
     if len(unknowns) > MANY_NUMBERS:
         rows.append(("...", f"and {len(unknowns) - MANY_NUMBERS:,} more unknowns"))
+    for name, some in job.problem.predictor.rows.items() if job.problem.predictor else ():
+        rows.append((f"predict.{name}", counted(some.stop - some.start, "value")))
     print_table((f"Model {job.kind}", "Value"), rows)
     data = job.problem.measurements
     noise = "is estimated from the fit" if data.sigma is None else "is given"

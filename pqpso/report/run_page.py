@@ -19,6 +19,7 @@ from pqpso.report.group_table import group_table
 from pqpso.report.page import Page, Section
 from pqpso.report.plots import fields, fit, search, unknowns
 from pqpso.report.plots.series import find_curves
+from pqpso.report.sample_sections import add_predictions, add_samples
 from pqpso.report.terminal import FIRST_FEW, outcome_line, parallel_line
 from pqpso.report.thickness_words import least_sentence, sight_sentences
 from pqpso.storage.folder import REPORT_FILE
@@ -51,6 +52,9 @@ def write_run_page(record: RunRecord, folder: Path) -> Path:
     estimate = record.estimate if record.estimate and found else Estimate(unknowns=[])
     _answer(page.section("Answer"), record, estimate)
     _unknowns(page.section("Unknowns"), record, estimate)
+    title = partial(_variable, record)
+    add_predictions(page.section("Predictions"), estimate, record.measurements, title)
+    add_samples(page.section("Samples"), estimate, title)
     _fit(page.section("Fit to the readings"), record, estimate)
     _search(page.section("Search"), record, estimate)
     _ranks(page.section("Ranks"), record, estimate)

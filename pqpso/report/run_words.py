@@ -11,9 +11,9 @@ from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.models.curve import axes_of, place_text, variables_of
 from pqpso.parallel.timing import Timing
-from pqpso.report.console import counted, duration
+from pqpso.report.console import counted, duration, with_precision
 from pqpso.report.job_view import describe_input
-from pqpso.report.terminal import estimate_cells, with_precision
+from pqpso.report.terminal import estimate_cells
 from pqpso.report.ticks import number_label
 from pqpso.storage.record import RunRecord, Truth
 

@@ -1,14 +1,14 @@
 """The lines that open and close a run."""
 
-import math
 import sys
 from pathlib import Path
 
 from pqpso.arrays import rms
-from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.job.assemble import Job
-from pqpso.report.console import counted, duration, print_table, printable
+from pqpso.report.console import counted, duration, print_table, printable, with_precision
 from pqpso.report.group_table import group_table
+from pqpso.report.prediction_words import HEADINGS, prediction_rows, samples_sentence
 from pqpso.report.thickness_words import least_sentence
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
@@ -46,6 +46,7 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
             print()
             _print_unknowns(record, record.estimate.unknowns)
             print()
+            _print_predictions(record.estimate)
             if (groups := group_table(record))[1]:
                 print_table(*groups)
                 print()
@@ -91,12 +92,12 @@ def parallel_line(record: RunRecord) -> str:
     return f"{line}."
 
 
-def with_precision(value: float, uncertainty: float | None) -> str:
-    """The value to two digits of its uncertainty."""
-    if not uncertainty or not math.isfinite(uncertainty) or not math.isfinite(value) or not value:
-        return f"{value:.6g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
-    return f"{value:.{min(max(digits, 4), 10)}g}"
+def _print_predictions(estimate: Estimate) -> None:
+    if rows := [row for each in estimate.predictions for row in prediction_rows(each, FIRST_FEW)]:
+        print_table(HEADINGS, rows)
+        print()
+    if estimate.samples is not None:
+        print(samples_sentence(estimate.samples))
 
 
 def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:

@@ -1,6 +1,7 @@
 """What `minimize` and `least_squares` return, from the last state of their search."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -59,6 +60,7 @@ def result_of(
     if isinstance(state, InversionState):
         result.update(std=nothing, lower=nothing, upper=nothing, covariance=None)
         result.update(residuals=state.fit.residuals, warnings=state.warnings + record.warnings)
+        result.update(samples=state.samples and state.samples.values)
         if (limits := state.limits) is not None and limits.correlation is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 products = limits.correlation * np.outer(limits.std, limits.std)
@@ -93,6 +95,9 @@ def estimate_of(state: PlanState, record: RunRecord) -> Estimate | None:
     estimate = Estimate(unknowns=unknowns, objective=state.objective)
     if isinstance(state, InversionState) and (limits := state.limits) is not None:
         estimate.correlation, estimate.warnings = limits.correlation, state.warnings
+        if state.samples is not None:
+            columns = {unknown.name: (index, 1) for index, unknown in enumerate(unknowns)}
+            estimate.samples = replace(state.samples, columns=columns)
         for index, unknown in enumerate(unknowns):
             unknown.lower, unknown.upper = limits.lower[[index]], limits.upper[[index]]
             unknown.std = limits.std[[index]]

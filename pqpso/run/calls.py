@@ -104,6 +104,7 @@ def least_squares(
     x0: ArrayLike | None = None,
     batch: bool = False,
     width: int | None = None,
+    samples: int | None = None,
     checkpoint: str | PathLike[str] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -114,6 +115,9 @@ def least_squares(
     The keywords are those of `minimize`. In the result `fun` is the sum of squares, not half of
     it. There are also `residuals`, and the parameters' `std`, `covariance` and 95 % limits `lower`
     and `upper`, for which the noise is estimated from the residuals.
+
+    `samples=N` draws N points of the posterior, which the result holds as `samples`, an (N, d)
+    array. The limits and the covariance are then theirs, and assume no linearity.
     """
     return _search_function(residuals, True, locals())
 
@@ -148,6 +152,7 @@ def solve(
         from pqpso.job.simulate import Simulation
         from pqpso.run.solving import solve_job
         from pqpso.storage.folder import run_folder
+        from pqpso.storage.predictions import sample_arrays
         from pqpso.storage.results import summary
 
         if resume and (out is None or overwrite):
@@ -163,7 +168,9 @@ def solve(
         solution = Solution(
             summary(record), prediction=record.estimate and record.estimate.prediction
         )
-        solution["unknowns"] = Solution({k: Solution(v) for k, v in solution.unknowns.items()})
+        for key in ("unknowns", "predictions"):
+            solution[key] = Solution({name: Solution(v) for name, v in solution[key].items()})
+        solution["samples"] = (drawn := sample_arrays(record.estimate)) and Solution(drawn)
         solution["parallel"] = Solution(solution.parallel)
         return solution
 
@@ -196,7 +203,7 @@ def _search_function(
             for key in ("method", "strategy", "seed", "particles", "iterations", "width")
         }
         others = {key: given[key] for key in ("target", "checkpoint", "callback")}
-        search["evaluations"] = given["max_evaluations"]
+        search["evaluations"], search["samples"] = given["max_evaluations"], given.get("samples")
         return minimise(Call(bounds=box, search=search, options=options, **others), work, pool)
 
     return call_together(lead, given["comm"], work, work.signature)

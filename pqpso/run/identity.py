@@ -20,7 +20,7 @@ from pqpso.run.defaults import field_defaults, job_defaults, search_defaults
 from pqpso.storage import format_1_keys, tags
 from pqpso.storage.record import RunRecord
 
-BUDGET_KEYS = ("evaluations", "iterations", "target")
+BUDGET_KEYS = ("evaluations", "iterations", "target", "samples")
 _MAY_CHANGE = (*BUDGET_KEYS, "width", "time_limit", "grace", "checkpoint_every")
 _MOST_NAMED = 4
 
@@ -28,13 +28,19 @@ _MOST_NAMED = 4
 def require_same_run(stored: RunRecord, wanted: RunRecord, place: object) -> None:
     if changed := changes(_defining(stored), _defining(wanted), job_defaults(wanted.job)):
         raise InputError(
-            f"{place} holds a different run: {changed}. Only ranks, budgets "
-            "and limits may change on resuming. Repeat the first settings, or start a new run."
+            f"{place} holds a different run: {changed}. Only ranks, budgets and limits may change "
+            "on resuming, and samples and predictions. Repeat the first settings, or start a "
+            "new run."
         )
 
 
 def same_budget(stored: RunRecord, wanted: RunRecord) -> bool:
     return all(stored.search.get(key) == wanted.search.get(key) for key in BUDGET_KEYS)
+
+
+def same_predictions(stored: RunRecord, wanted: RunRecord) -> bool:
+    old, new = (record.job.get("predict", {}) for record in (stored, wanted))
+    return list(old) == list(new) and not changes(old, new)
 
 
 def changes(
@@ -104,7 +110,7 @@ def _compared(instance: Any) -> dict[str, Any]:
 
 
 def _defining(record: RunRecord) -> dict[str, Any]:
-    job = record.job | {"search": _without(record.search, _MAY_CHANGE)}
+    job = _without(record.job, ("predict",)) | {"search": _without(record.search, _MAY_CHANGE)}
     job = _without_limits(job)
     job["experiments"] = {k: _without_limits(v) for k, v in job.get("experiments", {}).items()}
     # Results are laid out in the order of the unknowns.

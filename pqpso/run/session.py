@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import RunError
-from pqpso.evaluation import UNLIMITED
+from pqpso.evaluation import UNLIMITED, Request
 from pqpso.inverse.estimate import Estimate
 from pqpso.job.schema import SearchSection
 from pqpso.optimizers.method import Settings
@@ -24,7 +24,7 @@ from pqpso.parallel.pool import Pool
 from pqpso.parallel.speculation import Speculator
 from pqpso.run.deaths import guard_against_another_death
 from pqpso.run.driver import Driver, Progress
-from pqpso.run.identity import require_same_run, same_budget
+from pqpso.run.identity import require_same_run, same_budget, same_predictions
 from pqpso.run.strategy import Strategy
 from pqpso.storage.failures import keep_failure
 from pqpso.storage.folder import RUN_FILE, Place
@@ -96,6 +96,10 @@ class Session:
         if self.search.strategy == "islands" and self.search.islands is None:
             stored = earlier.record.search["islands"] if earlier else None
             self.search = self.search.model_copy(update={"islands": stored or self.pool.size})
+        if self.search.samples is None and earlier:
+            # Leaving the option out must not cost a run its samples.
+            stored = earlier.record.search.get("samples")
+            self.search = self.search.model_copy(update={"samples": stored})
         self.record.search.update(self.search.model_dump(by_alias=True))
         self.record.ranks, self.record.versions = self.pool.size, _versions()
         self.record.started = datetime.now().astimezone().isoformat(timespec="seconds")
@@ -108,7 +112,10 @@ class Session:
         require_same_run(stored, self.record, self.place.folder or self.place.file.path)
         if earlier.damage:
             log.warning(earlier.damage)
-        if checkpoint.final is not None and same_budget(stored, self.record):
+        if not same_predictions(stored, self.record):
+            stale = Request.PREDICTIONS, Request.PREDICTION_JACOBIAN
+            checkpoint.journal = [each for each in checkpoint.journal if each.request not in stale]
+        elif checkpoint.final is not None and same_budget(stored, self.record):
             vars(self.record).update(vars(stored))
             return checkpoint
         checkpoint.final = None

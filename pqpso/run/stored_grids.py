@@ -23,7 +23,9 @@ def on_stored_grids(job: Job, stored: RunRecord) -> Job:
     if unknowns == problem.unknowns:
         return job
     model = problem.model.rebuilt(replace(problem.model.setup, parameters=unknowns))
-    return replace(job, problem=replace(problem, model=model, unknowns=unknowns))
+    predictor = problem.predictor and problem.predictor.with_parameters(unknowns)
+    problem = replace(problem, model=model, unknowns=unknowns, predictor=predictor)
+    return replace(job, problem=problem)
 
 
 def _on_stored_grid(unknown: Unknown, stored: Mapping[str, Any], given: Collection[str]) -> Unknown:

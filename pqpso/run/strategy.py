@@ -41,6 +41,8 @@ class Strategy:
             options=search.options,
             strategy=search.strategy,
             spread=self._spread,
+            samples=search.samples,
+            seed=search.seed,
         )
 
     def _spread(self, swarm: SwarmMethod[Any]) -> Method[Any]:

@@ -17,7 +17,15 @@ from pqpso.storage.run_file import RunFile, Stored
 
 RUN_FILE = "run.h5"
 REPORT_FILE = "report.html"
-_RESULT_FILES = ("result.json", "fit.csv", "estimates.csv", "estimate_*.csv", "estimate_*.vtk")
+_RESULT_FILES = (
+    "result.json",
+    "fit.csv",
+    "estimates.csv",
+    "estimate_*.csv",
+    "estimate_*.vtk",
+    "prediction_*.csv",
+    "samples.csv",
+)
 
 
 @dataclass(frozen=True)

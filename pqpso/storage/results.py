@@ -9,11 +9,17 @@ from urllib.parse import quote
 
 import numpy as np
 
-from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.groups import group_misfits
 from pqpso.models.curve import axes_of, variables_of
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.maps import map_text
+from pqpso.storage.predictions import (
+    prediction_columns,
+    prediction_table,
+    sample_columns,
+    sampling_summary,
+)
 from pqpso.storage.record import RunRecord, Truth
 from pqpso.storage.tables import csv_text
 
@@ -40,8 +46,24 @@ def write_results(folder: Path, record: RunRecord) -> None:
         write_whole(folder / "fit.csv", csv_text(fit))
     else:
         (folder / "fit.csv").unlink(missing_ok=True)
+    write_predictions(folder, record.estimate)
     # Last, so that whoever sees it finds the rest.
     write_whole(folder / "result.json", json_text(summary(record)))
+
+
+def write_predictions(folder: Path, estimate: Estimate | None) -> None:
+    """And the samples. A resumed run may have others than before, so the old files go."""
+    tables = {
+        f"prediction_{file_name(each.name)}.csv": prediction_columns(each)
+        for each in (estimate.predictions if estimate else [])
+    }
+    if estimate is not None and estimate.samples is not None:
+        tables["samples.csv"] = sample_columns(estimate)
+    for name, table in tables.items():
+        write_whole(folder / name, csv_text(table))
+    for path in (folder / "samples.csv", *folder.glob("prediction_*.csv")):
+        if path.name not in tables:
+            path.unlink(missing_ok=True)
 
 
 def file_name(name: str) -> str:
@@ -82,6 +104,10 @@ def summary(record: RunRecord) -> dict[str, Any]:
             name: group._asdict()
             for name, group in group_misfits(record.measurements, estimate).items()
         },
+        "predictions": {
+            each.name: prediction_table(each) for each in (estimate.predictions if estimate else [])
+        },
+        "sampling": sampling_summary(estimate),
         "parallel": _parallel_summary(record),
     }
 

@@ -21,6 +21,11 @@ def ensemble_sizes(
 ) -> tuple[int, int]:
     """The members and the updates. Every batch also runs the base."""
     _check_fits(problem, settings)
+    if settings.samples:
+        raise InputError(
+            "search.samples is for the other methods. The members of an ensemble are its samples: "
+            "set their number with --particles."
+        )
     updates = settings.iterations or UPDATES
     if problem.controls is not None and not settings.iterations:
         updates = min(problem.controls.stopping.iterations, UPDATES)

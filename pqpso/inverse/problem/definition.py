@@ -7,6 +7,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.controlled.controls import Controls
 from pqpso.inverse.ensemble.prior import JointPrior
+from pqpso.inverse.problem.predictor import Predictor
 from pqpso.models.model import Columns, Model, Parameter
 
 PENALTIES = ("smooth", "size", "slope", "curvature", "steps", "kinks", "peaks")
@@ -77,6 +78,7 @@ class InverseProblem:
     unknowns: tuple[Unknown, ...]
     measurements: Measurements
     loss: str = "squares"
+    predictor: Predictor | None = None
     # What a PEST case adds: the rules of its descent, and the prior of its ensemble.
     controls: Controls | None = None
     joint_prior: JointPrior | None = None

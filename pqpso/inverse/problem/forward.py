@@ -29,9 +29,12 @@ class Forward(Work):
         self._sigma = measurements.scales
         self._loss = search_loss(problem.loss, measurements.sigma is not None)
         self._names = [unknown.name for unknown in problem.unknowns]
+        self._predictor, self._can_predict = problem.predictor, False
         self._variants: dict[float, Model] = {}
 
     def compute(self, request: Request, point: Array) -> Array:
+        if request in (Request.PREDICTIONS, Request.PREDICTION_JACOBIAN):
+            return self._predicted(request, point)
         if request == Request.JACOBIAN:
             return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
         if request == Request.JACOBIAN_BLOCK:
@@ -77,13 +80,25 @@ class Forward(Work):
         self.model.prepare()
 
     def close(self) -> None:
-        for model in (self.model, *self._variants.values()):
+        predicting = self._predictor.models if self._predictor else ()
+        for model in (*predicting, self.model, *self._variants.values()):
             model.close()
         self._variants.clear()
+        self._can_predict = False
 
     def describe(self, point: Array) -> Mapping[str, object]:
         inputs = self.model.setup.inputs(point)
         return {name: _plain(inputs[name]) for name in self._names}
+
+    def _predicted(self, request: Request, point: Array) -> Array:
+        assert self._predictor is not None
+        if not self._can_predict:
+            for model in self._predictor.models:
+                model.prepare()
+            self._can_predict = True
+        if request == Request.PREDICTIONS:
+            return self._predictor.predict(point)
+        return self._predictor.jacobian(point).ravel()
 
     def _jacobian_block(self, point: Array, index: int) -> Array:
         """The last block is padded with zeros, since all answers of a kind have one length."""

@@ -7,6 +7,7 @@ from pqpso.evaluation import BudgetSpent, Evaluator
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.solve.context import Context
+from pqpso.inverse.solve.ending import SAMPLES, Ending
 from pqpso.inverse.solve.fit import new_fit
 from pqpso.inverse.solve.pipeline import FUNCTION_METHODS, stages_of
 from pqpso.inverse.solve.state import InversionState
@@ -33,6 +34,8 @@ class Inversion:
         target: float | None = None,
     ) -> None:
         self.context = Context(problem)
+        self.ending = Ending(self.context, settings)
+        settings = self.ending.for_search(settings)
         self.stages = {each.name: each for each in stages_of(self.context, method_name, settings)}
         self.solves_directly = method_name == "hybrid" and self.context.linear
         self.target = -np.inf if target is None else target
@@ -48,12 +51,16 @@ class Inversion:
         return state
 
     def step(self, state: InversionState, evaluate: Evaluator) -> None:
+        if state.part == SAMPLES:
+            self.ending.step(state, evaluate)
+            return
         if state.closing:
             close(self.context, state, Objective(self.context.plain, evaluate))
-            state.status = state.outcome
+            self.ending.begin(state, evaluate)
             return
         stage = self.stages[state.part]
-        allowance = self.context.allowance(evaluate.limit, stage.share, evaluate.used)
+        limit = evaluate.limit - self.ending.kept(evaluate.limit)
+        allowance = self.context.allowance(limit, stage.share, evaluate.used)
         reserve = evaluate.limit - evaluate.used - allowance
         state.stage = stage.name
         try:
@@ -69,9 +76,11 @@ class Inversion:
             later = list(self.stages)[list(self.stages).index(state.part) + 1 :]
             needed = (name for name in later if self.stages[name].is_needed(self.context, state))
             self._enter(state, next(needed, None))
-        state.budget_share = evaluate.used / evaluate.limit
+        state.budget_share = evaluate.used / limit
 
     def progress(self, state: InversionState) -> float:
+        if state.part == SAMPLES:
+            return state.sampling.progress if state.sampling else 0.0
         if state.closing:
             return 1.0
         stage, weights = self.stages[state.part], [each.weight for each in self.stages.values()]
@@ -87,6 +96,8 @@ class Inversion:
             objective=state.objective if np.isfinite(state.objective) else None,
             solved_directly=self.solves_directly,
             warnings=list(state.warnings),
+            predictions=state.predictions,
+            samples=state.samples,
         )
         if residuals is not None:
             estimate.misfit = float(residuals @ residuals)

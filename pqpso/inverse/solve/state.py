@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from numpy.random import Generator
 
 from pqpso.arrays import Array
-from pqpso.inverse.estimate import LCurve
+from pqpso.inverse.estimate import LCurve, Prediction, Samples
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
+from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Best
 from pqpso.optimizers.plan import PlanState
@@ -54,3 +55,6 @@ class InversionState(PlanState):
     row_weights: Array | None = None
     limits: Limits | None = None
     warnings: list[str] = field(default_factory=list)
+    sampling: Sampling | None = None
+    samples: Samples | None = None
+    predictions: list[Prediction] = field(default_factory=list)

@@ -1,0 +1,117 @@
+"""Whether the model is nearly linear across the limits, as they assume. It takes four runs.
+
+The model runs at both limits of the two least certain values, with the other unknowns where the
+covariance puts them. The residuals there differ from the linearised ones by a bend. The part of it
+that a step can undo moves the limits by that step. The rest raises or lowers the misfit, and so
+draws them in or lets them out. These are the two curvatures of Bates and Watts (1980).
+"""
+
+import numpy as np
+
+from pqpso.arrays import Array, Indices
+from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.optimizers.objective import Objective
+
+_DIRECTIONS = 2
+_MOST_RUNS = 2 * _DIRECTIONS
+# A limit may be off by this share of its distance from the answer. On NIST's sets it parts those
+# whose sampled limits differ from the linearised ones by half from those within a quarter.
+_TOLERATED = 0.4
+# Values as correlated as this lie along one direction.
+_SAME_DIRECTION = 0.9
+# A bound may shorten a step to this share, below which it shows nothing.
+_SHORTEST = 0.25
+# A misfit within this many σ² of the linearised one hides no bend that matters.
+_AS_FORETOLD = 0.5
+# Residuals within this many times the model's own error bend by that error alone.
+_NEAR_FLOOR = 10.0
+
+
+def check_linearity(posterior: Laplace, objective: Objective) -> list[str]:
+    """A warning if the limits fail the test. It is left out where the budget has no room."""
+    context, fit = posterior.context, posterior.fit
+    jitter = (fit.differences.noise or 0.0) / np.sqrt(len(posterior.residuals))
+    is_exact = posterior.sigma <= max(_NEAR_FLOOR * jitter, posterior.problem.noise.floor)
+    if context.linear or is_exact or not posterior.converged or objective.remaining < _MOST_RUNS:
+        return []
+    steps, probed = _steps_to_limits(posterior)
+    if not len(steps):
+        return []
+    rows, values = objective.residuals(context.space.moved(fit.point, steps))
+    ran = np.isfinite(values)
+    steps, probed, rows = steps[ran], probed[ran], rows[ran]
+    if not ran.any() or _is_as_foretold(posterior, steps, rows):
+        return []
+    if (slopes := _jacobian(posterior, objective)) is None:
+        return []
+    errors = _errors(posterior, steps, probed, rows, slopes * context.space.width)
+    if not errors.max() > _TOLERATED:
+        return []
+    worst = int(errors.argmax())
+    name = next(u.name for u, block in context.space.blocks if block.start <= worst < block.stop)
+    amount = f"{100 * errors[worst]:.0f} % of" if errors[worst] < 1 else "more than"
+    return [
+        f"The model is far from linear within the limits, so one of those of {name} may be off by "
+        f"{amount} its distance from the estimate. For limits that assume no linearity, add "
+        "--samples 1000 (samples=1000 in Python), with --resume to keep this search."
+    ]
+
+
+def _steps_to_limits(posterior: Laplace) -> tuple[Array, Indices]:
+    """Steps in fractions that stay within the bounds, and the value whose limit each aims at."""
+    space, root = posterior.context.space, posterior.root
+    std = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    doubt = np.concatenate([std[block] / posterior.magnitude(block) for _, block in space.blocks])
+    down, up = space.room(posterior.fit.point)
+    numbers = [block.start for _, block in space.numbers]
+    steps, probed = [], []
+    for _ in range(_DIRECTIONS):
+        index = int(doubt.argmax())
+        if doubt[index] <= 0:
+            break
+        along = root @ (root[index] / std[index])
+        doubt[abs(along) > _SAME_DIRECTION * std] = 0
+        for step in (posterior.quantile * along, -posterior.quantile * along):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                reach = np.where(step > 0, up, down) / step
+            # A function may rest on a bound, and is clipped there.
+            share = np.nanmin([1.0, *abs(reach[numbers])])
+            if share >= _SHORTEST:
+                steps.append((share * step).clip(down, up))
+                probed.append(index)
+    return np.array(steps), np.array(probed, dtype=int)
+
+
+def _is_as_foretold(posterior: Laplace, steps: Array, rows: Array) -> bool:
+    """A quick test that needs no Jacobian, which a model that has its own would have to run for."""
+    if posterior.fit.loss.robust:
+        return False
+    found = np.square(posterior.whiten(rows)).sum(axis=1)
+    foretold = np.array([posterior.problem.misfit(step) for step in steps])
+    return bool((abs(found - foretold) < _AS_FORETOLD * posterior.sigma**2).all())
+
+
+def _jacobian(posterior: Laplace, objective: Objective) -> Array | None:
+    fit, model = posterior.fit, posterior.context.model
+    if fit.jacobian is not None and np.array_equal(fit.jacobian.point, fit.point):
+        return fit.jacobian.matrix
+    is_affordable = objective.remaining >= model.jacobian_blocks
+    return objective.jacobian(fit.point, posterior.residuals) if is_affordable else None
+
+
+def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slopes: Array) -> Array:
+    """For each value, the most that a limit is off, as a share of its distance from the answer."""
+    loss, whiten = posterior.fit.loss, posterior.whiten
+    scale = np.sqrt(loss.stiffness) / posterior.sigma
+    bends = scale * whiten(rows - posterior.residuals - steps @ slopes.T)
+    tangents = scale * whiten(slopes.T).T @ posterior.root
+    pulls = bends @ tangents
+    half_widths = posterior.quantile * np.linalg.norm(posterior.root, axis=1)
+    errors = abs(pulls @ posterior.root.T).max(axis=0) / np.maximum(half_widths, 1e-300)
+    # The rise of the objective at a limit, in σ², once the step is made. Linearised, it is z².
+    residuals = scale * loss.tamed(whiten(posterior.residuals))
+    rest = np.square(bends).sum(axis=1) - np.square(pulls).sum(axis=1) + 2 * bends @ residuals
+    rest -= 2 * pulls @ (residuals @ tangents)
+    stretch = 1 / np.sqrt(np.maximum(1 + rest / posterior.quantile**2, 0.1))
+    np.maximum.at(errors, probed, abs(stretch - 1))
+    return errors

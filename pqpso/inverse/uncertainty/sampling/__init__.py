@@ -1,0 +1,1 @@
+"""Samples of the posterior, without linearising."""

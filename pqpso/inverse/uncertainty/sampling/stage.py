@@ -1,0 +1,70 @@
+"""Sampling as a part of an inversion: in steps that can be stored, and within a budget."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pqpso.arrays import Array, nothing
+from pqpso.evaluation import BudgetSpent
+from pqpso.inverse.solve.fit import OtherMinimum
+from pqpso.inverse.uncertainty.sampling.population import Population
+from pqpso.inverse.uncertainty.sampling.smc import BATCH, ENOUGH, Sampler
+from pqpso.inverse.uncertainty.sampling.start import Start, find_start
+from pqpso.inverse.uncertainty.sampling.target import Target
+from pqpso.optimizers.objective import Objective
+
+# The residuals of one step are in memory, and in its checkpoint, at once.
+_MOST_RESIDUALS = 10_000_000
+
+
+@dataclass(kw_only=True)
+class Sampling:
+    """A sampling under way, which began when `spent` evaluations had been used.
+
+    `answers` holds the log density at those of the population's asked points that have run so far,
+    and `failed` counts the runs that gave none.
+    """
+
+    count: int
+    spent: int
+    start: Start
+    population: Population
+    answers: Array = field(default_factory=nothing)
+    failed: int = 0
+    progress: float = 0.0
+
+    @property
+    def is_done(self) -> bool:
+        return not len(self.population.asked)
+
+
+def begin_sampling(
+    target: Target, count: int, seed: int, other_minima: list[OtherMinimum], objective: Objective
+) -> Sampling:
+    spent, rng = objective.evaluate.used, np.random.default_rng(seed)
+    start = find_start(target, other_minima, objective, rng)
+    population = _sampler(target, start, count).start(start.reference, target.power, rng)
+    return Sampling(count=count, spent=spent, start=start, population=population)
+
+
+def advance(target: Target, sampling: Sampling, objective: Objective) -> None:
+    """Run one batch. One that the budget cuts short is finished when the budget is raised."""
+    if not objective.remaining:
+        raise BudgetSpent
+    population, sampler = sampling.population, _sampler(target, sampling.start, sampling.count)
+    widest = BATCH * max(_MOST_RESIDUALS // (BATCH * len(target.posterior.residuals)), 1)
+    steps = population.asked[len(sampling.answers) :][: min(widest, objective.remaining)]
+    residuals = objective.residuals(target.points(steps))[0]
+    sampling.failed += int(np.isnan(residuals[:, 0]).sum())
+    sampling.answers = np.r_[sampling.answers, target.log_density(steps, residuals)]
+    if len(sampling.answers) == len(population.asked):
+        sampler.tell(population, sampling.answers)
+        sampling.answers = nothing()
+        reached = population.effective(sampler.size) / (ENOUGH * sampler.size)
+        sampling.progress = min(max(sampling.progress, reached), 1.0)
+
+
+def _sampler(target: Target, start: Start, count: int) -> Sampler:
+    return Sampler(
+        count=count, lower=target.lower, upper=target.upper, guess=start.guess, learns=start.learns
+    )

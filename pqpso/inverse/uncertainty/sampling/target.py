@@ -1,0 +1,55 @@
+"""The posterior of a fit as a density, for the sampler and for the test of linearity.
+
+A point is given as a step from the best fit, in fractions. A function's penalty and λ, and the
+noise's correlation and its ratios between sensors, stay as the evidence chose them.
+"""
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.uncertainty.laplace import Laplace
+
+# The power of the residuals in each loss that has no scale of its own.
+_POWERS = {"squares": 2, "absolute": 1}
+# Sums of log densities beyond this would overflow.
+_IMPOSSIBLE = -1e200
+
+
+class Target:
+    """`prior` is the sum of squares of a step that, over −2σ², is the log of the prior.
+
+    With 1/σ as its prior, an unstated σ integrates out, and leaves misfit^(−`power`) as the
+    likelihood. For squares the power is half the readings. Where σ is known it is infinite.
+    """
+
+    def __init__(self, posterior: Laplace) -> None:
+        self.posterior, self.context, self.fit = posterior, posterior.context, posterior.fit
+        self.space = self.context.space
+        self.lower, self.upper = self.space.room(self.fit.point)
+        self.prior = posterior.prior.about(posterior.problem.fractions)
+        self.power, loss = np.inf, self.fit.loss.name
+        if posterior.sigma_estimated and not self.context.noise_known and loss in _POWERS:
+            self.power = len(posterior.residuals) / _POWERS[loss]
+        self._at_fit = self._log_density(np.zeros((1, self.space.size)), posterior.residuals[None])
+
+    def points(self, steps: Array) -> Array:
+        return self.space.clip(self.fit.point + steps * self.space.width)
+
+    def log_density(self, steps: Array, residuals: Array) -> Array:
+        """Zero at the best fit, and −∞ where the model failed."""
+        ran, density = ~np.isnan(residuals[:, 0]), np.full(len(steps), -np.inf)
+        if ran.any():
+            density[ran] = self._log_density(steps[ran], residuals[ran]) - self._at_fit
+        return np.where(density > _IMPOSSIBLE, density, -np.inf)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _log_density(self, steps: Array, residuals: Array) -> Array:
+        posterior = self.posterior
+        prior = np.square(steps @ self.prior.matrix.T + self.prior.offset).sum(axis=1)
+        misfit = self.fit.loss.terms(posterior.whiten(residuals)).sum(axis=1)
+        if self.power == np.inf:
+            return -(misfit + prior) / (2 * posterior.sigma**2)
+        # The noise is no less than the model's own error.
+        variance = np.maximum(misfit / (2 * self.power), posterior.problem.noise.floor**2)
+        log_likelihood = -misfit / (2 * variance) - self.power * np.log(variance)
+        return log_likelihood - prior / (2 * posterior.sigma**2)

@@ -1,0 +1,102 @@
+"""What a sampling has to show when it ends: samples, limits, and whether to trust them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pqpso.arrays import Array
+from pqpso.inverse.estimate import Samples
+from pqpso.inverse.solve.state import InversionState, Limits
+from pqpso.inverse.uncertainty.sampling.stage import Sampling
+from pqpso.inverse.uncertainty.sampling.target import Target
+
+LIMIT_SHARES = (0.025, 0.975)
+# Samples are trusted if they are worth this share of their count, or the second number: with that
+# many a limit is good to a fifteenth of its distance from the middle.
+_TRUSTED_SHARE, _TRUSTED_SIZE = 0.5, 400
+# A share of failed runs that may have cut a visible piece off the posterior.
+_MANY_FAILED = 0.05
+# Limits that are this many times too narrow hold four times in five, not nineteen in twenty.
+_WIDENED = 1.5
+# What the warnings say of the linearised limits, and what holds for those from samples.
+_OTHER_MINIMUM = "The limits describe only this one.", "The samples and their limits cover both."
+_SOLVER_ERROR = "The limits allow for this.", "The limits from samples do not allow for this."
+
+
+def conclude(target: Target, sampling: Sampling, state: InversionState, used: int) -> None:
+    """Give the state its samples and their limits, or a warning that says why it has none."""
+    population, runs = sampling.population, used - sampling.spent
+    if not np.isfinite(population.log_target).any():
+        failed = len(population.points) > 0
+        state.warnings.append(
+            "There are no samples, because the model failed at every point drawn."
+            if failed
+            else no_room(sampling.count, used)
+        )
+        return
+    assert state.limits is not None
+    steps = population.samples(sampling.count)
+    values = target.space.to_model(target.points(steps))
+    effective = min(population.effective(sampling.count), sampling.count)
+    trusted = sampling.is_done or effective >= min(_TRUSTED_SHARE * sampling.count, _TRUSTED_SIZE)
+    columns = {u.name: (block.start, u.size) for u, block in target.space.blocks}
+    state.samples = Samples(
+        values=values, columns=columns, effective=effective, evaluations=runs, trusted=trusted
+    )
+    if not trusted:
+        state.limits = _widened(state.limits, values)
+        state.warnings.insert(0, _untrusted(sampling.count, effective, runs, used))
+        return
+    numbers = [block.start for _, block in target.space.numbers]
+    state.limits = _sampled(state.limits, values, values[:, numbers])
+    for old, new in [_SOLVER_ERROR, *[_OTHER_MINIMUM] * sampling.start.all_minima]:
+        state.warnings = [warning.replace(old, new) for warning in state.warnings]
+    posterior = target.posterior
+    widening = np.median(posterior.std / np.maximum(np.linalg.norm(posterior.root, axis=1), 1e-300))
+    if widening > _WIDENED:
+        state.warnings.append(
+            f"The linearised limits allow for noise that is uneven, or for doubt about a penalty, "
+            f"which makes them {widening:.2g} times as wide. The samples do not, so their limits "
+            "may be too narrow. If the noise varies, state data.sigma or data.relative_sigma."
+        )
+    if sampling.failed > _MANY_FAILED * runs:
+        state.warnings.append(
+            f"The model failed in {100 * sampling.failed / runs:.0f} % of the runs for the "
+            "samples. They take every point where it fails as impossible, which may narrow the "
+            "limits."
+        )
+
+
+def no_room(count: int, used: int) -> str:
+    return (
+        "The budget left no room for the samples, so the limits are the linearised ones. "
+        f"Resume with --evaluations {used + 10 * max(count, 500)} or so."
+    )
+
+
+def _untrusted(count: int, effective: float, runs: int, used: int) -> str:
+    worth = (
+        f"are worth only about {effective:.0f} independent ones"
+        if effective
+        else "had not yet reached the posterior"
+    )
+    return (
+        f"Do not trust the samples: after {runs:,} model runs, the {count:,} {worth}. Each limit "
+        f"is the wider of theirs and the linearised one. To go on, resume with --evaluations "
+        f"{used + 2 * runs}. Priors, narrower bounds or log = true may make sampling easier."
+    )
+
+
+def _sampled(limits: Limits, values: Array, numbers: Array) -> Limits:
+    lower, upper = np.quantile(values, LIMIT_SHARES, axis=0)
+    limits = replace(limits, lower=lower, upper=upper, std=values.std(axis=0, ddof=1))
+    if not numbers.size:
+        return limits
+    centred = numbers - numbers.mean(axis=0)
+    unit = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
+    return replace(limits, correlation=(unit.T @ unit).clip(-1, 1))
+
+
+def _widened(limits: Limits, values: Array) -> Limits:
+    lower, upper = np.quantile(values, LIMIT_SHARES, axis=0)
+    return replace(limits, lower=np.fmin(limits.lower, lower), upper=np.fmax(limits.upper, upper))
