@@ -35,6 +35,8 @@ def read_matrix(texts: list[str], place: str, keys: ReadingKeys) -> tuple[Array,
     lines = [_parse(text, separator, keys.decimal != ".", blanks) for text in texts]
     rows = _find_rows(lines, place)
     width = len(lines[rows[0]].cells)
+    if rows[0] and {"x", "value"} <= {cell.strip() for cell in lines[rows[0] - 1].cells}:
+        raise InputError(f"{place} is a table with x and value, not a picture. Remove data.image.")
     # A first column of names has no numbers. FLIR's holds "Frame 1", and below that nothing.
     starts = np.array([lines[row].numbers[0] for row in rows if lines[row].cells])
     labelled = 0 in lines[rows[0]].text and (np.isnan(starts).all() or _counts(starts[1:]))

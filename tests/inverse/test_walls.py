@@ -55,7 +55,7 @@ def test_a_pit_on_a_pipe_s_seam_is_mapped_and_written_as_a_solid(tmp_path):
         return 0.06 - 0.02 * np.exp(3 * (np.cos(x / 0.12) - 1) - ((z - 0.15) / 0.1) ** 2)
 
     job = photographed(tmp_path, PIPE, top, 0.2, [0.02, 0.09], [19, 9])
-    found = pqpso.solve(job, out=tmp_path / "run").unknowns["top"]
+    found = pqpso.solve(job, method="lm", out=tmp_path / "run").unknowns["top"]
     truth = top(found.grid[0][:, None], found.grid[1])
     assert np.mean((found.lower <= truth) & (truth <= found.upper)) > 0.85
     assert found.least["lower"] < 0.04 < found.least["upper"] < 1.2 * found.least["lower"]
@@ -78,7 +78,7 @@ def test_a_wall_that_cannot_be_seen_gets_wide_limits_and_a_warning(tmp_path, cha
         return 0.01 - pit((0.15, 0.2), (0.04, 0.04), 0.004)(x, z)
 
     job = photographed(tmp_path, PLATE | change, top, noise, [0.001, 0.02], [11, 9])
-    result = pqpso.solve(job)
+    result = pqpso.solve(job, method="lm")
     found = result.unknowns["top"]
     assert "cannot show the wall's thickness" in result.warnings[0] and cause in result.warnings[0]
     assert not found.least["is_seen"] and found.least["lower"] < 0.006 < found.least["upper"]
@@ -92,6 +92,11 @@ def test_the_part_that_a_picture_misses_is_not_called_sound(tmp_path):
     found = result.unknowns["top"]
     assert "The readings do not show" in result.warnings[0]
     assert found.lower[-1].max() == 0.02 and 0.04 < found.least["lower"] < 0.05
+
+
+def test_a_thin_place_counts_though_it_is_poorly_seen():
+    top = pqpso.solve("boundary_shape", noise=0.1, method="lm").unknowns["top"]
+    assert top.least["lower"] < 0.7 < top.least["upper"] and top.least["value"] == top.value.min()
 
 
 def test_a_picture_gives_one_answer_on_any_ranks_and_after_interruptions(tmp_path, monkeypatch):

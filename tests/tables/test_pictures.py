@@ -78,6 +78,7 @@ def test_blank_pixels_keep_the_others_in_place(tmp_path_factory, seed, marks, ha
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (["x,z,value", "1,2,3", "4,5,6"], "not a picture. Remove data.image"),
         (b"", "no matrix of numbers"),
         (["only", "words, here"], "no matrix of numbers"),
         (rows()[1:2], "at least 2 × 2"),

@@ -82,6 +82,8 @@ class ThicknessCheck:
         """
         assert self._unknown.grid is not None
         counted = ~self._unseen | self._is_blind | (self._unseen.mean() <= _FEW)
+        # A place that is found to be clearly thinner counts, however poorly it is seen.
+        counted |= self._values < (self._values - self._hidden)[counted].min()
         nodes = self._unknown.grid.reshape(len(self._values), -1)[counted]
         lower = np.minimum(self.lower, self._values - self._hidden).clip(min=self._unknown.lower)
         sharp = self._values - _BETWEEN_NODES * self._sharpness()
@@ -133,7 +135,7 @@ class ThicknessCheck:
             yield (
                 f"The readings do not show {100 * self._unseen.mean():.0f} % of the wall: a deep "
                 f"pit there would go unnoticed. The band of {unknown.name} is widened there, and "
-                "the least thickness is that of the rest."
+                "the least thickness does not allow for such a pit."
             )
         if unknown.grid is None:
             return
