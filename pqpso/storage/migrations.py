@@ -76,10 +76,15 @@ _FORMAT_1_FIELDS = {
     "l_curve": {"strengths": "lambdas"},
     "smoothing": {"strength": "lambda_", "reach": "correlation_length"},
 }
+# These only served the error bars, which work them out afresh.
+_FORMAT_1_DROPPED = {
+    "fit": ("solver_error", "clustered_noise", "sandwich"),
+    "noise": ("clustered",),
+}
 # These are read as plain namespaces: the two plans, and the states of algorithms that changed.
 _FORMAT_1_REWRITTEN = {
     *("minimisation", "inversion", "refinement", "descent", "hybrid"),
-    *("multistart", "multistart_run", "minima", "minimum", "cmaes"),
+    *("multistart", "multistart_run", "minima", "minimum", "cmaes", "solver_error"),
 }
 # As many other minima as the hybrid's hops draw on.
 _MOST_RESTARTS = 5
@@ -102,7 +107,8 @@ def _from_format_1(name: str, fields: Mapping[str, Any]) -> Any:
     if tag in _FORMAT_1_REWRITTEN:
         return SimpleNamespace(tag=tag, **fields)
     renamed = _FORMAT_1_FIELDS.get(tag, {})
-    return tags.build(tag, {renamed.get(key, key): value for key, value in fields.items()})
+    kept = {key: fields[key] for key in fields if key not in _FORMAT_1_DROPPED.get(tag, ())}
+    return tags.build(tag, {renamed.get(key, key): value for key, value in kept.items()})
 
 
 def _going_on(record: RunRecord, old: Any) -> PlanState:

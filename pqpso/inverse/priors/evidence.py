@@ -8,7 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.priors.adaptive import adapt
-from pqpso.inverse.priors.linearised import Linearised
+from pqpso.inverse.priors.linearised import Linearised, Noise, singular_system
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
@@ -19,6 +19,10 @@ from pqpso.numerics.least_squares import triangle
 _LENGTH_FACTOR, _LONGEST_LENGTH = 1.5, 1.0
 # Each rung away from the first length must gain this much in score, as one more parameter would.
 _WORTH_A_RUNG = 1.0
+# In its chance of being right, a penalty is charged for a fitted length as in Akaike's criterion.
+_A_LENGTH = 2.0
+# A floor this far below the noise's own leaves σ as good as free.
+_UNBOUND = 1e-3
 # Several functions' λ settle in two or three sweeps, and a tenth of λ does not show in an answer.
 _SWEEPS, _SAME_LAMBDA = 4, 0.1
 
@@ -53,14 +57,23 @@ class Evidence:
                 break
         return tuned
 
-    def chosen(self, smoothings: Sequence[Smoothing]) -> list[Smoothing]:
-        """The penalties with the best evidence, among those that the job allows."""
-        chosen = list(smoothings)
+    def chosen(self, smoothings: Sequence[Smoothing]) -> tuple[list[Smoothing], float]:
+        """The penalties with the best evidence among those that the job allows, and their score.
+
+        The score takes σ as unknown. A sigma stated too large would favour any smoother noise.
+        """
+        chosen, score = list(smoothings), np.inf
         for index, unknown in enumerate(self.regulariser.unknowns):
             contest = _Contest(self, chosen, index)
             names = self.regulariser.operators[index].candidates
-            chosen[index] = contest.winner([unknown.penalty] if unknown.penalty else [*names])
-        return self.tuned(chosen, final=False)
+            score, chosen[index] = contest.winner(
+                [unknown.penalty] if unknown.penalty else [*names]
+            )
+        spectrum = self.spectrum(chosen, len(chosen) - 1)
+        if spectrum.variance(spectrum.probable_lambda) <= spectrum.noise.least**2:
+            free = replace(spectrum, noise=Noise(0.0, _UNBOUND * spectrum.noise.least))
+            score += free.best_score - spectrum.best_score
+        return self.tuned(chosen, final=False), score
 
     def score(self, smoothings: Sequence[Smoothing]) -> float:
         """−2 log evidence of the whole problem, with each adaptive penalty's weights as given."""
@@ -106,7 +119,7 @@ class Evidence:
         prior = np.eye(count, count + own.shape[1]) * np.concatenate(priors)[:, None]
         rows = triangle(np.vstack([np.hstack([others, own]), prior]), np.pad(offset, (0, count)))
         reduced = rows[count:-1][: len(own)]
-        left, singular, directions = np.linalg.svd(reduced[:, count:-1], full_matrices=False)
+        left, singular, directions = singular_system(reduced[:, count:-1])
         volume = np.log(abs(rows.diagonal()[:count])).sum()
         return Spectrum(
             singular=singular,
@@ -126,7 +139,7 @@ class _Contest:
         self._evidence, self._smoothings, self._index = evidence, list(smoothings), index
         self._operators = evidence.regulariser.operators[index]
 
-    def winner(self, names: list[str]) -> Smoothing:
+    def winner(self, names: list[str]) -> Scored:
         """The best after handicaps. Each penalty remembers the next, and the chance of the rest."""
         entries: list[Scored] = []
         for name in names:
@@ -136,11 +149,12 @@ class _Contest:
         ranked = [best, *sorted((each for each in entries if each is not best), key=_score)]
         chain, rest = None, -np.inf
         for score, smoothing in reversed(ranked):
-            both = np.logaddexp(rest, -score / 2)
+            charge = _A_LENGTH * KINDS[smoothing.penalty].blended
+            both = np.logaddexp(rest, -(score + charge) / 2)
             chain = replace(smoothing, runner_up=chain, doubt=float(np.exp(rest - both)))
             rest = both
         assert chain is not None
-        return chain
+        return Scored(best.score, chain)
 
     def _enter(self, name: str, to_beat: float) -> Scored:
         kind = KINDS[name]

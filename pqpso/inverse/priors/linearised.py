@@ -17,6 +17,22 @@ _VAGUE_WIDTHS = 100.0
 _SIGMA_DOUBTED = 3.0
 
 
+def singular_system(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD. LAPACK's quick driver now and then fails on values that span many decades."""
+    try:
+        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        from scipy.linalg import svd
+
+        left, singular, right = svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, singular, right
+
+
+def allowed_variance(spare: Array | float) -> Array:
+    """The most that so many residuals may show, in stated variances, for those to stand."""
+    return np.asarray(1 + _SIGMA_DOUBTED * np.sqrt(2 / spare))
+
+
 @dataclass(frozen=True)
 class Squares:
     """‖matrix·x + offset‖², where x is a point or a step, in fractions."""
@@ -68,7 +84,7 @@ class Squares:
         """Without the combinations of columns that cancel to within their precision."""
         lengths = np.linalg.norm(self.matrix, axis=0)
         unit = self.matrix / np.where(lengths > 0, lengths, 1.0)
-        left, singular, right = np.linalg.svd(unit, full_matrices=False)
+        left, singular, right = singular_system(unit)
         return Squares(left * (singular * (singular > precision)) @ right * lengths, self.offset)
 
 
@@ -77,27 +93,29 @@ class Noise:
     """What is known of the standard deviation of a residual, before it is estimated.
 
     It is no less than `stated`, which is the user's sigma or zero, nor than `floor`, the error of
-    the model's own arithmetic. `clustered` is the independent noise that would mislead a fit as
-    much as the real noise does, if that is alike from one reading to the next.
+    the model's own arithmetic.
     """
 
     stated: float
     floor: float
-    clustered: float = 0.0
 
     @property
     def least(self) -> float:
-        return max(self.stated, self.floor, self.clustered)
+        return max(self.stated, self.floor)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Linearised:
-    """`misfit` is a function of the step from `fractions`, over `readings` residuals."""
+    """`misfit` is a function of the step from `fractions`, over `readings` residuals.
+
+    `solver_pull` is how a finer model would change the misfit's slopes.
+    """
 
     fractions: Array
     misfit: Squares
     readings: int
     noise: Noise
+    solver_pull: Array | None = None
 
     @property
     def least_noise(self) -> float:
@@ -107,7 +125,7 @@ class Linearised:
     def sigma(self, misfit: float, spare: float) -> tuple[float, bool]:
         """The noise of a fit that leaves this misfit, and whether it is estimated from that."""
         spare = max(spare, 1.0)
-        allowed = self.noise.stated**2 * (1 + _SIGMA_DOUBTED * np.sqrt(2 / spare))
+        allowed = self.noise.stated**2 * float(allowed_variance(spare))
         if misfit / spare <= max(self.noise.least**2, allowed):
             return self.noise.least, False
         return float(np.sqrt(misfit / spare)), True

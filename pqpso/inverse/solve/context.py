@@ -18,6 +18,7 @@ from pqpso.inverse.problem.definition import (
 )
 from pqpso.inverse.problem.forward import FINER
 from pqpso.inverse.problem.losses import Loss, search_loss
+from pqpso.inverse.problem.series import Layout
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.bases import Basis, nodal_basis
 from pqpso.inverse.solve.landscape import InverseLandscape
@@ -40,6 +41,7 @@ class Context:
         self.space = Space(problem.unknowns)
         self.regulariser = Regulariser(self.space)
         self.priors = NumberPriors(self.space)
+        self.layout = Layout(problem.measurements)
         self.noise_known = problem.measurements.sigma is not None
         self.search_loss = search_loss(problem.loss, self.noise_known)
         self.linear = self.model.linear and not self.space.log.any()

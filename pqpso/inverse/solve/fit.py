@@ -9,6 +9,7 @@ from pqpso.inverse.priors.linearised import Linearised, Squares
 from pqpso.inverse.priors.numbers import Weighing
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.problem.losses import Loss
+from pqpso.inverse.problem.noise import NoiseShape
 from pqpso.inverse.solve.context import Context
 from pqpso.numerics.differences import Differences
 from pqpso.optimizers.objective import Objective
@@ -23,10 +24,9 @@ class ModelFailed(Exception):
 
 @dataclass(frozen=True)
 class SolverError:
-    """How the residuals change on a finer model: the RMS, and the Jacobian's product with it."""
+    """How the residuals change on a finer model, at a point where their RMS was this size."""
 
-    size: float
-    pull: Array
+    change: Array
     point: Array
     residual_size: float
 
@@ -37,6 +37,14 @@ class OtherMinimum:
 
     point: Array
     misfit: float
+
+
+@dataclass(frozen=True)
+class OtherNoise:
+    """The chance of other noise than the fit's, and a root of its part in the mean square error."""
+
+    chance: float
+    spread: Array
 
 
 @dataclass(kw_only=True)
@@ -59,13 +67,14 @@ class Fit:
 
     `fitted` counts the degrees of freedom used, and `signal` is about how much of a reading is due
     to the unknowns. `settled` says that a refinement has seen the penalties and λ through, and
-    `at_minimum` that a descent has converged here. `sandwich` holds standard deviations, in
-    fractions, that do not assume even noise.
+    `at_minimum` that a descent has converged here. `sandwich` is a root of the covariance,
+    in fractions, that does not assume even noise.
     """
 
     point: Array
     smoothings: list[Smoothing]
     loss: Loss
+    noise: NoiseShape = field(default_factory=NoiseShape)
     residuals: Array | None = None
     jacobian: Jacobian | None = None
     linearised: Linearised | None = None
@@ -75,7 +84,7 @@ class Fit:
     at_minimum: bool = False
     fitted: float = 0.0
     signal: float = 0.0
-    clustered_noise: float | None = None
+    other_noise: OtherNoise | None = None
     sandwich: Array | None = None
     differences: Differences = field(default_factory=Differences)
 
@@ -84,7 +93,9 @@ class Fit:
 
     @property
     def misfit(self) -> float:
-        return np.inf if self.residuals is None else self.loss.total(self.residuals)
+        if self.residuals is None:
+            return np.inf
+        return self.loss.total(self.noise.whiten(self.residuals))
 
     def penalty(self, context: Context) -> Squares:
         """The functions' penalties and the numbers' priors, as a function of the fractions."""

@@ -23,7 +23,7 @@ class PenalisedModel:
     ) -> None:
         self._space, self._point, self._loss = context.space, fit.point, fit.loss
         self._matrix, self._residuals = linearisation.matrix, linearisation.residuals
-        self._misfit = problem.misfit
+        self._misfit, self._whiten = problem.misfit, fit.noise.whiten
         self._penalty = linearisation.penalty(problem).about(problem.fractions)
         self._radius = np.inf
         self.value = self._foretold(np.zeros(context.space.size), self._residuals)
@@ -36,15 +36,17 @@ class PenalisedModel:
         return self.value - self._foretold(step / self._space.metric, self._residuals)
 
     def bent(self, step: Array, residuals: Array) -> tuple[Array, float]:
-        beyond = residuals - self._matrix @ (step / self._space.metric)
+        beyond = self._whiten(residuals) - self._matrix @ (step / self._space.metric)
         bent = self._best(beyond)
         return bent * self._space.metric, self._foretold(bent, beyond)
 
     def attempt(self, objective: Objective, step: Array) -> Trial:
         point = self.point_after(step)
         rows, values = objective.residuals(point[None])
-        value = self._loss.total(rows[0]) + self._penalty(step / self._space.metric)
-        return Trial(step, point, rows[0], value if values[0] < np.inf else np.inf)
+        if values[0] == np.inf:
+            return Trial(step, point, rows[0], np.inf)
+        value = self._loss.total(self._whiten(rows[0])) + self._penalty(step / self._space.metric)
+        return Trial(step, point, rows[0], value)
 
     def point_after(self, step: Array) -> Array:
         return self._space.moved(self._point, step, self._space.metric)

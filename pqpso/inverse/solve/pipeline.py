@@ -70,8 +70,8 @@ def stages_of(context: Context, name: str, settings: Settings) -> list[Stage]:
 
 
 def _finished(context: Context, stages: list[Stage]) -> list[Stage]:
-    """A swarm seldom gets to the end of the valley between a function and a doubted number."""
-    if not context.priors.stated.any():
+    """A swarm cannot weigh experiments, nor follow the valley between a function and a prior."""
+    if not _is_reweighed(context):
         return stages
     last = replace(stages[-1], share=UNFINISHED_SHARE)
     return [*stages[:-1], last, Refine(context=context, method=Refinement(context=context))]
@@ -101,10 +101,10 @@ def _for_numbers(
 ) -> list[Stage]:
     """A search, which a refinement finishes where the objective depends on the answer.
 
-    So it does under a robust loss, and with priors.
+    So it does under a robust loss, with priors, and with several levels of noise.
     """
     robust = context.search_loss.robust and name in ("hybrid", "lm")
-    unfinished = robust or bool(context.priors.stated.any())
+    unfinished = robust or _is_reweighed(context)
     search = Search(
         context=context,
         method_name=name,
@@ -133,6 +133,10 @@ def _is_underdetermined(context: Context) -> bool:
     return bool(measurements.columns) and len(measurements.values) < context.space.size
 
 
+def _is_reweighed(context: Context) -> bool:
+    return bool(context.priors.stated.any()) or context.layout.kinds is not None
+
+
 def _needs_sigma(context: Context) -> bool:
     """Priors can be weighed against the readings only once their noise is known."""
     return bool(context.priors.stated.any()) and not context.noise_known
@@ -157,7 +161,7 @@ def _preparation(context: Context) -> list[Stage]:
     if context.regulariser.is_given and not context.priors.stated.any():
         return [Survey(context=context)]
     # A refinement for the sake of its penalties, λ and σ, which the method then works with.
-    method = Refinement(context=context)
+    method = Refinement(context=context, chooses_noise=False)
     pilot = Refine(context=context, name="lambda", method=method, share=PILOT_SHARE, weight=0.1)
     return [Survey(context=context), pilot]
 

@@ -4,7 +4,7 @@ Each iteration takes λ from the problem linearised at its point. There are thre
 
 - approach: far from the answer the tangent promises to explain anything with large wiggles, which
   lead into false minima. So λ is kept high, and is let down only as smoother curves stop gaining.
-- choose: the penalties are chosen by evidence, and again if the steps change the picture.
+- choose: the penalties and the noise are chosen by evidence, and again if steps change the picture.
 - finish: each function's own rule or number sets λ.
 """
 
@@ -18,6 +18,7 @@ from pqpso.arrays import Array, nothing, rms
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.priors.linearised import Linearised
 from pqpso.inverse.priors.penalties import Smoothing
+from pqpso.inverse.solve.choices import choose
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed, new_fit
 from pqpso.inverse.solve.linearisation import Linearisation
@@ -86,11 +87,15 @@ class RefinementState(LocalState):
 
 @dataclass(frozen=True, kw_only=True)
 class Refinement(LocalSearch[RefinementState]):
-    """A descent on the plain residuals, whose step is one Jacobian and at most one move."""
+    """A descent on the plain residuals, whose step is one Jacobian and at most one move.
+
+    It leaves the noise plain unless it `chooses_noise`, for a method that will see plain residuals.
+    """
 
     context: Context
     iterations: int = MOST_STEPS
     tolerance: float = TOLERANCE
+    chooses_noise: bool = True
 
     def start(self, landscape: Landscape, rng: Generator) -> RefinementState:
         return self.start_at(
@@ -162,7 +167,7 @@ class Refinement(LocalSearch[RefinementState]):
         assert state.fit.residuals is not None and known.fit.residuals is not None
         step = space.fractions(state.point) - known.fit.linearised.fractions
         foretold = norm(known.fit.linearised.misfit.matrix @ step) / known.fit.loss.stiffness**0.5
-        change = norm(state.fit.residuals - known.fit.residuals)
+        change = norm(known.fit.noise.whiten(state.fit.residuals - known.fit.residuals))
         return change / _FORETOLD <= foretold <= change * _FORETOLD
 
     def _iterate(self, state: RefinementState, iteration: "_Iteration") -> None:
@@ -188,11 +193,14 @@ class _Iteration:
         self._method, self._state, self._objective = method, state, objective
         self._context, self._fit = method.context, state.fit
         self._linearisation = Linearisation(self._context, self._fit, objective)
-        self.residuals = self._linearisation.residuals
         error = self._fit.solver_error
         stale = not error or rms(self.residuals) < error.residual_size / 10
         if self._context.space.functions and stale:
             self._linearisation.measure_solver_error()
+
+    @property
+    def residuals(self) -> Array:
+        return self._linearisation.residuals
 
     @property
     def problem(self) -> Linearised:
@@ -231,16 +239,14 @@ class _Iteration:
         if state.phase == "finish":
             state.enter("done")
             return
-        if fit.smoothings:
-            self._linearisation.measure_clustering()
         evidence = self._linearisation.evidence()
         if (
-            evidence.regulariser.has_choices
+            fit.smoothings
             and state.choices < _MOST_CHOICES
             and abs(evidence.score(fit.smoothings) - state.score) > _SAME_SCORE
         ):
-            fit.smoothings = evidence.chosen(fit.smoothings)
-            state.score = evidence.score(fit.smoothings)
+            choose(self._context, fit, self._linearisation, noise=self._method.chooses_noise)
+            state.score = self._linearisation.evidence().score(fit.smoothings)
             state.choices += 1
             state.enter("choose")
         else:
@@ -249,12 +255,13 @@ class _Iteration:
     def conclude(self) -> None:
         """End here, unless this is the best answer and its Jacobian is not yet whole and sharp."""
         fit, state, landscape = self._fit, self._state, self._context.plain
-        state.value = self._context.search_loss.total(self.residuals)
+        assert fit.residuals is not None
+        state.value = self._context.search_loss.total(fit.residuals)
         if fit.jacobian is not None and state.value < state.record - self._method.margin(state):
             ask = self._objective.residuals
-            sharpen(fit.differences, landscape, ask, fit.point, self.residuals, _PRECISION)
+            sharpen(fit.differences, landscape, ask, fit.point, fit.residuals, _PRECISION)
             if fit.differences.outdated or fit.jacobian.drift > SAME_JACOBIAN:
-                fit.jacobian, fit.clustered_noise = None, None
+                fit.jacobian = None
                 state.choices, state.score = min(state.choices, _MOST_CHOICES - 1), np.inf
                 state.enter("choose")
                 return

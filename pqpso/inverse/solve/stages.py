@@ -101,6 +101,8 @@ class Refine(Stage):
             begun = self.method.restart(self.context.plain, state.rng, starts)
             if isinstance(begun, RefinementState):
                 begun.fit.residuals = state.fit.residuals
+                # The least of a search's minima is the one being refined.
+                state.other_minima = state.other_minima[1:]
             state.searching = Searching(state=begun, spent=objective.evaluate.used)
         search = state.searching.state
         iteration = search.iteration

@@ -2,8 +2,9 @@
 
 The posterior is normal, with covariance σ²(JᵀJ + PᵀP)⁻¹, where P holds the functions' penalties and
 the numbers' priors. It is narrowed by the numbers' bounds, and averaged over the penalties that the
-evidence leaves in play. Its limits are then widened by what it leaves out: the solver's error, the
-grid's, and any distance that the search still had to go. Everything here is in fractions.
+evidence leaves in play. Its limits are then widened by what it leaves out: noise that the fit took
+for simpler than it is, the solver's error, the grid's, and any distance that the search still had
+to go. Everything here is in fractions.
 """
 
 from collections.abc import Iterator
@@ -18,7 +19,6 @@ from pqpso.inverse.priors.numbers import WEAK
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
-from pqpso.inverse.uncertainty.autocorrelation import clustering, serial_correlation
 from pqpso.inverse.uncertainty.bounds import Sites, interval, sites_of
 
 NORMAL_QUANTILE = 1.959964
@@ -71,7 +71,8 @@ class Laplace:
 
     def whiten(self, residuals: Array) -> Array:
         """Residuals, with the readings on the last axis, as the misfit counts them."""
-        return residuals
+        rows = np.reshape(residuals, (-1, residuals.shape[-1]))
+        return self.fit.noise.whiten(rows.T).T.reshape(residuals.shape)
 
     def allows(self, other: OtherMinimum) -> bool:
         """Whether the noise could make up the amount by which another minimum fits worse."""
@@ -97,8 +98,8 @@ class Laplace:
 
     @cached_property
     def serial_correlation(self) -> float:
-        tamed = self.fit.loss.tamed(self.residuals)
-        return serial_correlation(tamed, self.context.problem.measurements.columns)
+        tamed = self.fit.loss.tamed(self.residuals / self.fit.noise.scales)
+        return self.context.layout.pattern(tamed)[0]
 
     @cached_property
     def converged(self) -> bool:
@@ -117,9 +118,9 @@ class Laplace:
     @cached_property
     def solver_shift(self) -> Array:
         """How the answer would move on a finer model."""
-        if self.fit.solver_error is None:
+        if self.problem.solver_pull is None:
             return np.zeros_like(self.lag)
-        return -self.root @ (self.fit.solver_error.pull @ self.root) / self.sigma**2
+        return -self.root @ (self.problem.solver_pull @ self.root) / self.sigma**2
 
     @cached_property
     def quantile(self) -> float:
@@ -162,13 +163,15 @@ class Laplace:
         own = total = variance(self.root)
         for chance, root in self._other_penalties:
             total = total + chance * np.maximum(variance(root) - own, 0)
-        worth = clustering(self.serial_correlation, self.spare) if self.converged else 1.0
-        inflation = max(worth * (self.scatter / self.sigma) ** 2 - 1, 0.0) if worth > 1 else 0.0
-        if inflation := inflation + self.fit.loss.extra_variance - 1:
+        fit = self.fit
+        if fit.loss.extra_variance > 1:
             from_noise = self.covariance @ self.problem.misfit.matrix.T / self.sigma
-            total = total + inflation * variance(from_noise)
-        if self.fit.sandwich is not None and self.sigma_estimated and combinations is None:
-            uneven = self.fit.sandwich**2
+            total = total + (fit.loss.extra_variance - 1) * variance(from_noise)
+        if fit.other_noise is not None and self.converged:
+            excess = np.maximum(variance(fit.other_noise.spread) - fit.other_noise.chance * own, 0)
+            total = total + excess
+        if fit.sandwich is not None and self.sigma_estimated:
+            uneven = variance(fit.sandwich)
             total = np.where(uneven > _UNEVEN**2 * total, uneven, total)
         return np.sqrt(total)
 

@@ -140,22 +140,32 @@ def _not_fixed(posterior: Laplace, confounded: Sequence[str]) -> Iterator[str]:
 
 
 def _poor_residuals(posterior: Laplace) -> Iterator[str]:
-    noise = posterior.problem.noise
+    context, fit, noise = posterior.context, posterior.fit, posterior.problem.noise
     if not posterior.converged:
         return
-    if noise.stated and posterior.scatter > _FAR_LARGER * max(noise.stated, noise.floor):
+    scatter, whose = posterior.scatter, ""
+    if fit.noise.drift is not None:
+        scatter = min(scatter, rms(posterior.residuals / fit.noise.scales))
+    excess = scatter
+    if fit.noise.levels is not None:
+        groups, stated = fit.noise.levels.groups, ~context.layout.guessed
+        factors = fit.noise.levels.factors * groups.means(stated.astype(float))
+        excess, whose = scatter * factors.max(), f" of {groups.names[factors.argmax()]}"
+    if noise.stated and excess > _FAR_LARGER * max(noise.stated, noise.floor):
         yield (
-            f"The residuals are {posterior.scatter / noise.stated:.3g} times as large as sigma "
+            f"The residuals{whose} are {excess / noise.stated:.3g} times as large as sigma "
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "
             "known input wrong, or some readings faulty (try the loss 'huber')."
         )
-    negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * posterior.fit.signal
-    explained = posterior.scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
-    if posterior.serial_correlation > _PATTERNED and not (negligible or explained):
+    drift = fit.noise.drift
+    correlation = posterior.serial_correlation if drift is None else drift.correlation
+    negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * fit.signal
+    explained = scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
+    if correlation > _PATTERNED and not (negligible or explained):
         yield (
             "The residuals follow a pattern: neighbouring ones have a correlation of "
-            f"{posterior.serial_correlation:.2f}, where noise would have none. The model may miss "
-            "something, or the sensor may drift. The limits are widened, but may still be narrow."
+            f"{min(correlation, 0.99):.2f}, where plain noise would have none. The limits allow "
+            "for a sensor that drifts so. If the model misses something, they may still be narrow."
         )
 
 
