@@ -1,0 +1,60 @@
+"""The uncertainty budget, the sensitivities and the noise, as tables and sentences."""
+
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
+
+Table = tuple[list[str], list[list[str]]]
+
+BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
+SENSITIVITY_TEXT = (
+    "The limits take these inputs as exact. If one may be off by as much, give it a prior:"
+)
+# Causes that are named in a row, and the least share that is worth naming.
+_MOST_CAUSES, _LEAST_SHARE = 4, 0.005
+
+
+def budget_table(unknowns: list[UnknownEstimate], most_rows: int) -> Table:
+    """It has no rows if all is due to the noise."""
+    doubted = [unknown for unknown in unknowns if len(unknown.budget) > 1]
+    return ["Unknown", "Due to"], [[each.name, _causes(each)] for each in doubted[:most_rows]]
+
+
+def sensitivity_table(unknowns: list[UnknownEstimate], most_rows: int, least: float = 0.0) -> Table:
+    """The largest shifts, of those that are over `least` half-widths of the limits."""
+    pairs = [(u, each) for u in unknowns for each in u.sensitivities if each.half_widths > least]
+    pairs.sort(key=lambda pair: -pair[1].half_widths)
+    rows = [
+        [
+            each.input,
+            each.change,
+            unknown.name,
+            f"{each.shift:+.2g}" if unknown.grid is None else f"{each.shift:.2g} RMS",
+            f"{each.half_widths:.2g}",
+        ]
+        for unknown, each in pairs[:most_rows]
+    ]
+    return ["Exact input", "If more by", "Moves", "By", "Half-widths"], rows
+
+
+def noise_sentence(estimate: Estimate) -> str:
+    """Empty if the noise is plain."""
+    parts = []
+    if estimate.noise_levels:
+        levels = "; ".join(f"{name}: {std:.3g}" for name, std in estimate.noise_levels.items())
+        parts.append(f"The readings are weighed by their own noise levels ({levels}).")
+    if estimate.noise_correlation is not None:
+        parts.append(
+            "The fit allows for noise that drifts, with a correlation of "
+            f"{min(estimate.noise_correlation, 0.99):.2f} between neighbouring readings."
+        )
+    return " ".join(parts)
+
+
+def _causes(unknown: UnknownEstimate) -> str:
+    ranked = sorted(unknown.budget.items(), key=lambda item: -item[1])
+    named = [(name, share) for name, share in ranked[:_MOST_CAUSES] if share >= _LEAST_SHARE]
+    if (rest := 1 - sum(share for _, share in named)) >= 2 * _LEAST_SHARE:
+        named.append(("others", rest))
+    return ", ".join(
+        f"{'its own prior' if name == unknown.name else name} {100 * share:.0f} %"
+        for name, share in named
+    )
