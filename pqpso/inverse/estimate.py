@@ -38,8 +38,25 @@ class Thinnest:
 
 
 @dataclass(kw_only=True)
+class Sensitivity:
+    """How an unknown would move, were an input that is given as exact more by `change`.
+
+    For a function, `shift` is a root mean square. `half_widths` is its size over the limits'.
+    """
+
+    input: str
+    change: str
+    shift: float
+    half_widths: float
+
+
+@dataclass(kw_only=True)
 class UnknownEstimate:
-    """Arrays have one entry a node, or one entry for a number. The limits are at 95 %."""
+    """Arrays have one entry a node, or one entry for a number. The limits are at 95 %.
+
+    `budget` has the shares of the variance by cause. The limits of a number that `is_widened` are
+    clearly wider than its plain standard error makes them.
+    """
 
     name: str
     bounds: tuple[float, float]
@@ -55,6 +72,9 @@ class UnknownEstimate:
     rule: str | None = None
     lcurve: LCurve | None = None
     least: Thinnest | None = None
+    budget: dict[str, float] = field(default_factory=dict)
+    sensitivities: list[Sensitivity] = field(default_factory=list)
+    is_widened: bool = False
 
     def close_ring(self, ring: Parameter) -> None:
         """End with the first nodes again, so that it reads as a plain table."""
@@ -98,6 +118,8 @@ class Estimate:
     """`correlation` is between the unknowns that are numbers, in their order.
 
     `noise` is the standard deviation of a reading, where it was estimated from the fit.
+    `noise_levels` has it for each sensor or experiment, where they were weighed apart, and
+    `noise_correlation` is that of neighbouring readings, where the fit allowed for drift.
     `solved_directly` says that the problem was linear and needed no swarm.
     """
 
@@ -106,6 +128,8 @@ class Estimate:
     misfit: float | None = None
     prediction: Array | None = None
     noise: float | None = None
+    noise_levels: dict[str, float] = field(default_factory=dict)
+    noise_correlation: float | None = None
     correlation: Array | None = None
     solved_directly: bool = False
     # What regularisation mode multiplied the weight of each reading by.

@@ -36,7 +36,7 @@ class Experiments(Model):
             parameter.name: np.arange(end - parameter.size, end)
             for parameter, end in zip(setup.parameters, accumulate(sizes), strict=True)
         }
-        self._picks = [np.concatenate([entries[name] for name in p.unknowns]) for p in parts]
+        self.picks = [np.concatenate([entries[name] for name in p.unknowns]) for p in parts]
         ends = list(accumulate(part.readings for part in parts))
         self.rows = [slice(end - p.readings, end) for p, end in zip(parts, ends, strict=True)]
         models = [part.model for part in parts]
@@ -60,7 +60,7 @@ class Experiments(Model):
     def predict_part(self, index: int, point: Array) -> Array:
         name, model, _ = self.parts[index]
         try:
-            return model.predict(point[self._picks[index]])
+            return model.predict(point[self.picks[index]])
         except Exception as error:
             cause = EvaluationFailed.of(error)
             message = f"in the experiment {name!r}: {cause}"
@@ -70,14 +70,14 @@ class Experiments(Model):
         return np.vstack([self.jacobian_part(index, point) for index in range(len(self.parts))])
 
     def jacobian_part(self, index: int, point: Array) -> Array:
-        picks, part = self._picks[index], self.parts[index]
+        picks, part = self.picks[index], self.parts[index]
         jacobian = np.zeros((part.readings, len(point)))
         np.add.at(jacobian.T, picks, part.model.jacobian(point[picks]).T)
         return jacobian
 
     def gradient(self, point: Array, weights: Array) -> Array:
         gradient = np.zeros(len(point))
-        for part, picks, rows in zip(self.parts, self._picks, self.rows, strict=True):
+        for part, picks, rows in zip(self.parts, self.picks, self.rows, strict=True):
             np.add.at(gradient, picks, part.model.gradient(point[picks], weights[rows]))
         return gradient
 

@@ -12,7 +12,7 @@ from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.models.curve import variables_of
-from pqpso.report import map_sections
+from pqpso.report import budget_words, map_sections
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
 from pqpso.report.group_table import group_table
@@ -52,6 +52,7 @@ def write_run_page(record: RunRecord, folder: Path) -> Path:
     estimate = record.estimate if record.estimate and found else Estimate(unknowns=[])
     _answer(page.section("Answer"), record, estimate)
     _unknowns(page.section("Unknowns"), record, estimate)
+    _budget(page.section("Sources of uncertainty"), estimate)
     title = partial(_variable, record)
     add_predictions(page.section("Predictions"), estimate, record.measurements, title)
     add_samples(page.section("Samples"), estimate, title)
@@ -100,7 +101,10 @@ def _answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
         numbers = numbers[:FIRST_FEW]
     section.table(*words.numbers_table(numbers, record.truths))
     if record.measurements is not None and estimate.prediction is not None:
-        section.text(words.fit_sentence(record.measurements, estimate.prediction, estimate.noise))
+        noise = None if estimate.noise_levels else estimate.noise
+        section.text(words.fit_sentence(record.measurements, estimate.prediction, noise))
+        if sentence := budget_words.noise_sentence(estimate):
+            section.text(sentence)
     elif estimate.objective is not None:
         section.text(f"The objective there is {estimate.objective:.6g}.")
     section.text(outcome_line(record))
@@ -137,6 +141,15 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
         else:
             draw = partial(unknowns.correlation_plot, names, estimate.correlation)
             section.figure("correlations", f"Correlations. {sentence}", draw)
+
+
+def _budget(section: Section, estimate: Estimate) -> None:
+    budget = budget_words.budget_table(estimate.unknowns, _NUMBERS_A_FIGURE)
+    exact = budget_words.sensitivity_table(estimate.unknowns, _NUMBERS_A_FIGURE)
+    for text, table in (budget_words.BUDGET_TEXT, budget), (budget_words.SENSITIVITY_TEXT, exact):
+        if table[1]:
+            section.text(text)
+            section.table(*table)
 
 
 def _function_caption(function: UnknownEstimate) -> str:

@@ -72,8 +72,9 @@ def numbers_table(numbers: list[UnknownEstimate], truths: dict[str, Truth]) -> T
     }
     if any(number.lower is not None for number in numbers):
         columns["95 % limits"] = [limits for _, limits in cells]
-    elif any(number.std is not None for number in numbers):
-        columns["Standard deviation"] = [
+    widened = any(number.is_widened for number in numbers)
+    if widened or (len(columns) == 2 and any(number.std is not None for number in numbers)):
+        columns["Plain standard error" if widened else "Standard deviation"] = [
             "" if number.std is None else f"{number.std[0]:.2g}" for number in numbers
         ]
     if any(number.name in truths for number in numbers):

@@ -6,6 +6,7 @@ from pathlib import Path
 from pqpso.arrays import rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.job.assemble import Job
+from pqpso.report import budget_words
 from pqpso.report.console import counted, duration, print_table, printable, with_precision
 from pqpso.report.group_table import group_table
 from pqpso.report.prediction_words import HEADINGS, prediction_rows, samples_sentence
@@ -16,6 +17,8 @@ from pqpso.storage.results import MANY_NUMBERS
 
 FIRST_FEW = 10
 
+# The summary lists a few exact inputs, of those that would widen a limit by a tenth or more.
+_MOST_SENSITIVITIES, _WORTH_DOUBTING = 4, 0.45
 OUTCOMES = {
     "converged": "Converged",
     "stalled": "Stalled",
@@ -43,9 +46,12 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
                 if unknown.least is not None:
                     print(printable(least_sentence(unknown)))
             print(fit_line(record))
+            if sentence := budget_words.noise_sentence(record.estimate):
+                print(printable(sentence))
             print()
             _print_unknowns(record, record.estimate.unknowns)
             print()
+            _print_budget(record.estimate.unknowns)
             _print_predictions(record.estimate)
             if (groups := group_table(record))[1]:
                 print_table(*groups)
@@ -70,7 +76,7 @@ def fit_line(record: RunRecord) -> str:
         parts.append(f"misfit {estimate.misfit:.4g}")
     if estimate.prediction is not None:
         parts.append(f"RMS residual {rms(data.values - estimate.prediction):.3g}")
-    if estimate.noise is not None:
+    if estimate.noise is not None and not estimate.noise_levels:
         parts.append(f"estimated noise {estimate.noise:.3g}")
     return f"Fit: {', '.join(parts)}."
 
@@ -92,6 +98,16 @@ def parallel_line(record: RunRecord) -> str:
     return f"{line}."
 
 
+def _print_budget(unknowns: list[UnknownEstimate]) -> None:
+    budget = budget_words.budget_table(unknowns, FIRST_FEW)
+    exact = budget_words.sensitivity_table(unknowns, _MOST_SENSITIVITIES, _WORTH_DOUBTING)
+    for text, table in (budget_words.BUDGET_TEXT, budget), (budget_words.SENSITIVITY_TEXT, exact):
+        if table[1]:
+            print(text)
+            print_table(*table)
+            print()
+
+
 def _print_predictions(estimate: Estimate) -> None:
     if rows := [row for each in estimate.predictions for row in prediction_rows(each, FIRST_FEW)]:
         print_table(HEADINGS, rows)
@@ -108,6 +124,12 @@ def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
         unknowns = [unknown for unknown in unknowns if unknown.name not in hidden]
     headings = ["Unknown", "Estimate", "95 % limits"]
     rows = [[unknown.name, *estimate_cells(unknown)] for unknown in unknowns]
+    if any(unknown.is_widened for unknown in unknowns):
+        headings.append("Plain standard error")
+        for row, unknown in zip(rows, unknowns, strict=True):
+            row.append(
+                "" if unknown.grid is not None or unknown.std is None else f"{unknown.std[0]:.2g}"
+            )
     if any(unknown.grid is not None for unknown in unknowns):
         headings.append("Penalty")
         for row, unknown in zip(rows, unknowns, strict=True):

@@ -91,6 +91,8 @@ def summary(record: RunRecord) -> dict[str, Any]:
         "objective": estimate and estimate.objective,
         "misfit": estimate and estimate.misfit,
         "noise": estimate and estimate.noise,
+        "noise_levels": estimate.noise_levels if estimate else {},
+        "noise_correlation": estimate and estimate.noise_correlation,
         "evaluations": record.evaluations,
         "unused_evaluations": record.unused_evaluations,
         "failed_evaluations": record.failed_evaluations,
@@ -129,6 +131,8 @@ def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str,
         )
         entry = {"over": over, "grid": grid, **entry}
         entry |= {"lambda": unknown.lambda_, "penalty": unknown.penalty}
+    entry["budget"] = unknown.budget
+    entry["sensitivities"] = [asdict(each) for each in unknown.sensitivities]
     if (least := unknown.least) is not None:
         entry["least"] = asdict(least) | {
             key: dict(zip(variables_of(unknown.over), getattr(least, key), strict=True))

@@ -25,6 +25,7 @@ CLASSES = {
     "sampling_drawing": "inverse.uncertainty.sampling.population:Drawing",
     "sampling_moving": "inverse.uncertainty.sampling.population:Moving",
     "mixture": "inverse.uncertainty.sampling.mixture:Mixture",
+    "sensitivity": "inverse.estimate:Sensitivity",
     "l_curve": "inverse.estimate:LCurve",
     "tie": "models.tie:Tie",
     "curve": "models.curve:Curve",

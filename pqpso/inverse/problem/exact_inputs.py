@@ -59,7 +59,9 @@ def exact_inputs(model: Model) -> list[ExactInput]:
 
 def is_own(model: Model) -> bool:
     """Whether it is a user's own, whose runs may be dear."""
-    return _kind(model.parts[0].model if isinstance(model, Experiments) else model).coordinates is None
+    return (
+        _kind(model.parts[0].model if isinstance(model, Experiments) else model).coordinates is None
+    )
 
 
 def predict_with(model: Model, exact: ExactInput, point: Array) -> Array:

@@ -1,12 +1,14 @@
 """What the workers compute for an inverse problem: a model set against its measurements."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.evaluation import Request, Work, wrong_width
 from pqpso.inverse.problem.definition import InverseProblem
+from pqpso.inverse.problem.exact_inputs import exact_inputs, predict_with
 from pqpso.inverse.problem.losses import search_loss
 from pqpso.models.curve import Curve, Surface
 from pqpso.models.experiments import Experiments
@@ -39,6 +41,8 @@ class Forward(Work):
             return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
         if request == Request.JACOBIAN_BLOCK:
             return self._jacobian_block(point[:-1], int(point[-1]))
+        if request == Request.INPUT_CHANGED:
+            return self._with_input_changed(point[:-1], int(point[-1]))
         if request == Request.PART:
             return self._part(Request(int(point[-2])), point[:-2], int(point[-1]))
         return self._answer(request, point, self._model_for(request).predict(point))
@@ -99,6 +103,14 @@ class Forward(Work):
         if request == Request.PREDICTIONS:
             return self._predictor.predict(point)
         return self._predictor.jacobian(point).ravel()
+
+    def _with_input_changed(self, point: Array, index: int) -> Array:
+        """Zeros if the model refuses. The user did not ask for this run, so it is no failure."""
+        with suppress(Exception):
+            predictions = predict_with(self.model, exact_inputs(self.model)[index], point)
+            if np.isfinite(predictions).all():
+                return self._answer(Request.RESIDUALS, point, predictions)
+        return np.zeros_like(self._readings)
 
     def _jacobian_block(self, point: Array, index: int) -> Array:
         """The last block is padded with zeros, since all answers of a kind have one length."""

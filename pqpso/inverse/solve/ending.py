@@ -1,4 +1,4 @@
-"""What follows the error bars: samples or else a test of linearity, and then the predictions."""
+"""What follows the error bars: samples or a test of linearity, predictions and sensitivities."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ from pqpso.evaluation import UNLIMITED, BudgetSpent, Evaluator
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit
 from pqpso.inverse.solve.state import InversionState
+from pqpso.inverse.uncertainty.budget import inputs_to_try, sensitivities
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.inverse.uncertainty.linearity import check_linearity
 from pqpso.inverse.uncertainty.predictions import predict, prediction_cost
@@ -110,4 +111,9 @@ class Ending:
             state.warnings += warnings
         if posterior is not None and not self._count:
             state.warnings += check_linearity(posterior, Objective(context.plain, evaluate))
+        objective = Objective(context.plain, evaluate)
+        if state.limits is not None and (inputs := inputs_to_try(context, objective)):
+            posterior = posterior or Laplace(context, state.fit)
+            found = sensitivities(posterior, state.limits, inputs, objective)
+            state.limits = replace(state.limits, sensitivities=found)
         state.status = state.outcome

@@ -104,6 +104,8 @@ class Inversion:
             estimate.prediction = measurements.values + residuals * measurements.scales
         if state.limits is not None:
             estimate.noise, estimate.correlation = state.limits.noise, state.limits.correlation
+            estimate.noise_levels, drift = state.limits.noise_levels, state.fit.noise.drift
+            estimate.noise_correlation = None if drift is None else drift.correlation
         check_thickness(self.context, state.fit, estimate)
         for unknown, found in zip(self.context.problem.unknowns, estimate.unknowns, strict=True):
             if unknown.period is not None:
@@ -131,7 +133,9 @@ class Inversion:
         )
         if limits is not None:
             estimate.lower, estimate.upper = limits.lower[block], limits.upper[block]
-            estimate.std = limits.std[block]
+            estimate.std, estimate.is_widened = limits.std[block], unknown.name in limits.widened
+            estimate.budget = limits.budgets.get(unknown.name, {})
+            estimate.sensitivities = limits.sensitivities.get(unknown.name, [])
         if unknown.grid is not None:
             index = space.functions.index((unknown, block))
             smoothing = state.fit.smoothings[index]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from numpy.random import Generator
 
 from pqpso.arrays import Array
-from pqpso.inverse.estimate import LCurve, Prediction, Samples
+from pqpso.inverse.estimate import LCurve, Prediction, Samples, Sensitivity
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.optimizers.method import State
@@ -24,7 +24,10 @@ class Searching:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """In the user's units, laid end to end like a point. `lcurves` has one for each function."""
+    """In the user's units, laid end to end like a point. `lcurves` has one for each function.
+
+    `budgets` and `sensitivities` are by the unknowns' names, and `widened` names some numbers.
+    """
 
     lower: Array
     upper: Array
@@ -32,6 +35,10 @@ class Limits:
     correlation: Array | None
     noise: float | None
     lcurves: list[LCurve]
+    noise_levels: dict[str, float] = field(default_factory=dict)
+    budgets: dict[str, dict[str, float]] = field(default_factory=dict)
+    sensitivities: dict[str, list[Sensitivity]] = field(default_factory=dict)
+    widened: list[str] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)

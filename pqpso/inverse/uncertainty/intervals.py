@@ -13,6 +13,7 @@ from pqpso.inverse.solve.fit import Fit, ModelFailed, residuals_of
 from pqpso.inverse.solve.linearisation import Linearisation
 from pqpso.inverse.solve.state import InversionState, Limits
 from pqpso.inverse.solve.subspace import SAME_JACOBIAN, measure
+from pqpso.inverse.uncertainty.budget import budgets
 from pqpso.inverse.uncertainty.identifiability import confounded
 from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, Laplace
 from pqpso.inverse.uncertainty.warnings import diagnose
@@ -23,6 +24,8 @@ from pqpso.optimizers.objective import Objective
 
 # A penalty takes over where the readings are weak, so their weakest directions do not matter.
 _CONDITION_WITH_PENALTY = 10.0
+# Limits this much wider than the standard error makes them would puzzle whoever compares the two.
+_WIDENED = 1.1
 
 
 def close(context: Context, state: InversionState, objective: Objective) -> None:
@@ -97,6 +100,16 @@ def _assess(context: Context, state: InversionState) -> None:
     state.warnings = diagnose(posterior, state.other_minima, [*loose])
 
 
+def _noise_levels(posterior: Laplace) -> dict[str, float]:
+    """In the units of the readings."""
+    fit = posterior.fit
+    if (levels := fit.noise.levels) is None:
+        return {}
+    sigmas = levels.groups.means(posterior.context.problem.measurements.scales)
+    stds = levels.factors * sigmas * posterior.sigma / np.sqrt(fit.loss.stiffness)
+    return dict(zip(levels.groups.names, stds.tolist(), strict=True))
+
+
 def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) -> Limits:
     """Unknowns that are `loose` keep the doubt that the penalty alone would have settled."""
     space, fit, numbers = context.space, posterior.fit, context.priors.columns
@@ -111,6 +124,7 @@ def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) ->
     std = posterior.std.copy()
     std[numbers] = np.linalg.norm(root, axis=1)
     root = root / std[numbers, None]
+    widened = np.maximum(-down, up) > _WIDENED * posterior.quantile * std
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
     evidence = Evidence(context.regulariser, posterior.problem)
     return Limits(
@@ -119,6 +133,9 @@ def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) ->
         std=np.maximum(std, least).clip(max=1) * space.width * space.stretch(fit.point),
         correlation=(root @ root.T).clip(-1, 1) if len(numbers) else None,
         noise=None if context.noise_known else noise,
+        noise_levels=_noise_levels(posterior),
+        budgets=budgets(posterior),
+        widened=[u.name for u, block in space.numbers if widened[block.start]],
         lcurves=[
             evidence.spectrum(fit.smoothings, index).lcurve(smoothing.lambda_ or 0.0)
             for index, smoothing in enumerate(fit.smoothings)
