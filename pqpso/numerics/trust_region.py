@@ -31,6 +31,9 @@ SUCCESS, _FAILURE, _FAILURE_AGAIN = 0.7, 0.15, 0.4
 _BENDS = 3
 # A bend may change the step by this share of its length (Transtrum and Sethna's α).
 _SHARPEST_BEND = 0.75
+# A step that had to be bent was near the longest that the valley allows. On NIST's sets, doubling
+# it costs a twentieth more runs.
+_GROWTH_IF_BENT = 1.3
 
 
 class StepModel(Protocol):
@@ -55,14 +58,14 @@ class Trial(NamedTuple):
 def try_step(
     model: StepModel, step: Array, value: float, attempt: Callable[[Array], Trial]
 ) -> tuple[Trial, float]:
-    """Try a step from a point of this value, bending it for as long as that helps.
+    """Try a step from a point of this value, and if it fails, bend it while that helps.
 
     Returns the best trial, which may be no gain, and the radius for the next step.
     """
     promised, trial = model.gain(step), attempt(step)
     length = norm(step)
     for _ in range(_BENDS):
-        if trial.value <= value - _GOOD * promised or trial.value == np.inf:
+        if trial.value < value or trial.value == np.inf:
             break
         bent = model.bent(trial.step, trial.residuals)
         if bent is None or not bent[1] < trial.value:
@@ -73,7 +76,8 @@ def try_step(
         if second.value >= trial.value:
             break
         trial = second
-    return trial, next_radius(length, value - trial.value, promised)
+    radius = next_radius(length, value - trial.value, promised)
+    return trial, radius if trial.step is step else min(radius, _GROWTH_IF_BENT * length)
 
 
 def retreats(model: StepModel, step: Array) -> Iterator[tuple[float, Array]]:

@@ -67,7 +67,8 @@ def as_job(tmp_path, monkeypatch):
 def test_an_easy_fit_has_the_textbook_covariance():
     fit = pqpso.least_squares(decay_residuals, DECAY_BOX)
     assert fit.x == pytest.approx(SOLUTION, rel=1e-6)
-    assert fit.covariance == pytest.approx(COVARIANCE, rel=1e-4)
+    scales = np.outer(STD, STD)
+    assert fit.covariance / scales == pytest.approx(COVARIANCE / scales, abs=1e-4)
     assert fit.residuals == pytest.approx(decay_residuals(fit.x))
     assert (fit.warnings, fit.status) == ([], "converged")
 

@@ -57,5 +57,5 @@ def for_functions(hybrid: Hybrid, refinement: Refinement, settings: Settings) ->
         iterations=None,
         evidence_wanted=1 if settings.evaluations is None else hybrid.evidence_wanted,
         stopping=_STOPPING,
-        descents=hybrid.descents or _DESCENTS,
+        usual_descents=_DESCENTS,
     )

@@ -30,7 +30,8 @@ class BasinHopping(Explorer[HopState]):
 
     def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> HopState:
         known, values = minima.arrays()
-        points = self._redrawn(known[0], landscape, rng) if turn % 2 else self._mixed(known, rng)
+        base = minima.base(turn // 2).point
+        points = self._redrawn(base, landscape, rng) if turn % 2 else self._mixed(known, rng)
         points = np.vstack([points, *_funnel_bottom(known, values, landscape)])
         points = np.clip(points, landscape.lower, landscape.upper)
         points = points[[not any(each.holds(point) for each in minima.found) for point in points]]

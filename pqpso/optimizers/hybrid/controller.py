@@ -74,6 +74,7 @@ class Hybrid(Method[HybridState]):
     iterations: int | None
     evidence_wanted: float
     stopping: StoppingRule = field(default_factory=StoppingRule)
+    usual_descents: int = DESCENTS
     # A swarm under `async` or on islands runs on the ranks by itself.
     rehearses_rounds: bool = True
     lookahead: Lookahead = field(default_factory=Lookahead, compare=False)
@@ -102,7 +103,7 @@ class Hybrid(Method[HybridState]):
 
     @property
     def starts_a_round(self) -> int:
-        return self.descents or DESCENTS
+        return self.descents or self.usual_descents
 
     def useful_width(self, landscape: Landscape) -> int:
         """The descents that confirm a minimum, and as many again that may be needed."""
@@ -115,7 +116,7 @@ class Hybrid(Method[HybridState]):
     def restart(self, landscape: Landscape, rng: Generator, points: Array) -> HybridState:
         accounts = [Account() for _ in self.explorers]
         state = HybridState(seed=int(rng.integers(2**63)), accounts=accounts)
-        state.multistart.launch([landscape.clip(point) for point in points], independent=True)
+        state.multistart.launch([landscape.clip(point) for point in points], True, given=True)
         return state
 
     def step(self, state: HybridState, objective: Objective) -> None:
@@ -201,7 +202,7 @@ class Hybrid(Method[HybridState]):
         agreed = 4 * (minima.visits_to_least - 1) >= multistart.independent_starts - 1
         if not minima.found or (agreed and state.evidence < 1):
             return _SWARM
-        if minima.levels == 1 and landscape.has_residuals:
+        if len(minima.levels) == 1 and landscape.has_residuals:
             return _SWARM
         claims = [
             (account.spent + explorer.price(landscape)) / explorer.share(landscape)
@@ -238,7 +239,11 @@ class Hybrid(Method[HybridState]):
         if state.exploring is None:
             evidence = self.stopping.evidence(multistart, state.fruitless, objective.landscape)
             state.evidence = 0.0 if multistart.leader(self.descent) else evidence / self.persistence
-        if state.evidence >= self.evidence_wanted and not multistart.queue:
+        # A user who has said how many descents a round has gets them all.
+        may_end = not multistart.round_is_open or (
+            self.descents is None and self._is_settled(state, objective)
+        )
+        if state.evidence >= self.evidence_wanted and may_end:
             state.status = self._verdict(state)
         elif self.iterations and state.iteration >= self.iterations:
             state.status = self._verdict(state) if self._is_settled(state, objective) else "budget"

@@ -39,12 +39,13 @@ class CoordinateSearch(Explorer[CoordinateState]):
     most_starts: ClassVar[int | None] = 1
 
     def share(self, landscape: Landscape) -> float:
-        return 0.3
+        """A fit often has one frequency or position wrong, which a line through it shows."""
+        return 1.0 if landscape.has_residuals else 0.3
 
     def begin(
         self, landscape: Landscape, rng: Generator, minima: Minima, turn: int
     ) -> CoordinateState:
-        best = minima.found[0]
+        best = minima.base(turn)
         lines = [np.array([[place, best.value]]) for place in best.point]
         return CoordinateState(
             stage=self.name, rng=rng, base=best.point, base_value=best.value, lines=lines

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # The chance of a descent that is in line, and the least chance that is worth a rank.
 _IN_LINE, _LEAST_CHANCE = 0.95, 0.01
+# A paused descent goes on about this often.
+_RESUMED = 0.6
 # The chance of a later descent halves this many times further on than the search should end.
 _HORIZON = 1.5
 # Rehearsals that have ended are kept until their turn. None lies further ahead than this.
@@ -56,7 +58,7 @@ class Lookahead:
         self._forget_the_past(state)
         descent = partial(self._descent, hybrid, state, landscape)
         for start in multistart.queue[1:] + multistart.paused:
-            yield _IN_LINE, descent(start.point, start.descent)
+            yield _IN_LINE * (_RESUMED if start.resumed else 1), descent(start.point, start.descent)
         if not hybrid.rehearses_rounds:
             return
         # Evidence has come at a certain pace for each descent, and so much more is wanted.

@@ -9,18 +9,20 @@ from pqpso.optimizers.local.search import Minimum
 
 # Enough to fit a funnel through in some sixty dimensions.
 _CAPACITY = 64
+# With these, NIST's ENSO is left in a dead end about a third as often as with the best alone.
+_TURNS_ON_BEST, _BASES = 4, 6
 
 
 @dataclass(kw_only=True)
 class Minima:
-    """The best minima, the least first. `levels` counts the different values ever found.
+    """The best minima, the least first. `levels` holds the different values ever found.
 
     Twins by symmetry, and the points of a flat valley, are different minima at one level. Only the
     least keeps its descent, which is large.
     """
 
     found: list[Minimum] = field(default_factory=list)
-    levels: int = 0
+    levels: list[float] = field(default_factory=list)
 
     @property
     def least(self) -> float:
@@ -37,7 +39,7 @@ class Minima:
         same = next((each for each in self.found if each.holds(new.point)), None)
         if same is None:
             self.found.append(new)
-            self.levels += new_level
+            self.levels += [new.value] * new_level
         else:
             same.visits += new.visits
             if new.value < same.value:
@@ -47,6 +49,14 @@ class Minima:
         for other in self.found[1:]:
             other.descent = None
         return better and same is None
+
+    def base(self, turn: int) -> Minimum:
+        """The minimum to search around: at first the best, and later the next few by turns.
+
+        The best may be a dead end, while a poorer one has only one parameter wrong.
+        """
+        later = turn - _TURNS_ON_BEST
+        return self.found[later % min(len(self.found), _BASES) if later > 0 else 0]
 
     def arrays(self) -> tuple[Array, Array]:
         if not self.found:

@@ -1,7 +1,8 @@
 """The hybrid's descents: their order, and what becomes of those that end.
 
 They go one at a time, so that a good answer comes early and the later ones can end as soon as they
-near a known minimum. A slow one is paused, and goes on after the next round's.
+near a known minimum. A slow one is paused. It goes on at the end of the round if it leads, and
+otherwise after the next round, unless the search has seen enough by then.
 """
 
 from dataclasses import dataclass, field
@@ -14,17 +15,18 @@ from pqpso.optimizers.hybrid.minima import Minima
 from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 
-# A descent is paused after this many iterations, or four for each parameter if that is more. Nine
-# in ten of those on NIST's sets have ended by then.
-_STRETCH = 40
-
 
 @dataclass(kw_only=True)
 class Start:
-    """A point to descend from. It is `independent` if it owes nothing to the minima found."""
+    """A point to descend from. It is `independent` if it owes nothing to the minima found.
+
+    A `given` one is never paused, and a `resumed` one has been.
+    """
 
     point: Array
     independent: bool
+    given: bool = False
+    resumed: bool = False
     descent: LocalState | None = None
 
 
@@ -48,6 +50,11 @@ class Multistart:
     def best_descent(self) -> LocalState | None:
         return self.minima.found[0].descent if self.minima.found else None
 
+    @property
+    def round_is_open(self) -> bool:
+        """Whether some start has yet to have its first stretch."""
+        return not all(start.resumed for start in self.queue)
+
     def unfinished(self) -> list[LocalState]:
         descents = (start.descent for start in self.queue + self.paused)
         return [each for each in descents if each is not None and each.value < np.inf]
@@ -55,7 +62,10 @@ class Multistart:
     def leader(self, method: LocalSearch[Any]) -> LocalState | None:
         """A descent under way that has already beaten every minimum."""
         least = self.minima.least
-        ahead = [each for each in self.unfinished() if each.value + method.margin(each) < least]
+        lower = [each for each in self.unfinished() if each.value < least]
+        ahead = [
+            each for each in lower if least == np.inf or each.value + method.margin(each) < least
+        ]
         return min(ahead, key=lambda each: each.value, default=None)
 
     def record_for(self, descent: LocalState | None) -> float:
@@ -63,8 +73,8 @@ class Multistart:
         others = (each.value for each in self.unfinished() if each is not descent)
         return min([self.minima.least, *others])
 
-    def launch(self, points: list[Array], independent: bool) -> None:
-        self.queue += [Start(point=point, independent=independent) for point in points]
+    def launch(self, points: list[Array], independent: bool, given: bool = False) -> None:
+        self.queue += [Start(point=point, independent=independent, given=given) for point in points]
         self.queue, self.paused = self.queue + self.paused, []
         self.independent_starts += independent * len(points)
 
@@ -77,10 +87,26 @@ class Multistart:
         method.step(descent, objective)
         known = self.joined(method, descent, landscape)
         if known is None and descent.status == "running":
-            if descent.iteration % max(_STRETCH, 4 * landscape.dimension) == 0:
+            if descent.iteration % method.stretch(landscape) == 0 and not start.given:
+                start.resumed = True
                 self.paused.append(self.queue.pop(0))
-            return
-        del self.queue[0]
+        else:
+            del self.queue[0]
+            self._end(start, known, method, landscape)
+        if not self.round_is_open:
+            self._resume_leader(method)
+
+    def _resume_leader(self, method: LocalSearch[Any]) -> None:
+        leader = self.leader(method)
+        for start in [each for each in self.paused if each.descent is leader]:
+            self.paused = [each for each in self.paused if each is not start]
+            self.queue.insert(0, start)
+
+    def _end(
+        self, start: Start, known: Minimum | None, method: LocalSearch[Any], landscape: Landscape
+    ) -> None:
+        descent = start.descent
+        assert descent is not None
         self.descents, self.fruitless_starts = self.descents + 1, self.fruitless_starts + 1
         if known is not None:
             known.visits += start.independent
@@ -100,7 +126,7 @@ class Multistart:
     ) -> None:
         if descent.status == "budget" and descent.value >= descent.record:
             # It was given up short of its minimum, which may be one not seen before.
-            self.minima.levels += 1
+            self.minima.levels.append(descent.value)
             return
         minimum = method.minimum(descent, landscape)
         minimum.visits = int(start.independent)

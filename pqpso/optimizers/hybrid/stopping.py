@@ -10,8 +10,10 @@ from pqpso.optimizers.objective import Landscape
 # A basin that catches a third of the starts is missed by five in a row about one time in eight,
 # and the explorers' choice of starts lowers that much further. These and the patience were set on
 # NIST's regressions, the problems of Vesselinov and Harp, and the bbob functions.
-_VISITS_A_LEVEL, _MOST_VISITS, _VISITS_IF_DOUBTFUL = 2, 12, 10
-_PATIENCE, _PATIENCE_A_LEVEL, _MOST_PATIENCE = 400, 50, 2000
+_VISITS_AT_NOISE, _MOST_VISITS, _VISITS_IF_DOUBTFUL = 3, 12, 10
+_PATIENCE, _PATIENCE_WITH_RESIDUALS, _PATIENCE_A_LEVEL, _MOST_PATIENCE = 400, 250, 50, 2000
+# A wrong fit has others about as good. One that leaves this many times less stands alone.
+_FAR_WORSE = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,14 +30,22 @@ class StoppingRule:
     def evidence(self, multistart: Multistart, fruitless: int, landscape: Landscape) -> float:
         """One where there is just enough. `fruitless` counts the evaluations since the record."""
         minima = multistart.minima
-        visits = min(self.visits + _VISITS_A_LEVEL * (minima.levels - 1), _MOST_VISITS)
+        levels = close = len(minima.levels)
+        patience = _PATIENCE
+        if landscape.has_residuals:
+            close = sum(value <= _FAR_WORSE * minima.least for value in minima.levels)
+            patience = _PATIENCE_WITH_RESIDUALS
+        patience = min(patience + _PATIENCE_A_LEVEL * close, _MOST_PATIENCE)
+        # One more for each other value seen, or two if it comes close to the best.
+        visits = min(self.visits + max(levels + close - 2, 0), _MOST_VISITS)
+        floor = landscape.noise_floor or np.inf
+        if minima.least <= floor < np.inf:
+            # No other minimum could fit clearly better than one that leaves only the stated noise.
+            visits -= self.visits - min(self.visits, _VISITS_AT_NOISE)
         # A plateau catches many descents however poor it is, and so may a fit that leaves more
         # than noise would.
-        if minima.found and (
-            minima.found[0].on_plateau or minima.least > 2 * (landscape.noise_floor or np.inf)
-        ):
+        if minima.found and (minima.found[0].on_plateau or minima.least > 2 * floor):
             visits += _VISITS_IF_DOUBTFUL
-        patience = min(_PATIENCE + _PATIENCE_A_LEVEL * minima.levels, _MOST_PATIENCE)
         return max(
             minima.visits_to_least / visits,
             fruitless / (patience * (landscape.dimension + 1)),

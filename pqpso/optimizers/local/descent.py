@@ -17,7 +17,8 @@ from pqpso.arrays import Array, nothing
 from pqpso.evaluation import Guess
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences, sharpen, update_noise
-from pqpso.numerics.trust_region import LinearModel, Trial
+from pqpso.numerics.trust_region import LinearModel, Trial, norm
+from pqpso.optimizers.local.region import Region
 from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
 from pqpso.optimizers.method import Method, Settings
 from pqpso.optimizers.objective import Landscape, Objective
@@ -46,7 +47,8 @@ class DescentState(LocalState):
     """A descent, which begins at the best of `starts`. `answer` holds the residuals, or the value.
 
     `matrix` and `offset` are A and b at `origin`, the point that the last step began at.
-    `failures` counts the steps that have failed in a row.
+    `outlook` is how much there seemed to be to gain from there. `failures` counts the steps that
+    have failed in a row.
     """
 
     stage: str = "descent"
@@ -58,6 +60,7 @@ class DescentState(LocalState):
     matrix: Array = field(default_factory=nothing)
     offset: Array = field(default_factory=nothing)
     radius: float = FIRST_RADIUS
+    outlook: float = np.inf
     last_gain: float = np.inf
     failures: int = 0
     recent_values: list[float] = field(default_factory=list)
@@ -68,23 +71,6 @@ class DescentState(LocalState):
     @property
     def is_rough(self) -> bool:
         return bool(self.differences.noise)
-
-
-@dataclass(frozen=True)
-class Region:
-    """The linear model around a point. A step of one moves each parameter by its `scale`."""
-
-    model: LinearModel
-    origin: Array
-    scales: Array
-    lower: Array
-    upper: Array
-
-    def points(self, steps: Array) -> Array:
-        """A step that reaches a bound lands exactly on it."""
-        inside = np.minimum(np.maximum(self.origin + steps * self.scales, self.lower), self.upper)
-        inside = np.where(steps <= self.model.lower, self.lower, inside)
-        return np.where(steps >= self.model.upper, self.upper, inside)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,19 +172,17 @@ class Descent(LocalSearch[DescentState]):
         """How far above a minimum, noise aside, a converged descent may be at the very most."""
 
     def minimum(self, state: DescentState, landscape: Landscape) -> Minimum:
-        least, margin = min(state.value, state.record), self.margin(state)
+        least = min(state.value, state.record)
+        # Values near zero differ by rounding alone, and a poor minimum is found only roughly.
+        rounding, roughness = 1e-15 * (state.first_value - least), state.value - least
+        margin = max(self.margin(state), rounding, 10 * _SHARE_OF_GAP * roughness)
         lengths = state.differences.lengths(landscape, state.point)
         with np.errstate(all="ignore"):
             blur = np.sqrt(margin / np.square(state.matrix).sum(axis=0))
         return Minimum(
             point=state.point,
             value=state.value,
-            # Values near zero differ by rounding alone, and a poor minimum is found only roughly.
-            margin=max(
-                margin,
-                1e-15 * (state.first_value - least),
-                10 * _SHARE_OF_GAP * (state.value - least),
-            ),
+            margin=margin,
             radii=np.fmin(np.fmax(10 * blur, 1e-3 * lengths), _NEARBY * lengths),
             on_plateau=state.differences.on_plateau(landscape, state.point),
             descent=state,
@@ -238,7 +222,7 @@ class Descent(LocalSearch[DescentState]):
 
     def _advance(self, state: DescentState, objective: Objective) -> None:
         landscape = objective.landscape
-        region = self._region(state, landscape)
+        region = self.region(state, landscape)
         model = region.model
         if not np.isfinite(model.slope).all():
             state.status = "budget"
@@ -252,7 +236,10 @@ class Descent(LocalSearch[DescentState]):
             self._settle(state, objective, region, suspicious=False)
             return
         before, last = state.value, outlook <= worthwhile
-        trial, state.radius = self.try_steps(state, objective, region, step, last)
+        trial, radius = self.try_steps(state, objective, region, step, last)
+        # A short step that went well is no reason to trust the model less far.
+        state.radius = max(radius, state.radius) if radius > 1.01 * norm(step) else radius
+        state.outlook = outlook
         gain = before - trial.value
         state.failures = 0 if gain > 0 else state.failures + 1
         if gain > 0:
@@ -263,12 +250,10 @@ class Descent(LocalSearch[DescentState]):
         elif state.failures == _SUSPECT_FAILURES and state.differences.noise is None:
             self._check_noise(state, objective)
 
-    def _region(self, state: DescentState, landscape: Landscape) -> Region:
-        scales = np.maximum(self.scales(state, landscape), 1e-300)
-        lower, upper = landscape.step_bounds(state.point)
-        room = (lower - state.point) / scales, (upper - state.point) / scales
-        model = LinearModel(state.matrix * scales, state.offset, *room)
-        return Region(model, state.point, scales, lower, upper)
+    def region(self, state: DescentState, landscape: Landscape) -> Region:
+        return Region(
+            landscape, state.point, state.matrix, state.offset, self.scales(state, landscape)
+        )
 
     def _check_noise(self, state: DescentState, objective: Objective) -> None:
         if state.differences.slopes is not None:

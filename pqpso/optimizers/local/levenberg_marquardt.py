@@ -7,7 +7,7 @@ while state.status == "running":
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,10 +16,11 @@ from pqpso.arrays import Array
 from pqpso.evaluation import Guess, Request
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import EPSILON, noise_probes, probes, row_norms
-from pqpso.numerics.trust_region import SUCCESS, LinearModel, Trial, retreats, try_step
+from pqpso.numerics.trust_region import SUCCESS, LinearModel, Trial, norm, retreats, try_step
 from pqpso.optimizers.derivatives import jacobian
 from pqpso.optimizers.local.descent import Descent, DescentState, Region
 from pqpso.optimizers.local.large_residuals import add_curvature
+from pqpso.optimizers.local.search import Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import number
 
@@ -32,6 +33,12 @@ ROUNDING = 1e-10
 # However weak its effect, a parameter moves no more than this many sizes in a step of length one.
 # On NIST's sets any figure from 1 to 10 does as well.
 _FARTHEST = 10.0
+# With one more iteration for each parameter, most descents on NIST's sets have ended by then.
+_STRETCH = 6
+# Gauss–Newton foretells a minimum if it gives the residuals there to this many σ², by a step that
+# leaves less than this share of the way. At 5σ², three descents in sixty on NIST's ENSO, which has
+# some seventy minima, were ended wrongly.
+_FORETOLD, _FORETOLD_SHARE, _AIM = 2.0, 0.03, 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +107,30 @@ class LevenbergMarquardt(Descent):
             return objective.guess(chance, Request.JACOBIAN, point[None])
         points = probes(state.differences, objective.landscape, point)
         return objective.guess(chance, Request.RESIDUALS, points)
+
+    def joins(self, state: DescentState, minimum: Minimum, landscape: Landscape) -> bool:
+        """Also from far up a valley, if Gauss–Newton aims at the best minimum's residuals."""
+        if super().joins(state, minimum, landscape):
+            return True
+        best = minimum.descent
+        if not isinstance(best, DescentState) or not state.origin.size or state.value < best.value:
+            return False
+        # With few spare readings, σ² is most of the misfit and says nothing of the noise.
+        allowed = min(_FORETOLD * _variance(best), _FORETOLD_SHARE * best.value)
+        if minimum.on_plateau or not allowed:
+            return False
+        if abs(float(state.offset @ state.offset) - state.outlook - best.value) > 5 * allowed:
+            return False
+        with np.errstate(all="ignore"):
+            region = self.region(replace(state, point=state.origin), landscape)
+            step = region.model.step(1 / EPSILON)
+            foretold = (state.offset + region.model.matrix @ step)[: len(best.answer)]
+            lengths = np.maximum(state.differences.lengths(landscape, best.point), 1e-300)
+            way, rest = (best.point - [state.origin, region.points(step)]) / lengths
+            return norm(foretold - best.answer) ** 2 <= allowed and norm(rest) < _AIM * norm(way)
+
+    def stretch(self, landscape: Landscape) -> int:
+        return _STRETCH + landscape.dimension
 
     def precision_needed(self, state: DescentState, model: LinearModel) -> float:
         """An error δ in J moves the minimum by δ·κ·‖r‖/σ deviations, for J's condition number κ."""

@@ -10,6 +10,9 @@ from pqpso.arrays import Array
 from pqpso.optimizers.method import Method, State
 from pqpso.optimizers.objective import Landscape
 
+# BFGS needs a few iterations for each parameter to learn the curvature.
+_STRETCH, _STRETCH_A_PARAMETER = 40, 4
+
 
 @dataclass(kw_only=True)
 class LocalState(State):
@@ -71,6 +74,10 @@ class LocalSearch(Method[L]):
     @abstractmethod
     def joins(self, state: L, minimum: Minimum, landscape: Landscape) -> bool:
         """Whether a descent is plainly inside the basin of this known minimum."""
+
+    def stretch(self, landscape: Landscape) -> int:
+        """The iterations after which a descent that is not the best lets others go first."""
+        return max(_STRETCH, _STRETCH_A_PARAMETER * landscape.dimension)
 
     def candidates(self, state: L) -> tuple[Array, Array]:
         found = int(state.value < np.inf)
