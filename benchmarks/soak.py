@@ -57,7 +57,7 @@ def simulate(inputs, data):
     return inputs["a"] * np.exp(-inputs["b"] * t) + inputs["c"] * np.sin(inputs["d"] * t)
 """
 JOB = """
-model = { kind = "python", function = "model.py:simulate", seconds = 0.008, crashes = 0, hangs = 0 }
+model = { kind = "python", function = "model.py:simulate", seconds = 0.02, crashes = 0, hangs = 0 }
 data.file = "data.csv"
 [unknown]
 a.bounds = [0, 10]
