@@ -51,7 +51,10 @@ class Isolated(Work):
             error = self._receive(math.inf)
         except _Lost as lost:
             self._stop.check()
-            message = f"the model {_fate(lost.code)} while it was loaded.\n{lost.traceback}"
+            message = (
+                f"the model {_fate(lost.code)} while it was loaded in a child process. If it can "
+                f"only run in a rank's own, set isolate to false.\n{lost.traceback}"
+            )
             raise RunError(message.rstrip()) from None
         if error is not None:
             self.close()
