@@ -17,8 +17,14 @@ from pathlib import Path
 import numpy as np
 
 import pqpso
-from benchmarks.accuracy_cases import COVERAGE_PROBLEMS, QUENCHES, ROWS, Quench, Row
-from pqpso.arrays import Array
+from benchmarks.accuracy_cases import (
+    COVERAGE_PROBLEMS,
+    HEATED_WALL_TOLERANCES,
+    QUENCHES,
+    ROWS,
+    Quench,
+    Row,
+)
 from pqpso.job.problems.registry import find_case
 
 COVERAGE_SEEDS = 50
@@ -104,15 +110,18 @@ def quench_rows() -> Iterator[Cells]:
 def heated_wall_rows(job: Path) -> Iterator[Cells]:
     """The job's DATA.csv has the recorded flux in its column HeatFlux."""
     with (job.parent / "DATA.csv").open() as file:
-        recorded: Array = np.array(
-            [(r["Time"], r["HeatFlux"]) for r in csv.DictReader(file)], float
+        times, flux = np.array([(r["Time"], r["HeatFlux"]) for r in csv.DictReader(file)], float).T
+    yield "Inputs", "Mean absolute difference, W/m²", "Mean half-width", "Within the band", "CPU s"
+    for title, changes in (("Exact", {}), ("With tolerances", HEATED_WALL_TOLERANCES)):
+        began = time.process_time()
+        found = pqpso.solve(job, changes=changes).unknowns["left_flux"]
+        seconds = time.process_time() - began
+        value, lower, upper = (
+            np.interp(times, found.grid, found[key]) for key in ("value", "lower", "upper")
         )
-    began = time.process_time()
-    found = pqpso.solve(job).unknowns["left_flux"]
-    seconds = time.process_time() - began
-    error = abs(np.interp(recorded[:, 0], found.grid, found.value) - recorded[:, 1]).mean()
-    yield "Readings", "Mean absolute difference, W/m²", "CPU seconds"
-    yield len(recorded), f"{error:.0f}", f"{seconds:.1f}"
+        held = np.mean((lower <= flux) & (flux <= upper))
+        figures = abs(value - flux).mean(), (upper - lower).mean() / 2
+        yield title, *(f"{each:.0f}" for each in figures), f"{100 * held:.0f} %", f"{seconds:.1f}"
 
 
 def _short(number: float | None) -> str:

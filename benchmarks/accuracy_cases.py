@@ -151,6 +151,23 @@ COVERAGE_PROBLEMS = [
 ]
 
 
+# The source states no tolerances. These are what a handbook steel, a drilled hole, a sheathed
+# thermocouple and natural convection would be given without a look at the recorded flux.
+HEATED_WALL_TOLERANCES = {
+    "model.conductivity": "k",
+    "model.heat_capacity": "c",
+    "model.length": "thickness",
+    "model.right_h": "h",
+    "data.sensors.Temperature": {"x": "depth", "lag": "lag"},
+    "unknown.k": {"prior": {"mean": 13.5, "std": 1.35}},
+    "unknown.c": {"prior": {"mean": 3846500.0, "std": 0.05 * 3846500}},
+    "unknown.thickness": {"prior": {"mean": 0.01, "std": 1e-4}},
+    "unknown.h": {"prior": {"median": 13.5, "factor": 1.3}},
+    "unknown.depth": {"prior": {"mean": 0.00445, "std": 3e-4}},
+    "unknown.lag": {"prior": {"median": 1.0, "factor": 2.0}},
+}
+
+
 @dataclass(frozen=True)
 class Quench:
     """A steel cylinder from 850 °C into oil at 30 °C, with a thermocouple at its centre."""

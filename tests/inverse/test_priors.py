@@ -87,6 +87,15 @@ def test_a_functions_penalty_does_not_pull_on_a_doubted_gain(method):
     assert held(curve, 1.15 * pulse(GRID)) > 0.9
 
 
+def test_doubt_about_the_noise_does_not_widen_a_prior():
+    unknowns = [function(), number("gain", 0.3, 2, prior=Prior(1.0, 0.1), start=np.ones(1))]
+    values = BLUR @ pulse(GRID) + np.cumsum(noise(0.004, 80))
+    estimate = solve(problem(lambda p: p[-1] * BLUR @ p[:-1], unknowns, values), "lm")
+    gain = estimate.unknowns[1]
+    assert estimate.noise_correlation > 0.5
+    assert gain.upper - gain.lower == pytest.approx(2 * 0.196, rel=0.03)
+
+
 @pytest.mark.parametrize("mean", [0.5, 0.1, -0.3, -2000.0])
 def test_one_site_gives_the_moments_of_a_cut_normal(mean):
     sites = sites_of(np.array([mean]), np.array([[0.2]]), np.zeros(1), np.ones(1))

@@ -69,6 +69,7 @@ class NoiseEvidence:
     """`matrix` and `residuals` are plain, and `problem` is whitened by the noise taken so far.
 
     Without `functions` the penalty is that of the numbers' priors, whose weight stays as it is.
+    `step` leads to the least objective under the noise taken so far.
     """
 
     def __init__(
@@ -86,7 +87,7 @@ class NoiseEvidence:
         self._rows = np.column_stack([matrix @ self._seen, residuals + matrix @ step])
         penalised = penalty.matrix @ directions
         offset = penalty.about(problem.fractions + step).offset
-        self._step, self._penalty = step, triangle(penalised[:, seen], offset)
+        self.step, self._penalty = step, triangle(penalised[:, seen], offset)
         self._penalised = len(offset) - round(float(np.square(penalised[:, ~seen]).sum()))
         self._spare = max(len(residuals) - (np.count_nonzero(seen) - self._penalised), 1)
         self._multiples = _MULTIPLES if functions else np.ones(1)
@@ -121,7 +122,7 @@ class NoiseEvidence:
             surprise=surprise,
             variance=float(variances[best]),
             multiple=float(self._multiples[best]),
-            step=self._step + self._seen @ ends[best, :-1],
+            step=self.step + self._seen @ ends[best, :-1],
             coefficients=ends[best, :-1],
             root=axes / np.sqrt(curvatures[best]),
         )

@@ -67,8 +67,12 @@ class NumberPriors:
     def penalty(self, weighing: Weighing | None) -> Squares:
         """A function of the fractions."""
         weighing = weighing or self.first_weighing()
-        weights = weighing.sigma / self.stds * (self.stated | weighing.held)
+        weights = weighing.sigma / self.stds * self.doubted(weighing)
         return self.rows(weights, self.centres + weighing.shifts)
+
+    def doubted(self, weighing: Weighing | None) -> Mask:
+        """The numbers that have a prior, or are held."""
+        return self.stated if weighing is None else self.stated | weighing.held
 
     def rows(self, weights: Array, centres: Array) -> Squares:
         """Σ (weight · (number − centre))², without the rows of no weight."""
@@ -76,6 +80,12 @@ class NumberPriors:
         matrix = np.zeros((len(used), self._space.size))
         matrix[np.arange(len(used)), self.columns[used]] = weights[used]
         return Squares(matrix, -(weights * centres)[used])
+
+    def pins(self, problem: Linearised, pinned: Mask, step: Array) -> Squares:
+        """Rows that keep these numbers where `step` takes them, as a function of the fractions."""
+        lengths = np.linalg.norm(problem.misfit.matrix[:, self.columns], axis=0)
+        weights = _PINNED * np.hypot(lengths, problem.least_noise / self.stds) * pinned
+        return self.rows(weights, (problem.fractions + step)[self.columns])
 
     def loose(self, problem: Linearised, smoothness: Squares, held: Mask | None = None) -> Mask:
         """The numbers that neither the readings nor the stated priors fix within their bounds."""
@@ -117,11 +127,11 @@ class NumberPriors:
         towards the surface, by several deviations of its prior. The numbers are to go where they
         would under weak penalties, moved only by what no function could explain.
         """
-        space, active = self._space, self.stated | weighing.held
+        space, active = self._space, self.doubted(weighing)
         rest = problem.misfit + self.penalty(weighing).about(problem.fractions)
         weak = rest + smoothness.times(WEAK).about(problem.fractions)
-        wanted = weak.damped(problem.least_noise / 10).least_step(space, point)[self.columns]
+        wanted = weak.damped(problem.least_noise / 10).least_step(space, point)
         whole = rest + smoothness.about(problem.fractions)
-        lengths = np.linalg.norm(whole.matrix[:, self.columns], axis=0)
-        step = (whole + self.rows(_PINNED * lengths * active, wanted)).least_step(space, point)
+        pins = self.pins(problem, active, wanted).about(problem.fractions)
+        step = (whole + pins).least_step(space, point)
         return active * whole.slopes(step)[self.columns] * (self.stds / weighing.sigma) ** 2

@@ -97,7 +97,12 @@ class Linearisation:
     def noise_evidence(self) -> NoiseEvidence:
         fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
         matrix, residuals = root * self._plain_matrix, root * self._without_outliers()
-        problem, penalty = self.evidence().problem, fit.penalty(self._context)
+        problem, priors = self.evidence().problem, self._context.priors
+        penalty = priors.penalty(fit.weighing)
+        if fit.smoothings:
+            # As in the evidence for the penalties, doubted numbers stay where they are.
+            pins = priors.pins(problem, priors.doubted(fit.weighing), 0 * problem.fractions)
+            penalty = self._context.regulariser.penalty(fit.smoothings) + pins
         return NoiseEvidence(matrix, residuals, problem, penalty, bool(fit.smoothings))
 
     def drifting_series(self) -> Series | None:
@@ -156,8 +161,7 @@ class Linearisation:
         if correlation and fit.other_noise is None:
             evidence = self.noise_evidence()
             fits, chances, _ = evidence.drifts(fit.noise, series)
-            answer = problem.unbounded_step(fit.penalty(self._context))
-            fit.other_noise = OtherNoise(1.0, evidence.spread(fits, chances, answer))
+            fit.other_noise = OtherNoise(1.0, evidence.spread(fits, chances, evidence.step))
 
     def _whiten(self) -> None:
         context, fit = self._context, self._fit

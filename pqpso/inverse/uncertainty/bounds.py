@@ -66,7 +66,7 @@ def sites_of(mean: Array, root: Array, lower: Array, upper: Array) -> Sites | No
 
 
 def interval(
-    means: Array, stds: Array, lower: Array, upper: Array, deviations: float
+    means: Array, stds: Array, lower: Array, upper: Array, deviations: Array | float
 ) -> tuple[Array, Array]:
     """Where within the bounds a normal density is no more than so many deviations off its best."""
     best = means.clip(lower, upper)

@@ -29,18 +29,11 @@ _KEPT, _NEGLIGIBLE = 3, 1e-3
 def budgets(posterior: Laplace) -> dict[str, dict[str, float]]:
     """For each unknown, the shares of its variance by cause. They add up to one.
 
-    The covariance is C·H·C, and the precision H is a sum: one term for each number's prior, and
-    one for each loose number's bounds. The noise gets the rest, with the smoothing that it forces.
+    The noise gets what the priors and bounds leave, with the smoothing that it forces.
     """
-    space, priors, sites = posterior.context.space, posterior.context.priors, posterior.sites
-    precisions = priors.stated / priors.stds**2
-    if sites is not None:
-        precisions = precisions + sites.precisions * (priors.stated | posterior.loose)
-    causes = np.flatnonzero(precisions)
+    space, priors = posterior.context.space, posterior.context.priors
+    causes, parts = posterior.from_priors[0], np.square(posterior.from_priors[1])
     weights = np.square(space.stretch(posterior.fit.point))
-    parts = (
-        np.square(posterior.root @ posterior.root[priors.columns[causes]].T) * precisions[causes]
-    )
     totals = [float(weights[block] @ posterior.std[block] ** 2) or 1.0 for _, block in space.blocks]
     shares = np.array([weights[block] @ parts[block] for _, block in space.blocks])
     shares /= np.maximum(totals, shares.sum(axis=1))[:, None]

@@ -132,57 +132,89 @@ class Laplace:
         return float(stdtrit(max(self.spare, 1.0), 0.975))
 
     @cached_property
+    def from_priors(self) -> tuple[Indices, Array]:
+        """The numbers whose priors or bounds add to the covariance, and a root with a column each.
+
+        The covariance is C·H·C, and the precision H has a term for each of them.
+        """
+        priors = self.context.priors
+        precisions = priors.stated / priors.stds**2
+        if self.sites is not None:
+            precisions = precisions + self.sites.precisions * (priors.stated | self.loose)
+        causes = np.flatnonzero(precisions)
+        return causes, self.root @ self.root[priors.columns[causes]].T * precisions[causes] ** 0.5
+
+    @cached_property
     def limits(self) -> tuple[Array, Array]:
         """The steps from the answer down and up to its 95 % limits, before any clipping."""
         space, shift = self.context.space, self.bounds_shift.copy()
-        half = np.hypot(self.quantile * self.std, _SOLVER_MARGIN * self.solver_shift)
+        quantiles = self._quantiles(self.std, self.from_priors[1])
+        half = np.hypot(quantiles * self.std, _SOLVER_MARGIN * self.solver_shift)
         for unknown, block in space.functions:
             grid_error = space.grid_error(unknown, self.problem.fractions[block])
             half[block] = np.maximum(half[block], grid_error)
         if self.sites is not None:
             # A number's own bounds cut its limits off, and do not draw them in.
             columns, sites = self.context.priors.columns, self.sites
-            beyond = half[columns] ** 2 / self.quantile**2 - self.covariance.diagonal()[columns]
+            beyond = (half / quantiles)[columns] ** 2 - np.square(self.root[columns]).sum(axis=1)
             stds = np.sqrt(sites.cavity_stds**2 + np.maximum(beyond, 0))
-            room = [end[columns] - self.lag[columns] for end in space.room(self.fit.point)]
-            low, high = interval(sites.cavity_means, stds, room[0], room[1], self.quantile)
-            low, high = low - 1e-9 * (low == room[0]), high + 1e-9 * (high == room[1])
+            down, up = (end[columns] - self.lag[columns] for end in space.room(self.fit.point))
+            low, high = interval(sites.cavity_means, stds, down, up, quantiles[columns])
+            # Past the bound, so that rounding leaves the limit on it.
+            low, high = low - 1e-9 * (low == down), high + 1e-9 * (high == up)
             shift[columns], half[columns] = (low + high) / 2, (high - low) / 2
         return _around(self.lag, shift, half)
 
     def limits_of(self, combinations: Array) -> tuple[Array, Array]:
         """The same for linear combinations of the fractions, a row for each."""
-        solver_error = _SOLVER_MARGIN * combinations @ self.solver_shift
-        half = np.hypot(self.quantile * self._std_of(combinations), solver_error)
+        std = self._std_of(combinations)
+        half = std * self._quantiles(std, combinations @ self.from_priors[1])
+        half = np.hypot(half, _SOLVER_MARGIN * combinations @ self.solver_shift)
         return _around(combinations @ self.lag, combinations @ self.bounds_shift, half)
+
+    def _quantiles(self, std: Array, from_priors: Array) -> Array:
+        """Doubt about σ does not touch the priors' share of a variance."""
+        share = (np.square(from_priors).sum(axis=1) / np.maximum(std**2, 1e-300)).clip(max=1)
+        return np.sqrt(share * NORMAL_QUANTILE**2 + (1 - share) * self.quantile**2)
 
     def _std_of(self, combinations: Array | None) -> Array:
         def variance(root: Array) -> Array:
             return np.square(root if combinations is None else combinations @ root).sum(axis=1)
 
-        own = total = variance(self.root)
-        for chance, root in self._other_penalties:
-            total = total + chance * np.maximum(variance(root) - own, 0)
-        fit = self.fit
+        fit, total = self.fit, variance(self.root)
+        if self._other_penalties or fit.other_noise is not None:
+            own = variance(self._pinned_root)
+            for chance, root in self._other_penalties:
+                total = total + chance * np.maximum(variance(root) - own, 0)
+            if fit.other_noise is not None and self.converged:
+                other = variance(fit.other_noise.spread)
+                total = total + np.maximum(other - fit.other_noise.chance * own, 0)
         if fit.loss.extra_variance > 1:
             from_noise = self.covariance @ self.problem.misfit.matrix.T / self.sigma
             total = total + (fit.loss.extra_variance - 1) * variance(from_noise)
-        if fit.other_noise is not None and self.converged:
-            excess = np.maximum(variance(fit.other_noise.spread) - fit.other_noise.chance * own, 0)
-            total = total + excess
         if fit.sandwich is not None and self.sigma_estimated:
             uneven = variance(fit.sandwich)
             total = np.where(uneven > _UNEVEN**2 * total, uneven, total)
         return np.sqrt(total)
 
     @cached_property
+    def _pins(self) -> Squares:
+        """Other penalties and other noise are tried with the doubted numbers where they are."""
+        priors = self.context.priors
+        pinned = priors.doubted(self.fit.weighing) & bool(self.fit.smoothings)
+        return priors.pins(self.problem, pinned, self.lag)
+
+    @cached_property
+    def _pinned_root(self) -> Array:
+        return self.root_with(self.prior + self._pins) if len(self._pins.offset) else self.root
+
+    @cached_property
     def _other_penalties(self) -> list[tuple[float, Array]]:
         """The chance of each, and the root of our answer's mean square error if it is right."""
         others = []
         for chance, smoothings in _alternatives(self.fit.smoothings):
-            penalty = self.context.regulariser.penalty(smoothings)
-            step = self._step(penalty + self.context.priors.penalty(self.fit.weighing))
-            root = self._within_bounds(self.root_with(self._prior_of(smoothings)))[0]
+            step = self._step(self.context.regulariser.penalty(smoothings) + self._pins)
+            root = self.root_with(self._prior_of(smoothings) + self._pins)
             others.append((chance, np.column_stack([root, step - self.lag])))
         return others
 
