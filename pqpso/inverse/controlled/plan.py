@@ -68,10 +68,15 @@ class ControlledInversion(Inversion):
         elif mode is not None and state.fit.residuals is not None:
             misfit = split(mode, state.fit.residuals)[0]
             if misfit > mode.acceptable:
+                way_out = (
+                    "Allow more iterations or evaluations."
+                    if state.outcome == "budget"
+                    else "The regularisation has lost its hold in the attempt: run again with "
+                    f"PHIMLIM near {1.1 * misfit:.3g}."
+                )
                 yield (
                     f"The measurements' misfit is {misfit:.6g}, and did not reach PHIMLIM, "
-                    f"{mode.target:.6g}. If it can go no lower, the regularisation has lost its "
-                    f"hold: run again with PHIMLIM near {1.1 * misfit:.3g}."
+                    f"{mode.target:.6g}. {way_out}"
                 )
 
 

@@ -4,9 +4,10 @@ import os
 import re
 import shlex
 import shutil
+from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 
-from pqpso.errors import InputError, suggestion
+from pqpso.errors import InputError
 from pqpso.job.pest.control import ControlFile
 from pqpso.job.pest.sections import Row, beside, unquoted
 from pqpso.models.external.command.runner import search_path
@@ -85,8 +86,11 @@ def file_pairs(rows: list[Row], control: Path, folder: Path) -> list[tuple[Path,
     for row in rows:
         source = beside(control, row.text("pest_file"))
         if not source.is_file():
-            hint = suggestion(source.name, [path.name for path in source.parent.glob("*")])
-            raise InputError(f"{row.place}: there is no file {source}. {hint[:300]}".strip())
+            alike = get_close_matches(
+                source.name, [path.name for path in source.parent.glob("*")], 1, 0.8
+            )
+            hint = f"Did you mean {alike[0]!r}?" if alike else "A case needs its model beside it."
+            raise InputError(f"{row.place}: there is no file {source}. {hint}")
         written = user_path(row.text("model_file"))
         served = Path(os.path.normpath(here / in_any_case(here, written)))
         if PureWindowsPath(written).anchor or not served.is_relative_to(folder):
