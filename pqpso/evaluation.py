@@ -30,6 +30,8 @@ class Request(IntEnum):
     JACOBIAN_BLOCK = 6  # some of its columns; the block's number follows the point
     PREDICTIONS = 7  # at the places that a job asks for
     PREDICTION_JACOBIAN = 8
+    WITH_PREDICTIONS = 9  # the residuals and then the predictions
+    UNWEIGHTED = 10  # the outputs that a PEST case lists with no weight
     INPUT_CHANGED = 12  # residuals with an exact input a little off; its number follows the point
     PART = 20  # of another evaluation, whose kind and the part's number follow the point
 

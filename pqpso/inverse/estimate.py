@@ -134,6 +134,8 @@ class Estimate:
     solved_directly: bool = False
     # What regularisation mode multiplied the weight of each reading by.
     row_weights: Array | None = None
+    # The outputs that a PEST case lists with no weight.
+    unweighted: Array | None = None
     warnings: list[str] = field(default_factory=list)
     predictions: list[Prediction] = field(default_factory=list)
     samples: Samples | None = None

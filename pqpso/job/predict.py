@@ -32,11 +32,14 @@ def build_predictor(tables: Mapping[str, Any], kind: type[Model], model: Model) 
         places[name] = _named(table, place) if by_name else _located(table, place, kind, data)
     _check_count(sum(len(next(iter(each.values()))) for each in places.values()), "[predict]")
     models = [_read_at(model, columns, f"predict.{name}") for name, columns in places.items()]
-    if by_name:
-        # One run of a simulator writes all its outputs.
-        names = np.concatenate([columns["name"] for columns in places.values()])
-        models = [_read_at(model, {"name": names}, "predict")]
-    return Predictor(places, tuple(models))
+    return named_predictor(places, model) if by_name else Predictor(places, tuple(models))
+
+
+def named_predictor(places: Mapping[str, Columns], model: Model) -> Predictor:
+    """One run of a simulator writes all its outputs."""
+    names = np.concatenate([columns["name"] for columns in places.values()])
+    joint = _read_at(model, {"name": np.append(model.setup.data["name"], names)}, "predict")
+    return Predictor(places, (_read_at(model, {"name": names}, "predict"),), joint)
 
 
 def _read_at(model: Model, columns: Columns, place: str) -> Model:

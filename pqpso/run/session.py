@@ -113,7 +113,7 @@ class Session:
         if earlier.damage:
             log.warning(earlier.damage)
         if not same_predictions(stored, self.record):
-            stale = Request.PREDICTIONS, Request.PREDICTION_JACOBIAN
+            stale = Request.PREDICTIONS, Request.PREDICTION_JACOBIAN, Request.WITH_PREDICTIONS
             checkpoint.journal = [each for each in checkpoint.journal if each.request not in stale]
         elif checkpoint.final is not None and same_budget(stored, self.record):
             vars(self.record).update(vars(stored))

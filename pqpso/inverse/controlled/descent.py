@@ -34,22 +34,32 @@ _INCREMENTS_A_SIZE = 100.0
 
 @dataclass(kw_only=True)
 class ControlledState(State):
-    """Where a descent stands. `residuals` and `jacobian`, taken at `origin`, lack the `weights`.
+    """Where a descent stands. `outputs` are the plain residuals, and then any predictions.
 
-    `weights` are what regularisation mode multiplies the rows by. `watched` is the history of the
-    objective that the stopping rules look at.
+    `slopes` are their derivatives at `origin`. `weights` are what regularisation mode multiplies
+    the residuals by. `watched` is the history of the objective that the stopping rules look at.
     """
 
     stage: str = "descent"
     point: Array
-    residuals: Array
+    outputs: Array
     weights: Array
-    jacobian: Array = field(default_factory=nothing)
+    slopes: Array = field(default_factory=nothing)
     origin: Array = field(default_factory=nothing)
+    # The outputs at the best point so far, which in regularisation mode may be an earlier one.
+    answer_outputs: Array = field(default_factory=nothing)
     radius: float = 0.5
     switched: bool = False
     watched: list[float] = field(default_factory=list)
     small_changes: int = 0
+
+    @property
+    def residuals(self) -> Array:
+        return self.outputs[: len(self.weights)]
+
+    @property
+    def jacobian(self) -> Array:
+        return self.slopes[: len(self.weights)]
 
     @property
     def value(self) -> float:
@@ -71,14 +81,12 @@ class ControlledDescent:
     def linearise(self, state: ControlledState, objective: Objective) -> None:
         space, steps = self.space, self._increments(state.point, state.switched)
         central = self.controls.increments.central(state.switched)
-        jacobian = np.zeros((len(state.residuals), space.size))
+        slopes = np.zeros((len(state.outputs), space.size))
         for kind in np.unique(central):
             box = _FixedSteps(lower=space.lower, upper=space.upper, steps=steps * (central == kind))
             differences = Differences(central=bool(kind), noise=0.0)
-            jacobian += derivatives(
-                differences, box, objective.residuals, state.point, state.residuals
-            )
-        state.jacobian, state.origin = jacobian, state.point
+            slopes += derivatives(differences, box, objective.residuals, state.point, state.outputs)
+        state.slopes, state.origin = slopes, state.point
 
     def reweigh(self, state: ControlledState) -> None:
         """Choose the weights of regularisation mode for the Jacobian in hand."""
@@ -106,7 +114,7 @@ class ControlledDescent:
             best = trials.best_of(steps)
             if (gain := state.value - best.value) > 0:
                 state.radius = next_radius(norm(best.step), gain, trials.model.gain(best.step))
-                state.point, state.residuals = best.point, best.residuals
+                state.point, state.outputs = best.point, best.residuals
                 return True
             radius = norm(steps[-1]) * _RADII[-1] / _RADII[0]
         return False
@@ -157,10 +165,13 @@ class _Trials:
         promised = self.model.gain(steps[0])
         if value - least < _WORTH_BENDING * promised:
             ran = [trial for trial in trials if trial.value < np.inf]
-            bent = [self.model.bent(t.step, self._state.weights * t.residuals) for t in ran]
+            bent = [self.model.bent(t.step, self._weighted(t.residuals)) for t in ran]
             enough = min(least, value) - _WORTH_BENDING / 2 * promised
             trials += self._run([each[0] for each in bent if each and each[1] < enough])
         return min(trials, key=lambda trial: trial.value)
+
+    def _weighted(self, outputs: Array) -> Array:
+        return self._state.weights * outputs[..., : len(self._state.weights)]
 
     def _run(self, steps: list[Array]) -> list[Trial]:
         if not steps:
@@ -170,7 +181,7 @@ class _Trials:
         points = np.where(moves <= self.model.lower, lower, points)
         points = np.where(moves >= self.model.upper, upper, points)
         rows, _ = self._objective.residuals(points)
-        values = np.fmin(np.square(self._state.weights * rows).sum(axis=1), np.inf)
+        values = np.fmin(np.square(self._weighted(rows)).sum(axis=1), np.inf)
         return [Trial(*each) for each in zip(steps, points, rows, values.tolist(), strict=True)]
 
 

@@ -18,6 +18,7 @@ from pqpso.inverse.solve.fit import Jacobian, ModelFailed, residuals_of
 from pqpso.inverse.solve.inversion import Inversion
 from pqpso.inverse.solve.stages import SAME_POINT, Stage
 from pqpso.inverse.solve.state import InversionState, Searching
+from pqpso.inverse.uncertainty.predictions import unweighted_outputs
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
 
@@ -39,12 +40,16 @@ class ControlledInversion(Inversion):
         self.stages = {stage.name: stage}
 
     def step(self, state: InversionState, evaluate: Evaluator) -> None:
+        problem, weights = self.context.problem, state.row_weights
         if state.part in self.stages:
-            super().step(state, evaluate)
+            request = Request.WITH_PREDICTIONS if problem.predictor else Request.RESIDUALS
+            super().step(state, _Residuals(evaluate, request, 1.0))
         elif self.controls.wants_limits:
-            weights = state.row_weights
-            super().step(state, evaluate if weights is None else _Weighted(evaluate, weights))
+            factors = 1.0 if weights is None else weights
+            super().step(state, _Residuals(evaluate, Request.RESIDUALS, factors))
         else:
+            answer = self.context.space.to_model(state.fit.point)
+            state.unweighted = unweighted_outputs(problem, answer, evaluate)
             state.status = state.outcome
 
     def estimate(self, state: InversionState) -> Estimate:
@@ -80,18 +85,19 @@ class ControlledInversion(Inversion):
                 )
 
 
-class _Weighted:
-    """An evaluator whose residuals are multiplied by the weights of regularisation mode."""
+class _Residuals:
+    """An evaluator that answers for the residuals with this request, times these factors."""
 
-    def __init__(self, evaluate: Evaluator, weights: Array) -> None:
-        self._evaluate, self._weights = evaluate, weights
+    def __init__(self, evaluate: Evaluator, request: Request, factors: Array | float) -> None:
+        self._evaluate, self._request, self._factors = evaluate, request, factors
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._evaluate, name)
 
     def __call__(self, request: Request, points: Array) -> Array:
-        rows = self._evaluate(request, points)
-        return rows * self._weights if request == Request.RESIDUALS else rows
+        if request != Request.RESIDUALS:
+            return self._evaluate(request, points)
+        return self._evaluate(self._request, points) * self._factors
 
 
 @dataclass(kw_only=True)
@@ -124,14 +130,13 @@ class _Iterations(Stage):
 
     def _begin(self, state: InversionState, objective: Objective) -> ControlledState:
         try:
-            residuals = residuals_of(state.fit, objective)
+            outputs = residuals_of(state.fit, objective)
         except ModelFailed:
             raise RunError(
                 "The model fails at the starting values. `pqpso check` shows why."
             ) from None
-        search = ControlledState(
-            point=state.fit.point, residuals=residuals, weights=np.ones(len(residuals))
-        )
+        weights = np.ones(len(self.context.problem.measurements.values))
+        search = ControlledState(point=state.fit.point, outputs=outputs, weights=weights)
         if (mode := self.controls.regularisation) is not None:
             search.weights[mode.rows >= 0] = mode.first_factor
         self._keep(state, search)
@@ -178,7 +183,7 @@ class _Iterations(Stage):
             if self._is_acceptable(state.fit.residuals):
                 return
         state.fit.move_to(search.point, search.weights * search.residuals)
-        state.objective = search.value
+        state.objective, search.answer_outputs = search.value, search.outputs
         state.row_weights = search.weights if self.controls.regularisation else None
 
     def _hand_over(
@@ -193,13 +198,16 @@ class _Iterations(Stage):
         fit.at_minimum = search.status == "converged"
         if not self.controls.wants_limits:
             return
-        weights = 1.0 if state.row_weights is None else state.row_weights
+        weights = search.weights if state.row_weights is None else state.row_weights
         near = SAME_POINT * descent.sizes(fit.point)
         if not search.origin.size or (abs(fit.point - search.origin) > near).any():
-            assert fit.residuals is not None
-            search = replace(search, point=fit.point, residuals=fit.residuals / weights)
+            search = replace(search, point=fit.point, outputs=search.answer_outputs)
             descent.linearise(search, replace(objective, reserve=0))
-        fit.jacobian = Jacobian(matrix=(weights * search.jacobian.T).T, point=fit.point)
+        fit.jacobian = Jacobian(
+            matrix=weights[:, None] * search.jacobian,
+            point=fit.point,
+            of_predictions=search.slopes[len(weights) :],
+        )
 
 
 def _rules_are_met(rules: Stopping, search: ControlledState) -> bool:

@@ -15,10 +15,11 @@ from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.ensemble import smoother
 from pqpso.inverse.ensemble.prior import prior_of
 from pqpso.inverse.ensemble.sizes import FEWEST_MEMBERS, ensemble_sizes
-from pqpso.inverse.ensemble.spread import Spread, normal_spread
-from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.inverse.ensemble.spread import Spread, normal_spread, sampled_spread
+from pqpso.inverse.estimate import Estimate, Prediction, Samples, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.space import Space
+from pqpso.inverse.uncertainty.predictions import unweighted_outputs
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.plan import PlanState, Restart
 
@@ -35,18 +36,22 @@ _MOSTLY_SPENT = 0.5
 class EnsembleState(PlanState):
     """The members that last ran, as `weights` on those draws of the prior that ran, `drawn`.
 
-    `seed` and `size` make the draws again. The first row of `weights` and of `residuals` is the
-    base's. `shares` are those of the updates to come.
+    `seed` and `size` make the draws again. The first row of `weights` and of `outputs` is the
+    base's. Those are the residuals and then any predictions, and `first_outputs` the draws' own.
+    `shares` are those of the updates to come.
     """
 
     seed: int
     size: int
     drawn: Indices = field(default_factory=lambda: np.arange(0))
     weights: Array = field(default_factory=nothing)
-    residuals: Array = field(default_factory=nothing)
+    outputs: Array = field(default_factory=nothing)
+    first_outputs: Array = field(default_factory=nothing)
     shares: Array = field(default_factory=nothing)
     base_replaced: bool = False
     spread: Spread | None = None
+    predictions: list[Prediction] = field(default_factory=list)
+    unweighted: Array | None = None
     warnings: list[str] = field(default_factory=list)
 
 
@@ -59,6 +64,7 @@ class Ensemble:
         self.problem, self.space = problem, Space(problem.unknowns)
         self.prior = problem.joint_prior or prior_of(self.space)
         self.size, self.updates = ensemble_sizes(problem, settings, self.prior)
+        self.samples = settings.samples or 0
         self._draws: tuple[tuple[int, int], Array] | None = None
 
     def start(self, rng: Generator) -> EnsembleState:
@@ -69,7 +75,7 @@ class Ensemble:
 
     def step(self, state: EnsembleState, evaluate: Evaluator) -> None:
         if state.closing:
-            self._close(state)
+            self._close(state, evaluate)
             return
         try:
             if state.weights.size:
@@ -101,10 +107,13 @@ class Ensemble:
             for unknown, block in self.space.blocks
         ]
         estimate = Estimate(unknowns=unknowns, warnings=list(state.warnings))
+        if spread is not None:
+            estimate.predictions, estimate.unweighted = state.predictions, state.unweighted
+            estimate.samples = self._samples(state) if self.samples else None
         if ran:
             data = self.problem.measurements
             estimate.objective = estimate.misfit = state.objective
-            estimate.prediction = data.values + state.residuals[0] * data.scales
+            estimate.prediction = data.values + self._residuals(state)[0] * data.scales
         return estimate
 
     def _run_prior(self, state: EnsembleState, evaluate: Evaluator) -> None:
@@ -112,18 +121,23 @@ class Ensemble:
         weights = np.vstack([np.zeros(state.size), np.eye(state.size)])
         kept = self._run(state, weights, evaluate)
         state.drawn, state.weights = state.drawn[kept], state.weights[:, kept]
+        state.first_outputs = state.outputs[1:]
         if self.updates:
             state.shares = smoother.shares(
-                self.updates, float(np.square(state.residuals[1:]).mean())
+                self.updates, float(np.square(self._residuals(state)[1:]).mean())
             )
 
     def _update(self, state: EnsembleState, evaluate: Evaluator) -> None:
-        self._run(state, smoother.update(state.weights, state.residuals, state.shares[0]), evaluate)
+        self._run(
+            state, smoother.update(state.weights, self._residuals(state), state.shares[0]), evaluate
+        )
         state.stage, state.shares = "ensemble", state.shares[1:]
 
     def _run(self, state: EnsembleState, weights: Array, evaluate: Evaluator) -> Mask:
         """Run these members, and keep those that worked. Returns which those are."""
-        residuals = evaluate(Request.RESIDUALS, self.space.to_model(self._points(state, weights)))
+        request = Request.WITH_PREDICTIONS if self.problem.predictor else Request.RESIDUALS
+        outputs = evaluate(request, self.space.to_model(self._points(state, weights)))
+        residuals = outputs[:, : len(self.problem.measurements.values)]
         kept = np.isfinite(residuals[1:, 0])
         if kept.any():
             kept[kept] = ~smoother.is_wild(residuals[1:][kept])
@@ -137,19 +151,46 @@ class Ensemble:
         rows = np.append(0, 1 + np.flatnonzero(kept))
         if misfits[0] > _BASE_LAGS * np.median(misfits[rows[1:]]):
             rows[0], state.base_replaced = rows[1 + misfits[rows[1:]].argmin()], True
-        state.weights, state.residuals = weights[rows], residuals[rows]
+        state.weights, state.outputs = weights[rows], outputs[rows]
         state.objective, state.iteration = float(misfits[rows[0]]), state.iteration + 1
         return kept
 
-    def _close(self, state: EnsembleState) -> None:
+    def _close(self, state: EnsembleState, evaluate: Evaluator) -> None:
+        if state.weights.size:
+            members, points = state.weights[1:], self._points(state, state.weights)
+            answer = self.space.to_model(points[0])
+            state.unweighted = unweighted_outputs(self.problem, answer, evaluate)
+            widening = smoother.widening(members, self._deviations(state))
+            state.spread = normal_spread(self.space, points[0], points[1:], widening)
+            state.predictions = list(self._predictions(state))
+            state.warnings = list(self._warnings(state))
         finished = bool(state.weights.size and self.updates and not len(state.shares))
         state.status = "converged" if finished else "budget"
-        if state.weights.size:
-            members = state.weights[1:]
-            widening = smoother.widening(members, self._deviations(state))
-            points = self._points(state, state.weights)
-            state.spread = normal_spread(self.space, points[0], points[1:], widening)
-            state.warnings = list(self._warnings(state))
+
+    def _predictions(self, state: EnsembleState) -> Iterator[Prediction]:
+        if (predictor := self.problem.predictor) is None:
+            return
+        own = slice(len(self.problem.measurements.values), None)
+        base, members = state.outputs[0, own], state.outputs[1:, own]
+        widening = smoother.widening(state.weights[1:], state.first_outputs[:, own])
+        limits = vars(sampled_spread(base, members, widening))
+        for name, rows in predictor.rows.items():
+            yield Prediction(
+                name=name,
+                places=dict(predictor.places[name]),
+                value=base[rows],
+                **{key: each[rows] for key, each in limits.items()},
+            )
+
+    def _samples(self, state: EnsembleState) -> Samples:
+        members = self.space.to_model(self._points(state, state.weights[1 : 1 + self.samples]))
+        return Samples(
+            values=members,
+            columns={each.name: (block.start, each.size) for each, block in self.space.blocks},
+            effective=len(members),
+            evaluations=(state.size + 1) * state.iteration,
+            trusted=True,
+        )
 
     def _warnings(self, state: EnsembleState) -> Iterator[str]:
         members = len(state.weights) - 1
@@ -158,7 +199,9 @@ class Ensemble:
                 "The ensemble has not taken in the readings in full, so its limits are nearer to "
                 "the prior's than they need be. Allow more evaluations or iterations."
             )
-        elif (fit := np.sqrt(np.median(np.square(state.residuals[1:]).mean(axis=1)))) > _POOR_FIT:
+        elif (
+            fit := np.sqrt(np.median(np.square(self._residuals(state)[1:]).mean(axis=1)))
+        ) > _POOR_FIT:
             yield (
                 f"The members miss the readings by {fit:.2g} times the stated noise, so the limits "
                 "may be wrong. Raise --iterations and --particles; if that does not help, the "
@@ -179,6 +222,9 @@ class Ensemble:
                 "The smooth estimate failed or fitted poorly, so the values are those of a member "
                 "that fits well. Their fine detail is random: go by the limits."
             )
+
+    def _residuals(self, state: EnsembleState) -> Array:
+        return state.outputs[:, : len(self.problem.measurements.values)]
 
     def _points(self, state: EnsembleState, weights: Array) -> Array:
         return self.prior.mean + weights @ self._deviations(state)

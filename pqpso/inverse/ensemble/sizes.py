@@ -21,22 +21,19 @@ def ensemble_sizes(
 ) -> tuple[int, int]:
     """The members and the updates. Every batch also runs the base."""
     _check_fits(problem, settings)
-    if settings.samples:
-        raise InputError(
-            "search.samples is for the other methods. The members of an ensemble are its samples: "
-            "set their number with --particles."
-        )
     updates = settings.iterations or UPDATES
     if problem.controls is not None and not settings.iterations:
         updates = min(problem.controls.stopping.iterations, UPDATES)
-    members = settings.particles or (MEMBERS if prior.members is None else len(prior.members))
-    if budget := settings.evaluations:
+    usual = MEMBERS if prior.members is None else len(prior.members)
+    members = settings.particles or max(usual, settings.samples or 0)
+    if settings.evaluations:
+        budget = settings.evaluations - (problem.unweighted is not None)
         if not settings.particles:
             fewest = min(_FEWEST_BY_DEFAULT, budget // 2 - 1)
             members = min(members, max(budget // (updates + 1) - 1, fewest))
         if members < FEWEST_MEMBERS or budget < 2 * (members + 1):
             raise InputError(
-                f"{budget} evaluations are too few for an ensemble of "
+                f"{settings.evaluations} evaluations are too few for an ensemble of "
                 f"{max(members, FEWEST_MEMBERS)}, which must run at least twice."
             )
         updates = min(updates, budget // (members + 1) - 1)

@@ -30,6 +30,21 @@ def normal_spread(space: Space, base: Array, members: Array, widening: Array) ->
     )
 
 
+def sampled_spread(base: Array, members: Array, widening: Array) -> Spread:
+    """For predictions, which may be skewed. Too few members cannot show their own tails."""
+    middle, std = np.median(members, axis=0), members.std(axis=0, ddof=1)
+    if (len(members) + 1) * _TAIL >= 1:
+        # By this rule a further draw falls beyond each limit with just the chance of the tail.
+        down, up = np.quantile(members - middle, [_TAIL, 1 - _TAIL], axis=0, method="weibull")
+    else:
+        down, up = np.outer([-1, 1], _student(len(members)) * std)
+    return Spread(
+        lower=np.minimum(middle + widening * down, base),
+        upper=np.maximum(middle + widening * up, base),
+        std=widening * std,
+    )
+
+
 def _student(count: int) -> float:
     """How many of a sample's deviations hold a further draw, 95 times in 100."""
     from scipy.special import stdtrit

@@ -79,6 +79,8 @@ class InverseProblem:
     measurements: Measurements
     loss: str = "squares"
     predictor: Predictor | None = None
-    # What a PEST case adds: the rules of its descent, and the prior of its ensemble.
+    # What a PEST case adds: the rules of its descent, the prior of its ensemble, and the model of
+    # its observations that have no weight, which is run once, at the answer.
     controls: Controls | None = None
     joint_prior: JointPrior | None = None
+    unweighted: Model | None = None

@@ -32,11 +32,16 @@ class Forward(Work):
         self._loss = search_loss(problem.loss, measurements.sigma is not None)
         self._names = [unknown.name for unknown in problem.unknowns]
         self._predictor, self._can_predict = problem.predictor, False
+        self._unweighted = problem.unweighted
         self._variants: dict[float, Model] = {}
 
     def compute(self, request: Request, point: Array) -> Array:
         if request in (Request.PREDICTIONS, Request.PREDICTION_JACOBIAN):
             return self._predicted(request, point)
+        if request == Request.WITH_PREDICTIONS:
+            return self._with_predictions(point)
+        if request == Request.UNWEIGHTED and self._unweighted is not None:
+            return self._unweighted.predict(point)
         if request == Request.JACOBIAN:
             return (self.model.jacobian(point) / self._sigma[:, None]).ravel()
         if request == Request.JACOBIAN_BLOCK:
@@ -85,7 +90,8 @@ class Forward(Work):
 
     def close(self) -> None:
         predicting = self._predictor.models if self._predictor else ()
-        for model in (*predicting, self.model, *self._variants.values()):
+        others = self._predictor.joint if self._predictor else None, self._unweighted
+        for model in (*predicting, *filter(None, others), self.model, *self._variants.values()):
             model.close()
         self._variants.clear()
         self._can_predict = False
@@ -93,6 +99,18 @@ class Forward(Work):
     def describe(self, point: Array) -> Mapping[str, object]:
         inputs = self.model.setup.inputs(point)
         return {name: _plain(inputs[name]) for name in self._names}
+
+    def _with_predictions(self, point: Array) -> Array:
+        if self._predictor is None or self._predictor.joint is None:
+            fitted, predicted = (
+                self.model.predict(point),
+                self._predicted(Request.PREDICTIONS, point),
+            )
+        else:
+            fitted, predicted = np.split(
+                self._predictor.joint.predict(point), [len(self._readings)]
+            )
+        return np.append(self._answer(Request.RESIDUALS, point, fitted), predicted)
 
     def _predicted(self, request: Request, point: Array) -> Array:
         assert self._predictor is not None

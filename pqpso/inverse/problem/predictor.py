@@ -14,11 +14,13 @@ from pqpso.models.model import Columns, Model, Parameter
 class Predictor:
     """`places` holds the coordinates of each named prediction, a row for each of its values.
 
-    The outputs of `models`, laid end to end, are those rows in order.
+    The outputs of `models`, laid end to end, are those rows in order. Where one run gives the
+    readings as well, `joint` is the model of the readings followed by those rows.
     """
 
     places: Mapping[str, Columns]
     models: tuple[Model, ...]
+    joint: Model | None = None
 
     @property
     def rows(self) -> dict[str, slice]:
@@ -42,4 +44,4 @@ class Predictor:
 
     def with_parameters(self, parameters: tuple[Parameter, ...]) -> "Predictor":
         models = (m.rebuilt(replace(m.setup, parameters=parameters)) for m in self.models)
-        return replace(self, models=tuple(models))
+        return replace(self, models=tuple(models), joint=None)

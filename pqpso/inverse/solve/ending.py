@@ -10,7 +10,7 @@ from pqpso.inverse.solve.state import InversionState
 from pqpso.inverse.uncertainty.budget import inputs_to_try, sensitivities
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.inverse.uncertainty.linearity import check_linearity
-from pqpso.inverse.uncertainty.predictions import predict, prediction_cost
+from pqpso.inverse.uncertainty.predictions import predict, prediction_cost, unweighted_outputs
 from pqpso.inverse.uncertainty.sampling.smc import BATCH
 from pqpso.inverse.uncertainty.sampling.stage import advance, begin_sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
@@ -35,6 +35,7 @@ class Ending:
     def __init__(self, context: Context, settings: Settings) -> None:
         self._context, self._count, self._seed = context, settings.samples or 0, settings.seed
         self._prediction_cost = prediction_cost(context, self._count)
+        self._prediction_cost += context.problem.unweighted is not None
         self._built: tuple[Fit, Target] | None = None
         if self._count * context.space.size > MOST_SAMPLED_VALUES:
             raise InputError(
@@ -102,6 +103,8 @@ class Ending:
 
     def _finish(self, state: InversionState, evaluate: Evaluator) -> None:
         context, posterior = self._context, None
+        answer = context.space.to_model(state.fit.point)
+        state.unweighted = unweighted_outputs(context.problem, answer, evaluate)
         is_needed = context.problem.predictor is not None or not context.linear
         if is_needed and state.limits is not None:
             posterior = Laplace(context, state.fit)

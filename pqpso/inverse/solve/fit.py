@@ -57,6 +57,8 @@ class Jacobian:
 
     matrix: Array
     point: Array
+    # Those of the predictions, where the same runs gave them.
+    of_predictions: Array | None = None
     drift: float = 0.0
     directions: Array | None = None
 

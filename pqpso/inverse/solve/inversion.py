@@ -98,6 +98,7 @@ class Inversion:
             warnings=list(state.warnings),
             predictions=state.predictions,
             samples=state.samples,
+            unweighted=state.unweighted,
         )
         if residuals is not None:
             estimate.misfit = float(residuals @ residuals)

@@ -60,6 +60,7 @@ class InversionState(PlanState):
     budget_share: float = 0.0
     # What regularisation mode has multiplied the residuals in `fit` by.
     row_weights: Array | None = None
+    unweighted: Array | None = None
     limits: Limits | None = None
     warnings: list[str] = field(default_factory=list)
     sampling: Sampling | None = None

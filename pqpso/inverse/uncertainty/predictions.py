@@ -12,6 +12,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.estimate import Prediction
+from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.predictor import Predictor
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed
@@ -76,6 +77,14 @@ def predict(
     return predictions, warnings
 
 
+def unweighted_outputs(problem: InverseProblem, values: Array, evaluate: Evaluator) -> Array | None:
+    """Those of a PEST case at these values of the unknowns, if the budget and the model allow."""
+    if problem.unweighted is None or evaluate.used >= evaluate.limit:
+        return None
+    outputs = evaluate(Request.UNWEIGHTED, values[None])[0]
+    return None if np.isnan(outputs[0]) else outputs
+
+
 def _draws(predictor: Predictor, samples: int) -> int:
     return min(samples, _MOST_DRAWS, _MOST_DRAWN_VALUES // predictor.size)
 
@@ -112,6 +121,8 @@ def _slopes(context: Context, fit: Fit, value: Array, evaluate: Evaluator) -> Ar
     """The derivatives of the predictions by the fractions."""
     space, predictor = context.space, context.problem.predictor
     assert predictor is not None
+    if fit.jacobian is not None and fit.jacobian.of_predictions is not None:
+        return fit.jacobian.of_predictions * space.width
     if predictor.has_jacobian:
         flat = _finite(evaluate(Request.PREDICTION_JACOBIAN, space.to_model(fit.point[None])))
         return flat.reshape(len(value), -1) * space.stretch(fit.point) * space.width

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field, field_validator
 
-from pqpso.errors import InputError
+from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job.overrides import overridden
@@ -21,6 +21,7 @@ from pqpso.job.pest.controls import controls_of
 from pqpso.job.pest.exports import Exports
 from pqpso.job.pest.observations import Observation
 from pqpso.job.pest.priors import prior_of
+from pqpso.job.predict import build_predictor
 from pqpso.job.schema import SearchSection, validated
 from pqpso.models.external.pest.model import PestModel
 from pqpso.models.model import Setup
@@ -51,6 +52,7 @@ class ModelChanges(Section):
 class CaseChanges(Section):
     title: str | None = Field(None, description="A heading for the report")
     model: dict[str, Any] = Field({}, description="How to run the model")
+    predict: dict[str, Any] = Field({}, description="Forecasts beside those of ++forecasts()")
     search: dict[str, Any] = Field({}, description="How to search")
 
 
@@ -60,8 +62,8 @@ def load_case(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
     if foreign := tables.keys() & {"unknown", "data"}:
         raise InputError(f"A case takes its {min(foreign)} from {path}, so change it there.")
     asked = validated(CaseChanges, tables, "")
-    model = validated(ModelChanges, asked.model, "model")
-    control = read_control_file(path, model.ignore)
+    settings = validated(ModelChanges, asked.model, "model")
+    control = read_control_file(path, settings.ignore)
     search = _search(control, asked.search)
     support.refuse_what_changes_the_answer(control, search.method)
     observations = _as_weighted(control, search.method)
@@ -73,7 +75,7 @@ def load_case(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
             f"{path} gives every observation a weight of zero: there is nothing to fit."
         )
 
-    known = _settings(control, model)
+    known = _settings(control, settings)
     case = case_of(control, observations, known)
     unknowns = tuple(
         Unknown(
@@ -93,8 +95,12 @@ def load_case(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
         readings=data.values,
         folder=path.parent.absolute(),
     )
+    model = PestModel(setup, case)
+    idle = {"name": np.array([each.name for each in observations if not each.weight])}
     problem = InverseProblem(
-        model=PestModel(setup, case),
+        model=model,
+        unweighted=model.rebuilt(replace(setup, data=idle)) if len(idle["name"]) else None,
+        predictor=build_predictor(_forecasts(control) | asked.predict, PestModel, model),
         unknowns=unknowns,
         measurements=data,
         loss=search.loss,
@@ -124,6 +130,19 @@ def _search(control: ControlFile, asked: Mapping[str, Any]) -> SearchSection:
     if method == "lm" and search.loss != "squares":
         raise InputError(f"For a case, the loss {search.loss!r} needs --method hybrid.")
     return search
+
+
+def _forecasts(control: ControlFile) -> dict[str, Any]:
+    """A table of `[predict]` for each."""
+    names = control.variables.names("forecasts")
+    measured = {each.name for each in control.observations if not each.factors}
+    for name in names:
+        if name not in measured:
+            raise InputError(
+                f"{control.variables.row('forecasts').place}: the forecast {name!r} is no "
+                f"observation. {suggestion(name, measured)[:300]}"
+            )
+    return {name: {"names": [name]} for name in names}
 
 
 def _as_weighted(control: ControlFile, method: str) -> list[Observation]:

@@ -100,6 +100,7 @@ def case_of(
         simulator=simulator,
         working=working,
         parameters=parameter_table(control),
+        outputs=frozenset(each.name for each in observations),
         equations=_equations(control, [each for each in observations if each.factors]),
     )
 

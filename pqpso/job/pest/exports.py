@@ -34,6 +34,9 @@ class Exports:
         assert estimate.prediction is not None
         fitted = [each.name for each in self.observations if each.weight]
         modelled = dict(zip(fitted, estimate.prediction.tolist(), strict=True))
+        if estimate.unweighted is not None:
+            idle = [each.name for each in self.observations if not each.weight]
+            modelled |= dict(zip(idle, estimate.unweighted.tolist(), strict=True))
         factors = (
             {}
             if estimate.row_weights is None

@@ -1,7 +1,6 @@
 """Writes small PEST cases, and solves them in this process where the program is not under test."""
 
 import shutil
-from dataclasses import replace
 
 import numpy as np
 
@@ -55,8 +54,8 @@ class Solved:
             return {f"o{row}": value for row, value in enumerate(function(self.points[-1]))}
 
         job.problem.model.case.simulator.run = run
-        settings = Settings(particles=job.search.particles, iterations=job.search.iterations)
-        settings = replace(settings, evaluations=job.search.evaluations)
+        keys = ("particles", "iterations", "evaluations", "samples")
+        settings = Settings(**{key: getattr(job.search, key) for key in keys})
         plan = plan_for(job.problem, job.search.method, settings)
         self.state = plan.start(np.random.default_rng(seed))
         evaluate = DirectEvaluator(Forward(job.problem), job.search.evaluations or 10**6)

@@ -142,3 +142,14 @@ def test_a_target_that_the_preferred_values_meet_leaves_them_alone(tmp_path):
 def test_a_target_out_of_reach_is_reported(tmp_path):
     solved = regularised(tmp_path, "phimlim 1e-30")
     assert solved.estimate.misfit < 1e-3 and "did not reach PHIMLIM" in solved.estimate.warnings[0]
+
+
+def test_hybrid_finds_the_minimum_that_lm_misses_and_samples_follow_the_posterior(tmp_path):
+    path = write_case(tmp_path, ["w none factor 0.7 0.1 3"], np.sin(2.3 * TIMES), 10)
+    model = printed(lambda point: np.sin(point[0] * TIMES))
+    assert Solved(path, model).estimate.misfit > 100
+    assert Solved(path, model, method="hybrid").column() == pytest.approx([2.3], abs=1e-4)
+    more = "* prior information\nnear 1 * a = 1.5 2 all"
+    path = write_case(tmp_path, ["a none relative 1 -1e10 1e10"], [1], 2, more=more)
+    samples = Solved(path, lambda point: point, samples=500).estimate.samples.values
+    assert (samples.mean(), samples.std()) == pytest.approx((1.25, 8**-0.5), rel=0.15)

@@ -45,6 +45,19 @@ def test_the_limits_hold_although_the_readings_use_up_half_of_a_small_ensemble(t
     assert 0.925 < np.mean(held) < 0.975
 
 
+def test_a_forecast_comes_from_the_same_runs_and_the_members_are_the_samples(tmp_path):
+    parameters = [f"p{index} none relative 0 -10 10" for index in range(50)]
+    path = write_case(tmp_path, parameters, [5, 0], [1, 0], "par_sigma_range 20\nforecasts o1")
+    solved = Solved(path, lambda x: [x[:24].sum(), x[12:].sum()], method="ensemble", samples=400)
+    (forecast,), mean, std = solved.estimate.predictions, 12 * 5 / 25, np.sqrt(38 - 12**2 / 25)
+    limits = [*forecast.lower, *forecast.value, *forecast.upper]
+    assert limits == pytest.approx(mean + std * np.array([-1.96, 0, 1.96]), abs=0.35 * std)
+    assert len(solved.points) == 8 * 401 + 1 and solved.estimate.unweighted == pytest.approx(
+        forecast.value
+    )
+    assert solved.estimate.samples.values == pytest.approx(np.array(solved.points[-401:-1]))
+
+
 def test_a_covariance_file_correlates_the_prior(tmp_path):
     correlation = np.exp(-abs(np.arange(20)[:, None] - np.arange(20)) / 8)
     numbers = " ".join(map(str, correlation.ravel() / 4))

@@ -128,6 +128,7 @@ def test_a_model_beside_the_control_file_needs_the_folder_that_holds_both(tmp_pa
         ("50.0  flows", "50.0 less_than_flows", "is an inequality"),
         ("++", "++glm_normal_form(prior) ", "model.ignore=glm_normal_form"),
         ("++forecasts(pumped)", "++forecasts pumped", "is not an option"),
+        ("(pumped)", "(pump)", "Did you mean 'pumped'"),
         ("pcf", "", "starts with 'pcf'"),
         ("t4 t3", "", "nothing says to which"),
         ("t4 t3", "t4 inflow", "itself fixed"),

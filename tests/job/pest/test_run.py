@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 from pqpso.job.pest.control import read_control_file
 from pqpso.storage.folder import read_record
@@ -68,6 +68,19 @@ def test_the_answer_is_written_in_pests_files(whole):
     )
 
 
+def test_a_forecast_has_the_limits_of_the_linearised_model(whole):
+    path, out, result = whole
+    best, found = least_objective(path), result["predictions"]["pumped"]
+    slopes = approx_fprime(best.x, lambda free: outputs(free, 0.3)[3])
+    std = np.sqrt(slopes @ np.linalg.solve(best.jac.T @ best.jac, slopes))
+    assert found["value"] == pytest.approx([outputs(best.x, 0.3)[3]], abs=0.1 * std)
+    assert found["upper"][0] - found["lower"][0] == pytest.approx(3.92 * std, rel=0.05)
+    table = np.genfromtxt(out / "valley.rei", skip_header=3, names=True, dtype=None)
+    assert table["Modelled"][[6, 11]] == pytest.approx(
+        [outputs(best.x)[6], *found["value"]], abs=0.002
+    )
+
+
 def test_each_group_has_its_share_of_the_objective(whole):
     _, _, result = whole
     groups, unknowns = result["groups"], result["unknowns"]
@@ -105,7 +118,7 @@ def test_a_case_that_has_changed_is_not_resumed(tmp_path):
     changed = valley(tmp_path / "case", ("factor      0.2", "factor 0.25"))
     done = pqpso(changed, "--out", tmp_path / "out", "--resume")
     assert done.returncode == 2 and "valley.pst changed" in done.stderr
-    assert json.loads((tmp_path / "out/result.json").read_text())["evaluations"] == 1
+    assert json.loads((tmp_path / "out/result.json").read_text())["evaluations"] == 2
 
 
 def test_check_lists_what_is_not_used_and_runs_the_model(whole):

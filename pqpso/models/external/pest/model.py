@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pqpso.arrays import Array, Indices, Mask
+from pqpso.errors import InputError
 from pqpso.models.external.command.simulator import Simulator
 from pqpso.models.external.own import OwnModel, hashes
 from pqpso.models.model import Setup
@@ -66,6 +67,7 @@ class Case:
     working: Path
     parameters: ParameterTable
     equations: Equations
+    outputs: frozenset[str]
 
 
 class PestModel(OwnModel):
@@ -79,6 +81,8 @@ class PestModel(OwnModel):
         self.case = case
         self.retries = setup.known["retries"]
         self._wanted = [str(name).lower() for name in setup.data["name"]]
+        if unread := next((name for name in self._wanted if name not in case.outputs), None):
+            raise InputError(f"{unread!r} is not an observation of {case.name}.")
 
     def rebuilt(self, setup: Setup) -> Self:
         return type(self)(setup, self.case)
