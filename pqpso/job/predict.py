@@ -32,14 +32,13 @@ def build_predictor(tables: Mapping[str, Any], kind: type[Model], model: Model) 
         places[name] = _named(table, place) if by_name else _located(table, place, kind, data)
     _check_count(sum(len(next(iter(each.values()))) for each in places.values()), "[predict]")
     models = [_read_at(model, columns, f"predict.{name}") for name, columns in places.items()]
-    return named_predictor(places, model) if by_name else Predictor(places, tuple(models))
-
-
-def named_predictor(places: Mapping[str, Columns], model: Model) -> Predictor:
-    """One run of a simulator writes all its outputs."""
-    names = np.concatenate([columns["name"] for columns in places.values()])
-    joint = _read_at(model, {"name": np.append(model.setup.data["name"], names)}, "predict")
-    return Predictor(places, (_read_at(model, {"name": names}, "predict"),), joint)
+    # One run of a user's own model serves all rows, unless it may need its times in order.
+    if by_name or (kind.coordinates is None and "t" not in data and not model.setup.sensors):
+        keys = ["name"] if by_name else list(data)
+        rows = {key: np.concatenate([each[key] for each in places.values()]) for key in keys}
+        joint = _read_at(model, {key: np.append(data[key], rows[key]) for key in keys}, "predict")
+        return Predictor(places, (_read_at(model, rows, "predict"),), joint)
+    return Predictor(places, tuple(models))
 
 
 def _read_at(model: Model, columns: Columns, place: str) -> Model:
