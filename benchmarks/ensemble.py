@@ -1,6 +1,6 @@
-"""The ensemble smoother on steady flow through 100 × 100 cells of unknown conductivity.
+"""The ensemble smoother on steady flow through 200 × 50 cells of unknown conductivity.
 
-    python -m benchmarks.ensemble [--trials 20] [--length 0.25]
+    python -m benchmarks.ensemble [--trials 20] [--length 30]
 
 Each trial draws a true field from the prior, and reads 36 noisy heads. The forecast is the head
 beside a well that is not yet pumped.
@@ -13,31 +13,31 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy.linalg import cholesky, solveh_banded, toeplitz
 
 import pqpso
 from pqpso.arrays import Array
 
-CELLS, FACTOR, NOISE = 100, 3.0, 0.01
-RECHARGE, PUMPING, WELL = 2.0, 0.5, (60, 40)
-FORECAST = {"row": 55, "column": 45, "pumped": 1}
+ROWS, COLUMNS, FACTOR, NOISE = 200, 50, 3.0, 0.01
+RECHARGE, PUMPING, WELL = 0.5, 0.25, (120, 20)
+FORECAST = {"row": 115, "column": 25, "pumped": 1}
 
 
 @lru_cache(maxsize=1)
 def _solved(field: bytes) -> Array:
-    """Heads without and with pumping, by finite volumes. They are 1 and 0 at two opposite sides."""
-    cells = np.frombuffer(field).reshape(CELLS, CELLS)
+    """Heads without and with pumping, by finite volumes. They are 1 and 0 at the two ends."""
+    cells = np.frombuffer(field).reshape(ROWS, COLUMNS)
     down, across = 2 / (1 / cells[1:] + 1 / cells[:-1]), 2 / (1 / cells[:, 1:] + 1 / cells[:, :-1])
     down = np.vstack([2 * cells[0], down, 2 * cells[-1]])
     across = np.pad(across, ((0, 0), (1, 1)))
-    bands = np.zeros((CELLS + 1, CELLS**2), order="F")
+    bands = np.zeros((COLUMNS + 1, cells.size), order="F")
     bands[0] = (down[1:] + down[:-1] + across[:, 1:] + across[:, :-1]).ravel()
-    bands[1], bands[CELLS] = -across[:, 1:].ravel(), -down[1:].ravel()
-    inflows = np.full((CELLS, CELLS, 2), RECHARGE / CELLS**2)
+    bands[1], bands[COLUMNS] = -across[:, 1:].ravel(), -down[1:].ravel()
+    inflows = np.full((ROWS, COLUMNS, 2), RECHARGE / cells.size)
     inflows[0] += down[0, :, None]
     inflows[*WELL, 1] -= PUMPING
     found = solveh_banded(bands, inflows.reshape(-1, 2), True, lower=True, check_finite=False)
-    return found.reshape(CELLS, CELLS, 2)
+    return found.reshape(ROWS, COLUMNS, 2)
 
 
 def heads(inputs: dict[str, Any], data: dict[str, Array]) -> Array:
@@ -45,19 +45,28 @@ def heads(inputs: dict[str, Any], data: dict[str, Array]) -> Array:
     return _solved(inputs["conductivity"].values.tobytes())[places]
 
 
+def _correlation_root(count: int, length: float) -> Array:
+    return cholesky(toeplitz(np.exp(-np.arange(count) / max(length, 1e-9))), lower=True)
+
+
 def trial(seed: int, length: float, folder: Path) -> tuple[int, float, bool, float]:
     """The runs, the fit as a multiple of the noise, and whether and how tightly the limits held."""
-    rng, middles = np.random.default_rng(seed), np.linspace(0, 1, CELLS)
-    root = np.linalg.cholesky(np.exp(-abs(middles[:, None] - middles) / max(length, 1e-9)))
-    true = _solved((FACTOR ** (root @ rng.standard_normal((CELLS, CELLS)) @ root.T)).tobytes())
-    rows, columns = np.mgrid[8:100:17, 8:100:17].reshape(2, -1)
+    rng = np.random.default_rng(seed)
+    along, across = (_correlation_root(count, length) for count in (ROWS, COLUMNS))
+    true = _solved((FACTOR ** (along @ rng.standard_normal((ROWS, COLUMNS)) @ across.T)).tobytes())
+    rows, columns = np.mgrid[8:ROWS:17, 8:COLUMNS:17].reshape(2, -1)
     readings = true[rows, columns, 0] + NOISE * rng.standard_normal(len(rows))
     table = np.column_stack([rows, columns, 0 * rows, readings])
     np.savetxt(
         folder / "heads.csv", table, delimiter=",", header="row,column,pumped,value", comments=""
     )
     prior = {"median": 1, "factor": FACTOR, "correlation_length": length}
-    field = {"over": ["x", "y"], "range": [[0, 1], [0, 1]], "points": CELLS, "prior": prior}
+    field = {
+        "over": ["x", "y"],
+        "range": [[1, ROWS], [1, COLUMNS]],
+        "points": [ROWS, COLUMNS],
+        "prior": prior,
+    }
     result = pqpso.solve(
         {
             "model": {"kind": "python", "function": f"{__file__}:heads"},
@@ -74,7 +83,7 @@ def trial(seed: int, length: float, folder: Path) -> tuple[int, float, bool, flo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=20)
-    parser.add_argument("--length", type=float, default=0.25, help="of the prior's correlation")
+    parser.add_argument("--length", type=float, default=30, help="of the correlation, in cells")
     options, outcomes = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(options.trials):

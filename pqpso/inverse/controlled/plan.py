@@ -24,6 +24,8 @@ from pqpso.optimizers.objective import Objective
 
 # A descent usually ends within this many iterations, whatever NOPTMAX allows.
 _USUAL_ITERATIONS = 10
+# Words of the warning that the residuals exceed the stated noise.
+_TOO_LARGE = "as large as sigma allows"
 
 
 class ControlledInversion(Inversion):
@@ -61,6 +63,8 @@ class ControlledInversion(Inversion):
             residuals = state.fit.residuals / state.row_weights
             estimate.prediction = measurements.values + residuals * measurements.scales
             estimate.misfit, estimate.row_weights = split(mode, residuals)[0], state.row_weights
+            # The user has chosen the misfit, and the weighted regularisation is no reading.
+            estimate.warnings = [each for each in estimate.warnings if _TOO_LARGE not in each]
         return estimate
 
     def _warnings(self, state: InversionState) -> Iterator[str]:

@@ -14,7 +14,7 @@ from pqpso.errors import RunError
 from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.ensemble import smoother
 from pqpso.inverse.ensemble.prior import prior_of
-from pqpso.inverse.ensemble.sizes import FEWEST_MEMBERS, ensemble_sizes
+from pqpso.inverse.ensemble.sizes import FEWEST_MEMBERS, MEMBERS, ensemble_sizes
 from pqpso.inverse.ensemble.spread import Spread, normal_spread, sampled_spread
 from pqpso.inverse.estimate import Estimate, Prediction, Samples, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem
@@ -165,7 +165,8 @@ class Ensemble:
             state.predictions = list(self._predictions(state))
             state.warnings = list(self._warnings(state))
         finished = bool(state.weights.size and self.updates and not len(state.shares))
-        state.status = "converged" if finished else "budget"
+        fits = state.objective <= _POOR_FIT**2 * len(self.problem.measurements.values)
+        state.status = "budget" if not finished else "converged" if fits else "stalled"
 
     def _predictions(self, state: EnsembleState) -> Iterator[Prediction]:
         if (predictor := self.problem.predictor) is None:
@@ -210,7 +211,7 @@ class Ensemble:
         if smoother.share_spent(state.weights[1:]) > _MOSTLY_SPENT:
             yield (
                 f"The readings fix more than {members} members can follow, so the limits are "
-                f"widened greatly. Raise --particles to {3 * state.size}."
+                f"widened greatly. Raise --particles to {max(3 * state.size, MEMBERS)}."
             )
         if members < state.size:
             yield (

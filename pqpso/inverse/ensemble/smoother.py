@@ -74,7 +74,7 @@ def widening(weights: Array, drawn: Array) -> Array:
     `drawn` has a row of the quantities for each of the prior's draws. As in any regression, the
     members that set the gain are fitted too well, by 1 − h in variance, and the truth too badly,
     by the same. That concerns only the part of the spread that comes from the prior and not from
-    the noise. No spread is made wider than the prior's.
+    the noise. No error is put above the prior's spread about the members' mean.
     """
     spread = weights - weights.mean(axis=0)
     spread *= np.sqrt((len(drawn) - 1) / (len(weights) - 1))
@@ -83,6 +83,7 @@ def widening(weights: Array, drawn: Array) -> Array:
     prior, posterior, from_prior = (
         np.maximum(np.square(each).sum(axis=0), 1e-300) for each in (drawn, now, spread.T @ now)
     )
+    prior += (len(drawn) - 1) * np.square(weights.mean(axis=0) @ drawn)
     excess = max(1 - share_spent(weights), 1e-12) ** -2 - 1
     factor = 1 + excess * np.minimum(from_prior / posterior, 1)
     return np.sqrt(np.maximum(np.minimum(factor, prior / posterior), 1))

@@ -128,6 +128,7 @@ def test_regularisation_gives_the_plainest_answer_that_meets_the_target(
     exact = answer(brentq(lambda x: np.square(answer(x).fun[:8]).sum() - 8, -3, 6))
     solved = regularised(tmp_path, f"phimlim 8\nphimaccept 8.2\niregadj {balances}", weights)
     assert 7.9 < solved.estimate.misfit <= 8.02
+    assert not any("sigma" in warning for warning in solved.estimate.warnings)
     assert np.log10(solved.column()) == pytest.approx(exact.x, abs=0.02)
     assert np.square(np.log10(solved.column())).sum() < 1.005 * exact.x @ exact.x  # PHIREDSTP
     assert np.square(10 * (solved.estimate.prediction[:8] - READINGS)).sum() == pytest.approx(

@@ -105,7 +105,7 @@ def test_failed_and_wild_members_are_dropped(tmp_path):
 def test_it_keeps_to_a_budget_and_says_when_it_cannot_fit(tmp_path):
     path, model, *_ = linear_case(tmp_path, 4, 30)
     solved = Solved(path, lambda point: model(point) + 9, method="ensemble", evaluations=200)
-    assert 170 < len(solved.points) <= 200 and solved.state.status == "converged"
+    assert 170 < len(solved.points) <= 200 and solved.state.status == "stalled"
     assert "times the stated noise" in solved.estimate.warnings[0]
     with pytest.raises(InputError, match="too few"):
         Solved(path, model, method="ensemble", evaluations=10)
