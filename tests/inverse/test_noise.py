@@ -86,6 +86,22 @@ def test_white_noise_is_left_plain(sigma):
         assert run.state.fit.noise.is_plain
 
 
+@pytest.mark.parametrize("correlation", [0.0, 0.9])
+def test_a_relative_sigma_is_not_mistaken_for_drift(correlation):
+    values = (2 + PLACES) * (1 + drifting(0.05, 80, 1, correlation))
+    for unknown, matrix in (
+        (function(upper=9.0), BLUR),
+        (number("a", 0, 9), (1 + PLACES / 2)[:, None]),
+    ):
+        case = problem(
+            matrix.__matmul__, [unknown], values, slopes=lambda _, m=matrix: m, linear=True
+        )
+        (found,) = solve(described(case, sigma=0.05 * values)).unknowns
+        true = 2 + (0 if unknown.grid is None else GRID)
+        assert abs(found.value - true).mean() < 0.15
+        assert (found.upper - found.lower).mean() < 0.7
+
+
 def two_sensors(sizes, **keys):
     both = np.vstack([BLUR, BLUR])
     values = both @ pulse(GRID) + noise(1, 160) * np.repeat(sizes, 80)

@@ -100,6 +100,29 @@ class Layout:
             longest if longest and longest.mean_length > _FEWEST_PAIRS else None
         )
 
+    def has_relative_sigma(self, series: Series) -> bool:
+        """Whether sigma rises and falls with the readings, and so with their noise."""
+        if self._data.sigma is None:
+            return False
+        sigmas, sizes = self._data.sigma[series.order], abs(self._data.values[series.order])
+        together = (np.sign(np.diff(sigmas)) * np.diff(sizes))[series.follows[1:]]
+        return bool((together >= 0).all() and together.any())
+
+    def sigma_ratios(self, series: Series, residuals: Array) -> Array:
+        """The sigma that each prediction would have been given, over that of its reading.
+
+        A relative sigma makes the residuals of a prediction of zero all alike, which a drift would
+        explain perfectly. So drift is judged with these in place of it.
+        """
+        ratios, data = np.ones(len(residuals)), self._data
+        if data.sigma is not None and self.has_relative_sigma(series):
+            predictions = abs(data.values + residuals * data.sigma)
+            for rows in np.split(series.order, np.flatnonzero(~series.follows)[1:]):
+                rows = rows[abs(data.values[rows]).argsort()]
+                sigmas = np.interp(predictions[rows], abs(data.values[rows]), data.sigma[rows])
+                ratios[rows] = sigmas / data.sigma[rows]
+        return ratios
+
     def pattern(self, residuals: Array) -> tuple[float, Series]:
         """The greatest correlation between neighbours, in the file or along any coordinate."""
         rows = np.arange(len(residuals))

@@ -94,9 +94,10 @@ class Linearisation:
         fit.weighing = priors.weighed(problem, smoothness, fit.point, fit.weighing)
         return smoothness + priors.penalty(fit.weighing)
 
-    def noise_evidence(self) -> NoiseEvidence:
-        fit, root = self._fit, float(np.sqrt(self._fit.loss.stiffness))
-        matrix, residuals = root * self._plain_matrix, root * self._without_outliers()
+    def noise_evidence(self, ratios: Array | float = 1.0) -> NoiseEvidence:
+        """With each reading's sigma multiplied by its entry in `ratios`."""
+        fit, weights = self._fit, np.sqrt(self._fit.loss.stiffness) / ratios
+        matrix, residuals = (weights * self._plain_matrix.T).T, weights * self._without_outliers()
         problem, priors = self.evidence().problem, self._context.priors
         penalty = priors.penalty(fit.weighing)
         if fit.smoothings:
@@ -106,15 +107,15 @@ class Linearisation:
         return NoiseEvidence(matrix, residuals, problem, penalty, bool(fit.smoothings))
 
     def drifting_series(self) -> Series | None:
-        """The series along which the noise may drift: those that show a pattern, or the main ones.
+        """The series along which the fit may allow for drift: any with a pattern, or the main ones.
 
         Over two variables the evidence takes seconds, and only a pattern is worth them.
         """
-        correlation, series = self._context.layout.pattern(self._levelled_residuals())
-        if correlation:
-            return series
-        is_surface = any(len(unknown.axes) > 1 for unknown, _ in self._context.space.functions)
-        return None if is_surface else self._context.layout.main_series
+        layout, functions = self._context.layout, self._context.space.functions
+        correlation, patterned = layout.pattern(self._levelled_residuals())
+        is_surface = any(len(unknown.axes) > 1 for unknown, _ in functions)
+        series = patterned if correlation else None if is_surface else layout.main_series
+        return None if series is None or layout.has_relative_sigma(series) else series
 
     def levelled(self, evidence: NoiseEvidence, noise: NoiseShape) -> NoiseShape:
         """With a level for each kind of reading, or for each sensor if the evidence is strong.
@@ -159,7 +160,8 @@ class Linearisation:
             fit.sandwich = self._sandwich(problem)
         correlation, series = self._context.layout.pattern(self._levelled_residuals())
         if correlation and fit.other_noise is None:
-            evidence = self.noise_evidence()
+            ratios = self._context.layout.sigma_ratios(series, self._plain_residuals)
+            evidence = self.noise_evidence(ratios)
             fits, chances, _ = evidence.drifts(fit.noise, series)
             fit.other_noise = OtherNoise(1.0, evidence.spread(fits, chances, evidence.step))
 

@@ -14,8 +14,9 @@ from pqpso.models.curve import place_text
 # An effect below this share of an unknown's own size, or of its part in the readings, is no news.
 _MATERIAL = 0.02
 # The rest were set so that none of the accuracy benchmark's runs by the default method warns.
-# Residuals below this share of the unknowns' part in the readings are as good as none.
-_NEGLIGIBLE_RESIDUAL = 1e-3
+# Residuals below this share of the unknowns' part in the readings are as good as none. A
+# function takes up most of a drift, so there the share is smaller.
+_NEGLIGIBLE_RESIDUAL, _NEGLIGIBLE_DRIFT = 1e-3, 1e-4
 # A sigma is seldom known to better than this factor.
 _FAR_LARGER = 2.0
 # At this correlation three readings are worth one.
@@ -159,7 +160,8 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
         )
     drift = fit.noise.drift
     correlation = posterior.serial_correlation if drift is None else drift.correlation
-    negligible = rms(posterior.residuals) < _NEGLIGIBLE_RESIDUAL * fit.signal
+    share = _NEGLIGIBLE_RESIDUAL if drift is None else _NEGLIGIBLE_DRIFT
+    negligible = rms(posterior.residuals) < share * fit.signal
     explained = scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
     if correlation > _PATTERNED and not (negligible or explained):
         yield (
