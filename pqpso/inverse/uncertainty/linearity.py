@@ -14,9 +14,9 @@ from pqpso.optimizers.objective import Objective
 
 _DIRECTIONS = 2
 _MOST_RUNS = 2 * _DIRECTIONS
-# A limit may be off by this share of its distance from the answer. On NIST's sets it parts those
-# whose sampled limits differ from the linearised ones by half from those within a quarter.
-_TOLERATED = 0.4
+# A limit may be off by this share of its distance from the answer. On NIST's sets, samples move
+# a limit by 0.4 of it or more wherever this is passed, and by less on all the others but one.
+_TOLERATED = 1 / 3
 # Values as correlated as this lie along one direction.
 _SAME_DIRECTION = 0.9
 # A bound may shorten a step to this share, below which it shows nothing.
@@ -49,11 +49,11 @@ def check_linearity(posterior: Laplace, objective: Objective) -> list[str]:
         return []
     worst = int(errors.argmax())
     name = next(u.name for u, block in context.space.blocks if block.start <= worst < block.stop)
-    amount = f"{100 * errors[worst]:.0f} % of" if errors[worst] < 1 else "more than"
+    amount = min(round(100 * errors[worst], -1), 100)
     return [
-        f"The model is far from linear within the limits, so one of those of {name} may be off by "
-        f"{amount} its distance from the estimate. For limits that assume no linearity, add "
-        "--samples 1000 (samples=1000 in Python), with --resume to keep this search."
+        f"The model is far from linear within the limits, and one of those of {name} is off by "
+        f"{amount:.0f} % or more of its distance from the estimate. For limits that assume no "
+        "linearity, add --samples 1000 (samples=1000 in Python), with --resume to keep this search."
     ]
 
 

@@ -12,17 +12,19 @@ from numpy.random import Generator
 
 from pqpso.arrays import Array
 from pqpso.inverse.uncertainty.sampling.mixture import Mixture, log_sum
-from pqpso.inverse.uncertainty.sampling.weights import effective_size
+from pqpso.inverse.uncertainty.sampling.weights import effective_size, resampled
 from pqpso.numerics.least_squares import upper_factor
 
-_MOST_COMPONENTS = 48
-_CUTS_TRIED = 12
+# With these a fit takes under a second, and follows a ridge ten thousand times as long as wide.
+_MOST_COMPONENTS, _MOST_POINTS = 128, 8000
+_CUTS_TRIED = 8
 _SMOOTHING_STEPS = 3
 # The log determinant of a normal cloud's covariance falls by −log(1 − 2/π) in each half. A cut
 # must gain more than that by the margin, which is about what the tails of Student's t absorb.
 _NORMAL_GAIN, _MARGIN = 1.01, 0.1
 # Keeps a cluster of points that lie in a plane from having no volume.
 _THINNEST = 1e-10
+_NEGLIGIBLE = 1e-4
 
 
 class _Cluster(NamedTuple):
@@ -39,7 +41,9 @@ def fewest_points(dimension: int) -> int:
 
 def fitted_mixture(points: Array, weights: Array, freedom: float, rng: Generator) -> Mixture | None:
     """None if the weights leave too few points to tell a shape."""
-    kept = weights > 1e-4 * weights.max()
+    if len(points) > _MOST_POINTS:
+        weights = np.bincount(resampled(weights, _MOST_POINTS, rng), minlength=len(points)) * 1.0
+    kept = weights > _NEGLIGIBLE * weights.max()
     points, weights = points[kept], weights[kept]
     if effective_size(weights) < fewest_points(points.shape[1]):
         return None

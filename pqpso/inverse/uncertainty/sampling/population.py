@@ -85,7 +85,8 @@ class Population:
         return weights.from_logs(self.log_weights(beta))
 
     def next_beta(self) -> float:
-        left = 1 - self.beta
+        if not (left := 1 - self.beta):
+            return 1.0
         rise = weights.greatest_rise(lambda by: self.log_weights(min(self.beta + by, 1.0)), left)
         return 1.0 if rise == left else self.beta + rise
 
@@ -97,9 +98,23 @@ class Population:
         chance = np.sqrt(2 * np.log(then.shape[1]) / len(then))
         return float(np.clip(((then * now).mean(axis=0).max() - chance) / (1 - chance), 0, 1))
 
+    def drift(self) -> float:
+        """How far a marginal distribution has moved since the ancestors, in the units of kinship.
+
+        It is zero if chance explains the Kolmogorov–Smirnov distances, 19 times in 20. An error D
+        in a distribution function is what a sample of 1/4D² would make at the median.
+        """
+        assert isinstance(self.phase, Moving)
+        count, traits = self.phase.ancestors.shape
+        order = np.vstack([self.phase.ancestors, self._traits()]).argsort(axis=0, kind="stable")
+        distance = abs(np.cumsum(np.where(order < count, 1, -1), axis=0)).max() / count
+        return float(4 * distance**2 * (distance**2 > np.log(40 * traits) / count))
+
     def kinship(self) -> float:
-        """What is left of it now."""
-        return self.phase.kinship * self.memory() ** 2 if isinstance(self.phase, Moving) else 0.0
+        """What is left of it now. A population that is still on its way is as much in error."""
+        if not isinstance(self.phase, Moving):
+            return 0.0
+        return self.phase.kinship * self.memory() ** 2 + (self.drift() if self.beta == 1 else 0.0)
 
     def effective(self, count: int) -> float:
         """How many independent samples so many would be worth, were they taken now.

@@ -34,8 +34,9 @@ BATCH = 512
 ENOUGH = 0.9
 # While drawing, β rises only from this effective size: enough to see a part that holds 1 %.
 _SURE = 300
-# Moves take ten or more runs for each sample, so drawing goes on while it does better than this.
-_LEAST_YIELD = 0.05
+# Drawing goes on while a run yields this much of an independent sample. Moves along the Laplace
+# approximation do as well as the first. Where mixtures are learnt, moves seldom beat the second.
+_LEAST_YIELD, _LEAST_LEARNT_YIELD = 0.1, 0.02
 # Mixtures get this many batches at one β to reach that yield.
 _BATCHES_TO_LEARN = 10
 # The share of the first guess in every later mixture, so that no minimum is forgotten.
@@ -91,7 +92,7 @@ class Sampler:
                 self._draw(state, phase)
                 return
             state.resample(state.beta or state.next_beta(), self.size)
-        elif state.beta < 1 and state.memory() < _PARTED:
+        elif state.memory() < _PARTED and (state.beta < 1 or state.drift()):
             state.resample(state.next_beta(), self.size)
         self._propose(state)
 
@@ -130,7 +131,7 @@ class Sampler:
         drawing.log_density = np.r_[drawing.log_density, log_drawn]
         if not self.learns:
             # With nothing to learn on the way, only the end of it matters.
-            state.beta = float(_size_at(state, 1) >= 2 * _LEAST_YIELD * len(state.points))
+            state.beta = float(_size_at(state, 1) >= _LEAST_YIELD * len(state.points))
         elif _size_at(state, state.beta) >= _SURE:
             if state.beta < 1:
                 state.beta, drawing.settled = state.next_beta(), len(state.points)
@@ -143,7 +144,7 @@ class Sampler:
         if not self.learns:
             return state.beta == 1 or len(state.points) < self.size
         is_learning = _recent(state) < _BATCHES_TO_LEARN * BATCH
-        return is_learning or _size_at(state, state.beta) >= _LEAST_YIELD * _recent(state)
+        return is_learning or _size_at(state, state.beta) >= _LEAST_LEARNT_YIELD * _recent(state)
 
     def _fitted(self, state: Population, points: Array, log_weights: Array) -> Mixture:
         """Where a few points hold all the weight, softer weights show the way to the rest."""

@@ -7,6 +7,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Samples
 from pqpso.inverse.solve.state import InversionState, Limits
+from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
 
@@ -51,14 +52,7 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     state.limits = _sampled(state.limits, values, values[:, numbers])
     for old, new in [_SOLVER_ERROR, *[_OTHER_MINIMUM] * sampling.start.all_minima]:
         state.warnings = [warning.replace(old, new) for warning in state.warnings]
-    posterior = target.posterior
-    widening = np.median(posterior.std / np.maximum(np.linalg.norm(posterior.root, axis=1), 1e-300))
-    if widening > _WIDENED:
-        state.warnings.append(
-            f"The linearised limits allow for noise that is uneven, or for doubt about a penalty, "
-            f"which makes them {widening:.2g} times as wide. The samples do not, so their limits "
-            "may be too narrow. If the noise varies, state data.sigma or data.relative_sigma."
-        )
+    state.warnings += _left_out(target.posterior)
     if sampling.failed > _MANY_FAILED * runs:
         state.warnings.append(
             f"The model failed in {100 * sampling.failed / runs:.0f} % of the runs for the "
@@ -72,6 +66,21 @@ def no_room(count: int, used: int) -> str:
         "The budget left no room for the samples, so the limits are the linearised ones. "
         f"Resume with --evaluations {used + 10 * max(count, 500)} or so."
     )
+
+
+def _left_out(posterior: Laplace) -> list[str]:
+    """A warning if the linearised limits owe much of their width to what samples leave out."""
+    plain = np.linalg.norm([posterior.root, posterior.unbounded_root], axis=2).max(axis=0)
+    widening = np.median(posterior.std / np.maximum(plain, 1e-300))
+    if widening <= _WIDENED:
+        return []
+    cause, advice = "noise that is uneven", " If it is, state data.sigma or data.relative_sigma."
+    if posterior.fit.sandwich is None:
+        cause, advice = "doubt about the penalty or the noise", ""
+    return [
+        f"The limits from samples may be too narrow. The linearised ones allow for {cause}, which "
+        f"makes them {widening:.2g} times as wide.{advice}"
+    ]
 
 
 def _untrusted(count: int, effective: float, runs: int, used: int) -> str:
