@@ -24,6 +24,7 @@ CLASSES = {
     "sampling_population": "inverse.uncertainty.sampling.population:Population",
     "sampling_drawing": "inverse.uncertainty.sampling.population:Drawing",
     "sampling_moving": "inverse.uncertainty.sampling.population:Moving",
+    "sampling_runs": "inverse.uncertainty.sampling.surrogate:Runs",
     "mixture": "inverse.uncertainty.sampling.mixture:Mixture",
     "sensitivity": "inverse.estimate:Sensitivity",
     "l_curve": "inverse.estimate:LCurve",

@@ -9,7 +9,7 @@ from pqpso.inverse.problem.definition import InverseProblem
 from tests.inverse.toys import noise, number, problem
 
 TIMES = np.linspace(0.1, 2, 16)
-NODES = 900
+NODES = 600
 
 
 @dataclass(frozen=True)

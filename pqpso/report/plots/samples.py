@@ -21,14 +21,16 @@ from pqpso.report.plots.series import Series
 
 CURVES_DRAWN = 30
 _MOST_DOTS = 4000
-_BINS = 40
 _BAND = "#b9d8ec"
 
 
 def histogram_plot(number: UnknownEstimate, samples: Array) -> Axes:
     axes = new_axes(label(number.name), "Samples", height=2.3)
     low, high = samples.min(), samples.max()
-    edges = (np.geomspace if number.log else np.linspace)(low, high, _BINS + 1)
+    # Rice's rule for the number of bins.
+    edges = (np.geomspace if number.log else np.linspace)(
+        low, high, round(2 * len(samples) ** (1 / 3)) + 1
+    )
     axes.set_xscale("log" if number.log else "linear")
     axes.stairs(np.histogram(samples, edges)[0], edges, fill=True, color=_BAND)
     axes.axvline(number.value[0], color=RED, label="Best fit")

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pqpso.inverse.solve.ending import SAMPLES
 from pqpso.parallel.timing import Timing
 from pqpso.report.figures import BLUE, ORANGE, PALE, add_legend, label, new_axes, series_style
 from pqpso.report.ticks import ROUND_STEPS
@@ -16,6 +17,9 @@ _MOST_MARKED_STEPS = 60
 def convergence_plot(history: History) -> Axes:
     axes = new_axes("Model evaluations", "Best objective")
     finite = np.isfinite(history.objective)
+    if SAMPLES in history.stage_names:
+        # Its thousands of runs improve nothing, and would squeeze the search into the margin.
+        finite &= history.stage != history.stage_names.index(SAMPLES)
     used, best = history.evaluations[finite], history.objective[finite]
     stages = history.stage[finite]
     if (positive := best[best > 0]).size and best.min() >= 0:

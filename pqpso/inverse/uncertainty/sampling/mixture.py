@@ -43,10 +43,13 @@ class Mixture:
         """Half as wide, so that more of it lies within the bounds."""
         return replace(self, roots=self.roots / 2)
 
+    def whitened(self, points: Array, component: int) -> Array:
+        """A column for each point, in coordinates where the component has a scale of one."""
+        return self._inverse_roots[component] @ (points - self.centres[component]).T
+
     def distances(self, points: Array) -> Array:
         """The squared Mahalanobis distance of each point (columns) from each component."""
-        pairs = zip(self.centres, self._inverse_roots, strict=True)
-        whitened = (inverse @ (points - centre).T for centre, inverse in pairs)
+        whitened = (self.whitened(points, component) for component in range(len(self.weights)))
         return np.array([np.einsum("dn,dn->n", each, each) for each in whitened])
 
     def log_terms(self, distances: Array) -> Array:

@@ -33,17 +33,20 @@ class Drawing:
 
 @dataclass(kw_only=True)
 class Moving:
-    """`ancestors` are the points, and their log π, as they were last resampled.
+    """`ancestors` are the points, and their log π, as last resampled, `sweeps` moves ago.
 
     Their `kinship` is what common descent then added to 1/n, the variance of a mean in units of the
     posterior's. `leaps` marks the asked points that are fresh draws; the others swung by up to
-    `angle`. `odds` is the proposal's part in Metropolis's ratio.
+    `angle`. It is None if each took `journey` such steps on a surrogate. `odds` is the proposal's
+    part in the log of Metropolis's ratio.
     """
 
     ancestors: Array = field(default_factory=nothing)
+    sweeps: int = 0
     kinship: float = 0.0
     odds: Array = field(default_factory=nothing)
-    leaps: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+    leaps: Mask | None = None
+    journey: float = 12.0
     leap_share: float = 0.5
     angle: float = QUARTER_TURN
 
@@ -101,14 +104,14 @@ class Population:
     def drift(self) -> float:
         """How far a marginal distribution has moved since the ancestors, in the units of kinship.
 
-        It is zero if chance explains the Kolmogorov–Smirnov distances, 19 times in 20. An error D
-        in a distribution function is what a sample of 1/4D² would make at the median.
+        It is zero if chance explains the Kolmogorov–Smirnov distances, 199 times in 200. An error
+        D in a distribution function is what a sample of 1/4D² would make at the median.
         """
         assert isinstance(self.phase, Moving)
         count, traits = self.phase.ancestors.shape
         order = np.vstack([self.phase.ancestors, self._traits()]).argsort(axis=0, kind="stable")
         distance = abs(np.cumsum(np.where(order < count, 1, -1), axis=0)).max() / count
-        return float(4 * distance**2 * (distance**2 > np.log(40 * traits) / count))
+        return float(4 * distance**2 * (distance**2 > np.log(400 * traits) / count))
 
     def kinship(self) -> float:
         """What is left of it now. A population that is still on its way is as much in error."""
@@ -133,6 +136,7 @@ class Population:
         if not isinstance(self.phase, Moving):
             self.phase = Moving()
         self.phase.ancestors, self.phase.kinship = self._traits(), kinship
+        self.phase.sweeps = 0
 
     def samples(self, count: int) -> Array:
         """Equally weighted, and in random order."""

@@ -16,13 +16,15 @@ The sampler never runs a model. It names the points that it needs, and is told l
     points = state.samples(count)
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array
-from pqpso.inverse.uncertainty.sampling import moves, weights
+from pqpso.inverse.uncertainty.sampling import metropolis, moves, weights
+from pqpso.inverse.uncertainty.sampling.adjustment import adjusted
 from pqpso.inverse.uncertainty.sampling.clustering import fewest_points, fitted_mixture
 from pqpso.inverse.uncertainty.sampling.mixture import Mixture, log_sum
 from pqpso.inverse.uncertainty.sampling.population import Drawing, Moving, Population
@@ -34,9 +36,9 @@ BATCH = 512
 ENOUGH = 0.9
 # While drawing, β rises only from this effective size: enough to see a part that holds 1 %.
 _SURE = 300
-# Drawing goes on while a run yields this much of an independent sample. Moves along the Laplace
-# approximation do as well as the first. Where mixtures are learnt, moves seldom beat the second.
-_LEAST_YIELD, _LEAST_LEARNT_YIELD = 0.1, 0.02
+# Drawing goes on while a run yields this much of an independent sample. Below it, moves do better:
+# the first number where they follow the Laplace approximation, and the second where it is learnt.
+_LEAST_YIELD, _LEAST_LEARNT_YIELD = 0.5, 0.03
 # Mixtures get this many batches at one β to reach that yield.
 _BATCHES_TO_LEARN = 10
 # The share of the first guess in every later mixture, so that no minimum is forgotten.
@@ -45,8 +47,9 @@ _DEFENCE = 0.1
 _FITTED_SHARE = 0.2
 # Before β rises again, copies may keep this correlation with their common ancestor.
 _PARTED = 0.6
-# Near the best rate for steps of this kind, which is 0.23 for short ones and more for long ones.
-_ACCEPTANCE = 0.35
+# A surrogate learns the tails only as points reach them. On a wall's shape, one sweep at β = 1
+# leaves the widest standard deviations a tenth too small.
+_FEWEST_SWEEPS = 4
 # A posterior that is this many times as wide as its reference may have further parts that the way
 # never passed. It starts again from one that is wider than it by as much, a few times at most.
 _OUTGROWN, _MOST_REHEATS = 2.0, 4
@@ -71,19 +74,32 @@ class Sampler:
         """Of the population."""
         return -(-max(self.count, BATCH) // 64) * 64
 
+    @property
+    def goal(self) -> int:
+        """The samples to be ready for. Fewer than a batch could not show how far tails reach."""
+        return self.size if self.learns else max(self.count, BATCH // 2)
+
     def start(self, reference: Mixture, power: float, rng: Generator) -> Population:
         points, drawing = np.empty((0, len(self.lower))), Drawing()
         state = Population(rng=rng, reference=reference, power=power, points=points, phase=drawing)
         self._draw(state, drawing)
         return state
 
-    def tell(self, state: Population, log_target: Array) -> None:
-        """Take log π at the asked points, and ask for more, or for none once it is done."""
+    def tell(
+        self,
+        state: Population,
+        log_target: Array,
+        surrogate: Callable[[], metropolis.Density | None] = lambda: None,
+    ) -> None:
+        """Take log π at the asked points, and ask for more, or for none once it is done.
+
+        `surrogate` is asked, if moves are due, for a cheap likeness of log π.
+        """
         phase = state.phase
         if isinstance(phase, Drawing):
             self._pool(state, phase, log_target)
         else:
-            self._accept(state, phase, log_target)
+            metropolis.accept(state, log_target)
         state.asked = state.asked[:0]
         if self._is_done(state) or not np.isfinite(state.log_target).any():
             return
@@ -92,14 +108,19 @@ class Sampler:
                 self._draw(state, phase)
                 return
             state.resample(state.beta or state.next_beta(), self.size)
-        elif state.memory() < _PARTED and (state.beta < 1 or state.drift()):
+        elif state.memory() < _PARTED and (state.beta < 1 or _is_drifting(state, phase)):
             state.resample(state.next_beta(), self.size)
-        self._propose(state)
+        # Each half follows a mixture fitted to the other, since its own would favour it.
+        guides = [self._guide(state, half) for half in np.split(state.points, 2)[::-1]]
+        metropolis.propose(state, guides, (self.lower, self.upper), surrogate())
 
     def _is_done(self, state: Population) -> bool:
-        # Only draws that were aimed at the posterior's own tails can show that none is missing.
-        is_learning = self.learns and isinstance(state.phase, Drawing) and _recent(state) <= BATCH
-        return not is_learning and state.effective(self.size) >= ENOUGH * self.size
+        # Only runs that were aimed at the posterior's own tails can show that none is missing.
+        if isinstance(state.phase, Drawing):
+            has_looked = not self.learns or _recent(state) > BATCH
+        else:
+            has_looked = state.phase.sweeps >= _FEWEST_SWEEPS
+        return has_looked and state.effective(self.goal) >= ENOUGH * self.goal
 
     def _draw(self, state: Population, drawing: Drawing) -> None:
         count, box, rng = BATCH, (self.lower, self.upper), state.rng
@@ -156,40 +177,17 @@ class Sampler:
     def _defended(self, mixture: Mixture) -> Mixture:
         return Mixture.of([mixture, self.guess], [1 - _DEFENCE, _DEFENCE])
 
-    def _propose(self, state: Population) -> None:
-        """Each half moves by a mixture fitted to the other, since its own would favour it."""
-        moving, box, rng = state.phase, (self.lower, self.upper), state.rng
-        assert isinstance(moving, Moving)
-        halves = np.array_split(np.arange(self.size), 2)
-        state.asked, moving.odds = state.points.copy(), np.zeros(self.size)
-        moving.leaps = np.zeros(self.size, dtype=bool)
-        for own, other in (halves, halves[::-1]):
-            mixture = self.guess
-            if self.learns:
-                distinct, copies = np.unique(state.points[other], axis=0, return_counts=True)
-                mixture = self._fitted(state, distinct, np.log(copies))
-            leaping = own[rng.random(len(own)) < moving.leap_share * (len(mixture.weights) > 1)]
-            if len(leaping) and (drawn := moves.drawn_inside(mixture, *box, len(leaping), rng)):
-                state.asked[leaping], moving.leaps[leaping] = drawn[0], True
-            rest = own[~moving.leaps[own]]
-            angles = moving.angle * rng.uniform(0.6, 1.0, len(rest))
-            state.asked[rest] = moves.swung(mixture, state.points[rest], angles, *box, rng)
-            before, after = (mixture.log_density(at[own]) for at in (state.points, state.asked))
-            moving.odds[own] = before - after
+    def _guide(self, state: Population, points: Array) -> Mixture:
+        """What moves follow, by these points of the population."""
+        distinct, copies = np.unique(points, axis=0, return_counts=True)
+        if self.learns:
+            return self._fitted(state, distinct, np.log(copies))
+        is_single = len(self.guess.weights) == 1
+        return adjusted(self.guess, distinct, copies.astype(float)) if is_single else self.guess
 
-    def _accept(self, state: Population, moving: Moving, log_target: Array) -> None:
-        log_reference = state.reference.log_density(state.asked)
-        gain = moving.odds + state.tempered(state.beta, log_target, log_reference)
-        gain -= state.tempered(state.beta, state.log_target, state.log_reference)
-        accepted = -state.rng.exponential(size=self.size) < gain
-        state.points[accepted] = state.asked[accepted]
-        state.log_target[accepted] = log_target[accepted]
-        state.log_reference[accepted] = log_reference[accepted]
-        if not moving.leaps.all():
-            factor = np.exp(2 * (accepted[~moving.leaps].mean() - _ACCEPTANCE))
-            moving.angle = min(moving.angle * float(factor), moves.QUARTER_TURN)
-        if moving.leaps.any():
-            moving.leap_share = float(np.clip(4 * accepted[moving.leaps].mean(), 0.15, 0.85))
+
+def _is_drifting(state: Population, moving: Moving) -> bool:
+    return moving.sweeps >= _FEWEST_SWEEPS and state.drift() > 0
 
 
 def _size_at(state: Population, beta: float) -> float:

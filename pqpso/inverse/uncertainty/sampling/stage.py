@@ -1,15 +1,18 @@
 """Sampling as a part of an inversion: in steps that can be stored, and within a budget."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from pqpso.arrays import Array, nothing
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.solve.fit import OtherMinimum
+from pqpso.inverse.uncertainty.sampling.metropolis import Density
 from pqpso.inverse.uncertainty.sampling.population import Population
 from pqpso.inverse.uncertainty.sampling.smc import BATCH, ENOUGH, Sampler
 from pqpso.inverse.uncertainty.sampling.start import Start, find_start
+from pqpso.inverse.uncertainty.sampling.surrogate import Runs, Surrogate
 from pqpso.inverse.uncertainty.sampling.target import Target
 from pqpso.optimizers.objective import Objective
 
@@ -31,6 +34,7 @@ class Sampling:
     population: Population
     answers: Array = field(default_factory=nothing)
     failed: int = 0
+    runs: Runs = field(default_factory=Runs)
     progress: float = 0.0
 
     @property
@@ -56,12 +60,26 @@ def advance(target: Target, sampling: Sampling, objective: Objective) -> None:
     steps = population.asked[len(sampling.answers) :][: min(widest, objective.remaining)]
     residuals = objective.residuals(target.points(steps))[0]
     sampling.failed += int(np.isnan(residuals[:, 0]).sum())
-    sampling.answers = np.r_[sampling.answers, target.log_density(steps, residuals)]
+    answers = target.log_density(steps, residuals)
+    sampling.answers = np.r_[sampling.answers, answers]
+    # A sum of squares alone stays the same along any axes, as the surrogate needs.
+    if not target.fit.loss.robust and (ran := np.isfinite(answers)).any():
+        changes = target.posterior.whiten(residuals[ran]) - target.residuals
+        sampling.runs.note(steps[ran], changes, target.posterior.sigma)
     if len(sampling.answers) == len(population.asked):
-        sampler.tell(population, sampling.answers)
+        sampler.tell(population, sampling.answers, partial(_surrogate, target, sampling.runs))
         sampling.answers = nothing()
-        reached = population.effective(sampler.size) / (ENOUGH * sampler.size)
+        reached = population.effective(sampler.goal) / (ENOUGH * sampler.goal)
+        # β rises by about equal factors, from near 10⁻⁸ in a hard case.
+        reached = (population.beta**0.125 + 2 * reached) / 3
         sampling.progress = min(max(sampling.progress, reached), 1.0)
+
+
+def _surrogate(target: Target, runs: Runs) -> Density | None:
+    if not runs.can_fit():
+        return None
+    surrogate = Surrogate(runs, target.residuals)
+    return lambda steps: target.of_misfits(steps, surrogate.misfits(steps))
 
 
 def _sampler(target: Target, start: Start, count: int) -> Sampler:

@@ -1,12 +1,11 @@
-"""Where sampling starts: the Laplace approximation at each minimum that the search found.
+"""Where sampling starts: the Laplace approximation at each minimum.
 
 The linearisation is blind to a ridge that curves away from it, and so would any sampler be that
 started from it alone. So a few draws show how far a Gauss–Newton step must move each to bring it
 back to the ridge, and the reference is made wide enough for those moves.
 """
 
-from collections.abc import Sequence
-from copy import deepcopy
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +14,14 @@ from numpy.random import Generator
 from pqpso.arrays import Array
 from pqpso.inverse.priors.linearised import Squares
 from pqpso.inverse.solve.fit import OtherMinimum
+from pqpso.inverse.uncertainty.sampling.further_minima import (
+    Linear,
+    descend_from_everywhere,
+    linearised_at,
+)
 from pqpso.inverse.uncertainty.sampling.mixture import NORMAL, Mixture
 from pqpso.inverse.uncertainty.sampling.moves import drawn_inside
 from pqpso.inverse.uncertainty.sampling.target import Target
-from pqpso.numerics.differences import probes
 from pqpso.numerics.least_squares import covariance_root, least_squares, upper_factor
 from pqpso.optimizers.objective import Objective
 
@@ -26,6 +29,9 @@ from pqpso.optimizers.objective import Objective
 MOST_LEARNT = 16
 # A minimum whose log density is this much lower would need 10⁹ times the volume to count.
 _OUT_OF_REACH = 25.0
+_MOST_MINIMA = 24
+# The descents that look for more minima take up to 4,000 runs, and a smaller budget skips them.
+_ROOM_FOR_DESCENTS = 5000
 # In fractions: about as wide as an unknown that only its bounds confine (0.29), and wide enough
 # to be level between them.
 _AS_THE_BOUNDS, _LEVEL = 0.35, 2.0
@@ -45,15 +51,6 @@ class Start:
     all_minima: bool = True
 
 
-@dataclass(frozen=True)
-class _Minimum:
-    """`slopes` are the residuals' derivatives by the fractions."""
-
-    step: Array
-    residuals: Array
-    slopes: Array
-
-
 def find_start(
     target: Target, other_minima: Sequence[OtherMinimum], objective: Objective, rng: Generator
 ) -> Start:
@@ -61,19 +58,30 @@ def find_start(
     learns = not space.functions and space.size <= MOST_LEARNT
     origin = np.zeros(space.size)
     parts = [_laplace(target, origin, posterior.problem.misfit, learns)]
-    heights = [0.0]
     steps = [
         (m.point - target.fit.point) / space.width for m in other_minima if _may_count(target, m)
     ]
     steps = [origin] * learns + [step for step in steps if _is_apart(parts[0], step)]
-    found = _linearised_at(target, steps, objective, learns)
-    minima = [each for each in found if each.step is origin]
-    for minimum in found[len(minima) :]:
-        height = target.log_density(minimum.step[None], minimum.residuals[None])[0]
-        if height > -_OUT_OF_REACH and all(_is_apart(p, minimum.step) for p in parts):
-            parts.append(_laplace(target, minimum.step, _misfit(target, minimum), learns))
-            heights.append(height)
-            minima.append(minimum)
+    analytic = target.context.model.has_jacobian and not learns
+    found = linearised_at(target, steps, objective, analytic=analytic)
+    minima, heights = [found.pop(0) if learns else None], [0.0]
+
+    def is_known(step: Array) -> bool:
+        return not all(_is_apart(part, step) for part in parts)
+
+    def add(candidates: Iterable[Linear | None]) -> None:
+        rated = [
+            (target.log_density(c.step[None], c.residuals[None])[0], c) for c in candidates if c
+        ]
+        for height, each in sorted(rated, key=lambda pair: -pair[0]):
+            if height > -_OUT_OF_REACH and len(parts) < _MOST_MINIMA and not is_known(each.step):
+                parts.append(_laplace(target, each.step, _misfit(target, each), learns))
+                heights.append(height)
+                minima.append(each)
+
+    add(found)
+    if learns and not target.context.linear and objective.remaining > _ROOM_FOR_DESCENTS:
+        add(descend_from_everywhere(target, is_known, objective, rng))
     masses = np.array(heights) + [np.linalg.slogdet(part.roots[0])[1] for part in parts]
     shares = np.exp(masses - masses.max())
     # The masses are rough, so every minimum gets enough draws to correct its own.
@@ -106,7 +114,7 @@ def _laplace(target: Target, step: Array, misfit: Squares, learns: bool) -> Mixt
     return Mixture(weights=np.ones(1), centres=centre[None], roots=root[None], freedom=freedom)
 
 
-def _misfit(target: Target, minimum: _Minimum) -> Squares:
+def _misfit(target: Target, minimum: Linear) -> Squares:
     loss, whiten = target.fit.loss, target.posterior.whiten
     root = np.sqrt(loss.stiffness)
     tamed = loss.tamed(whiten(minimum.residuals))
@@ -116,12 +124,10 @@ def _misfit(target: Target, minimum: _Minimum) -> Squares:
 def _widened(
     target: Target,
     parts: list[Mixture],
-    minima: list[_Minimum],
+    minima: list[Linear | None],
     objective: Objective,
     rng: Generator,
 ) -> list[Mixture]:
-    if len(minima) < len(parts):
-        return parts
     count, box = max(_SCOUTS // len(parts), _FEWEST_SCOUTS), (target.lower, target.upper)
     normals = (replace(part, freedom=NORMAL) for part in parts)
     scouts = [
@@ -132,7 +138,7 @@ def _widened(
     posterior, widened = target.posterior, []
     for part, minimum, own, answers in zip(parts, minima, steps, rows, strict=True):
         root, ran = part.roots[0], ~np.isnan(answers[:, 0])
-        if not ran.any():
+        if minimum is None or not ran.any():
             widened.append(part)
             continue
         bends = answers[ran] - minimum.residuals - (own[ran] - minimum.step) @ minimum.slopes.T
@@ -142,38 +148,6 @@ def _widened(
         spread = np.vstack([root.T, _CURVATURE_MARGIN * moves / np.sqrt(len(moves))])
         widened.append(replace(part, roots=upper_factor(spread).T[None]))
     return widened
-
-
-def _linearised_at(
-    target: Target, steps: list[Array], objective: Objective, by_differences: bool
-) -> list[_Minimum]:
-    """All in one batch, unless the model's own Jacobian saves many runs."""
-    if not steps:
-        return []
-    context, points = target.context, target.points(np.array(steps))
-    analytic = context.model.has_jacobian and not by_differences
-    around = [
-        points[:0] if analytic else probes(deepcopy(target.fit.differences), context.plain, point)
-        for point in points
-    ]
-    rows = objective.residuals(np.vstack([points, *around]))[0]
-    nearby = np.split(rows[len(points) :], np.cumsum([len(each) for each in around])[:-1])
-    found = []
-    for index, (step, point) in enumerate(zip(steps, points, strict=True)):
-        if np.isnan(rows[index, 0]):
-            continue
-        slopes = objective.jacobian(point, rows[index]) if analytic else None
-        if slopes is None:
-            slopes = _secants(around[index] - point, nearby[index] - rows[index])
-        found.append(_Minimum(step, rows[index], slopes * target.space.width))
-    return found
-
-
-def _secants(moves: Array, changes: Array) -> Array:
-    """The Jacobian from moves along one axis each. A column whose runs all failed is zero."""
-    ran = ~np.isnan(changes[:, 0])
-    lengths = np.square(moves[ran]).sum(axis=0)
-    return changes[ran].T @ moves[ran] / np.where(lengths > 0, lengths, 1.0)
 
 
 def _may_count(target: Target, other: OtherMinimum) -> bool:

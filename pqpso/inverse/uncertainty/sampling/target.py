@@ -18,6 +18,8 @@ _IMPOSSIBLE = -1e200
 class Target:
     """`prior` is the sum of squares of a step that, over −2σ², is the log of the prior.
 
+    `residuals` are the whitened ones at the best fit.
+
     With 1/σ as its prior, an unstated σ integrates out, and leaves misfit^(−`power`) as the
     likelihood. For squares the power is half the readings. Where σ is known it is infinite.
     """
@@ -30,23 +32,31 @@ class Target:
         self.power, loss = np.inf, self.fit.loss.name
         if posterior.sigma_estimated and not self.context.noise_known and loss in _POWERS:
             self.power = len(posterior.residuals) / _POWERS[loss]
-        self._at_fit = self._log_density(np.zeros((1, self.space.size)), posterior.residuals[None])
+        self.residuals = posterior.whiten(posterior.residuals)
+        origin, misfit = np.zeros((1, self.space.size)), self.fit.loss.total(self.residuals)
+        self._at_fit = self._unscaled(origin, np.array([misfit]))
 
     def points(self, steps: Array) -> Array:
         return self.space.clip(self.fit.point + steps * self.space.width)
 
     def log_density(self, steps: Array, residuals: Array) -> Array:
         """Zero at the best fit, and −∞ where the model failed."""
-        ran, density = ~np.isnan(residuals[:, 0]), np.full(len(steps), -np.inf)
+        ran, misfits = ~np.isnan(residuals[:, 0]), np.full(len(steps), np.nan)
         if ran.any():
-            density[ran] = self._log_density(steps[ran], residuals[ran]) - self._at_fit
+            with np.errstate(over="ignore", invalid="ignore"):
+                misfits[ran] = self.fit.loss.terms(self.posterior.whiten(residuals[ran])).sum(
+                    axis=1
+                )
+        return self.of_misfits(steps, misfits)
+
+    def of_misfits(self, steps: Array, misfits: Array) -> Array:
+        density = self._unscaled(steps, misfits) - self._at_fit
         return np.where(density > _IMPOSSIBLE, density, -np.inf)
 
-    @np.errstate(over="ignore", invalid="ignore")
-    def _log_density(self, steps: Array, residuals: Array) -> Array:
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def _unscaled(self, steps: Array, misfit: Array) -> Array:
         posterior = self.posterior
         prior = np.square(steps @ self.prior.matrix.T + self.prior.offset).sum(axis=1)
-        misfit = self.fit.loss.terms(posterior.whiten(residuals)).sum(axis=1)
         if self.power == np.inf:
             return -(misfit + prior) / (2 * posterior.sigma**2)
         # The noise is no less than the model's own error.

@@ -7,7 +7,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Samples
 from pqpso.inverse.solve.state import InversionState, Limits
-from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.inverse.uncertainty.laplace import AS_GOOD, Laplace
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
 
@@ -52,6 +52,7 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     state.limits = _sampled(state.limits, values, values[:, numbers])
     for old, new in [_SOLVER_ERROR, *[_OTHER_MINIMUM] * sampling.start.all_minima]:
         state.warnings = [warning.replace(old, new) for warning in state.warnings]
+    state.warnings += _better_fit(target, sampling)
     state.warnings += _left_out(target.posterior)
     if sampling.failed > _MANY_FAILED * runs:
         state.warnings.append(
@@ -66,6 +67,16 @@ def no_room(count: int, used: int) -> str:
         "The budget left no room for the samples, so the limits are the linearised ones. "
         f"Resume with --evaluations {used + 10 * max(count, 500)} or so."
     )
+
+
+def _better_fit(target: Target, sampling: Sampling) -> list[str]:
+    # A function's prior is hedged, so its best fit is not quite the posterior's peak.
+    if target.space.functions or sampling.population.log_target.max() < AS_GOOD / 2:
+        return []
+    return [
+        "Some samples fit clearly better than the estimate, which is therefore not the best fit. "
+        "Search again with the default method, or start from the middle of the samples."
+    ]
 
 
 def _left_out(posterior: Laplace) -> list[str]:
