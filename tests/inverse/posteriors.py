@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -43,16 +44,20 @@ class Posterior:
         misfit = np.square(self.formula(a[..., None], b[..., None]) - self.readings(seed)).sum(-1)
         return -misfit / (2 * self.sigma**2) if self.stated else -len(TIMES) / 2 * np.log(misfit)
 
-    def distances(self, samples, seed=0):
-        """The greatest error in each marginal distribution function. The midpoint rule is used."""
+    @cache  # noqa: B019
+    def _quadrature(self, seed):
+        """The cells' edges along each number, and the mass in each cell by the midpoint rule."""
         spaced = np.geomspace if self.log else np.linspace
         edges = [spaced(*ends, 2 * NODES + 1) for ends in self.bounds]
         logs = np.array([self.log_density(a, edges[1][1::2], seed) for a in edges[0][1::2]])
-        density = np.exp(logs - logs.max())
-        errors = []
+        return [each[::2] for each in edges], np.exp(logs - logs.max())
+
+    def distances(self, samples, seed=0):
+        """The greatest error in each marginal distribution function."""
+        (edges, density), errors = self._quadrature(seed), []
         for axis, drawn in enumerate(np.sort(samples, axis=0).T):
             below = np.r_[0, np.cumsum(density.sum(axis=1 - axis))] / density.sum()
-            exact = np.interp(drawn, edges[axis][::2], below)
+            exact = np.interp(drawn, edges[axis], below)
             errors.append(abs(exact - (np.arange(len(drawn)) + 0.5) / len(drawn)).max())
         return errors
 

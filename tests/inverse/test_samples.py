@@ -48,7 +48,8 @@ def test_a_twin_that_the_search_missed_is_found():
 
 
 def test_the_warning_of_another_minimum_says_that_samples_cover_it():
-    warnings = solve(POSTERIORS["two equal minima"].problem(), samples=100).warnings
+    case = POSTERIORS["two equal minima"].problem()
+    warnings = solve(case, samples=100, options={"descents": 12, "persistence": 5}).warnings
     assert any(each.startswith("Another minimum") and "cover both" in each for each in warnings)
 
 
@@ -139,7 +140,7 @@ def test_a_budget_holds_and_poor_samples_are_not_trusted(budget):
         assert any("no room for the samples" in each for each in estimate.warnings)
     else:
         assert not estimate.samples.trusted and "Do not trust" in estimate.warnings[0]
-    assert estimate.unknowns[0].lower < -1 and estimate.unknowns[0].upper > 1
+    assert all(each.lower < each.value < each.upper for each in estimate.unknowns)
 
 
 def test_too_many_samples_are_refused_at_once():

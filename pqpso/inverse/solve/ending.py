@@ -45,7 +45,10 @@ class Ending:
 
     def kept(self, budget: int) -> int:
         """The evaluations of a budget that the search must leave."""
-        wanted = self._prediction_cost + _KEPT_RUNS * max(self._count, BATCH) * bool(self._count)
+        wanted = self._prediction_cost
+        # Less than a batch would give no samples, and only spoil the fit.
+        if self._count and budget >= 2 * BATCH:
+            wanted += _KEPT_RUNS * max(self._count, BATCH)
         return min(wanted, int((1 - _SEARCH_SHARE) * budget))
 
     def for_search(self, settings: Settings) -> Settings:

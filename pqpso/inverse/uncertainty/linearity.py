@@ -104,10 +104,15 @@ def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slop
     loss, whiten = posterior.fit.loss, posterior.whiten
     scale = np.sqrt(loss.stiffness) / posterior.sigma
     bends = scale * whiten(rows - posterior.residuals - steps @ slopes.T)
-    tangents = scale * whiten(slopes.T).T @ posterior.root
+    # Beside a function, the root may be wider than the objective's curvature, which sets a step.
+    root = posterior.root_with(posterior.prior) if posterior.fit.smoothings else posterior.root
+    tangents = scale * whiten(slopes.T).T @ root
     pulls = bends @ tangents
     half_widths = posterior.quantile * np.linalg.norm(posterior.root, axis=1)
-    errors = abs(pulls @ posterior.root.T).max(axis=0) / np.maximum(half_widths, 1e-300)
+    # Where a bound cut a step short, the limits end there too.
+    shares = abs(steps[np.arange(len(steps)), probed]) / half_widths[probed]
+    moves = abs(pulls @ root.T) / np.maximum(shares, _SHORTEST)[:, None]
+    errors = moves.max(axis=0) / np.maximum(half_widths, 1e-300)
     # The rise of the objective at a limit, in σ², once the step is made. Linearised, it is z².
     residuals = scale * loss.tamed(whiten(posterior.residuals))
     rest = np.square(bends).sum(axis=1) - np.square(pulls).sum(axis=1) + 2 * bends @ residuals

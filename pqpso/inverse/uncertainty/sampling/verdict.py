@@ -85,12 +85,10 @@ def _left_out(posterior: Laplace) -> list[str]:
     widening = np.median(posterior.std / np.maximum(plain, 1e-300))
     if widening <= _WIDENED:
         return []
-    cause, advice = "noise that is uneven", " If it is, state data.sigma or data.relative_sigma."
-    if posterior.fit.sandwich is None:
-        cause, advice = "doubt about the penalty or the noise", ""
+    cause = "doubt about a penalty" if posterior.fit.smoothings else "noise that may be uneven"
     return [
-        f"The limits from samples may be too narrow. The linearised ones allow for {cause}, which "
-        f"makes them {widening:.2g} times as wide.{advice}"
+        f"The limits from samples may be too narrow. The linearised ones allow for drift and for "
+        f"{cause}, which makes them {widening:.2g} times as wide."
     ]
 
 
