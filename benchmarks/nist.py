@@ -1,18 +1,22 @@
 """NIST's 27 nonlinear regression sets, solved from a box alone.
 
-    python -m benchmarks.nist FOLDER [--seeds 10] [--evaluations 50000]
+    python -m benchmarks.nist FOLDER [--seeds 10] [--evaluations 50000] [--width 64]
+    python -m benchmarks.nist FOLDER --starts
 
 FOLDER holds the .dat files of https://www.itl.nist.gov/div898/strd/nls/nls_main.shtml.
 """
 
 import argparse
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin
+from scipy.optimize import least_squares
 
 import pqpso
 from pqpso.arrays import Array
@@ -117,15 +121,21 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--evaluations", type=int, help="a budget to pass; none by default")
+    parser.add_argument("--width", type=int, help="count rounds of this many runs instead")
+    parser.add_argument("--starts", action="store_true", help="from NIST's starts, beside SciPy")
     arguments = parser.parse_args()
     paths = [arguments.folder / f"{name}.dat" for name in sorted(MODELS)]
     if missing := [path.name for path in paths if not path.is_file()]:
         parser.error(f"{arguments.folder} lacks {', '.join(missing)}")
-    print(f"{'set':10}{'solved':>8}{'std to 1 %':>12}{'median evaluations':>20}{'most':>8}")
+    if arguments.starts:
+        _from_starts([Regression.read(path) for path in paths])
+        return
+    unit = "rounds" if arguments.width else "evaluations"
+    print(f"{'set':10}{'solved':>8}{'std to 1 %':>12}{'median ' + unit:>20}{'most':>8}")
     rows = []
     for path in paths:
         regression = Regression.read(path)
-        rows.append([_fit(regression, s, arguments.evaluations) for s in range(arguments.seeds)])
+        rows.append([_fit(regression, s, arguments) for s in range(arguments.seeds)])
         solved, agreed, costs = np.array(rows[-1]).T
         print(
             f"{path.stem:10}{solved.sum():8}{agreed.sum():12}{np.median(costs):20.0f}{costs.max():8}",
@@ -134,16 +144,53 @@ def main() -> None:
     solved, agreed, costs = np.transpose(rows)
     print(f"Solved {solved.sum()} of {solved.size}; the worst seed solved {solved.sum(1).min()}.")
     print(f"Deviations agree on at least {agreed.sum(1).min()} sets a seed.")
-    print(f"Evaluations: median {np.median(costs):.0f}, most {costs.max()}.")
+    print(f"{unit.title()}: median {np.median(costs):.0f}, most {costs.max()}.")
 
 
-def _fit(regression: Regression, seed: int, budget: int | None) -> tuple[bool, bool, int]:
-    fit = pqpso.least_squares(
-        regression.residuals, regression.bounds(), seed=seed, max_evaluations=budget
-    )
-    solved = fit.fun <= regression.target and fit.nfev <= LIMIT
-    agreed = fit.std is not None and regression.deviation_error(fit.x, fit.std) <= 0.01
-    return solved, agreed, fit.nfev
+def _fit(
+    regression: Regression, seed: int, arguments: argparse.Namespace
+) -> tuple[bool, bool, int]:
+    rounds = 0
+
+    def batch(points: Array) -> Array:
+        nonlocal rounds
+        rounds += 1
+        return np.array([regression.residuals(point) for point in points])
+
+    search = {"seed": seed, "max_evaluations": arguments.evaluations, "width": arguments.width}
+    fit = pqpso.least_squares(batch, regression.bounds(), batch=True, **search)
+    solved = fit.fun <= regression.target and fit.nfev - fit.unused_evaluations <= LIMIT
+    agreed = regression.deviation_error(fit.x, fit.std) <= 0.01
+    return solved, agreed, rounds if arguments.width else fit.nfev
+
+
+def _from_starts(regressions: list[Regression]) -> None:
+    """The runs until each side first reaches the certified minimum, from both of NIST's starts."""
+    rows = []
+    for regression in regressions:
+        bounds, tight = regression.bounds(), dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
+        for start in regression.starts.T:
+            ours = partial(pqpso.least_squares, bounds=bounds, x0=start, target=regression.target)
+            scipy = partial(least_squares, x0=start, bounds=bounds.T, **tight)
+            rows.append([_runs_to_target(regression, side) for side in (ours, scipy)])
+    ours, scipy = np.transpose(rows)
+    both = np.isfinite(ours + scipy)
+    print(f"Reached: pqpso {np.isfinite(ours).sum()}, SciPy {np.isfinite(scipy).sum()} of 54.")
+    print(f"Median runs: pqpso {np.median(ours[both]):.0f}, SciPy {np.median(scipy[both]):.0f}.")
+    print(f"Median ratio of the runs: {np.median(ours[both] / scipy[both]):.2f}.")
+
+
+def _runs_to_target(regression: Regression, fit: Callable[..., object]) -> float:
+    reached = []
+
+    def counted(point: Array) -> Array:
+        residuals = regression.residuals(point)
+        reached.append(residuals @ residuals <= regression.target)
+        return residuals
+
+    with np.errstate(all="ignore"):
+        fit(counted)
+    return reached.index(True) + 1 if any(reached) else np.inf
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from pqpso.parallel import launch
 
 launch.default_to_one_thread()
 
-from benchmarks.speed import figures, goals, growth, models, overheads, ranks  # noqa: E402
+from benchmarks.speed import figures, goals, growth, models, overheads, ranks, rounds  # noqa: E402
 
 PACKAGES = ("pqpso", "numpy", "scipy", "mpi4py", "cma", "pygmo", "pyswarms", "libensemble")
 
@@ -43,6 +43,7 @@ def model_rows() -> Iterator[figures.Row]:
 TABLES = {
     "functions": Table("Time to within 10 % of the least objective", goals.function_rows),
     "plume": Table("Expected time to the global minimum", goals.plume_rows),
+    "rounds": Table("Rounds to the answer, emulated", rounds.round_rows, rounds.HEADINGS),
     "models": Table("The models", model_rows),
     "optimiser": Table("The optimiser", overheads.optimiser_rows),
     "tasks": Table("Tasks with no work", ranks.task_rows),

@@ -3,7 +3,7 @@
 import json
 
 MODEL = """
-import os, signal, time
+import os, random, signal, time
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,8 @@ def simulate(inputs, data):
         log.write(".")
     if str(RANK) in os.environ.get("DYING", "").split() and calls == 3 * RANK:
         os.kill(os.getpid(), signal.SIGKILL)
-    time.sleep(float(os.environ.get("SECONDS_A_CALL", 0)))
+    spread = float(os.environ.get("SPREAD", 0))
+    time.sleep(float(os.environ.get("SECONDS_A_CALL", 0)) * random.uniform(1 - spread, 1 + spread))
     return inputs["a"] * np.exp(-inputs["b"] * data["t"])
 """
 
