@@ -105,7 +105,10 @@ def _open(folder: StudyFolder, design: Design, job: Job, options: Namespace, poo
     else:
         design.check(job)
         crowding = design.ranks[-1] / available_cores() if options.slurm is None else 1.0
-        tangent = tangent_if_needed(job, design.cost, crowding, pool) if design.cost else None
+        # A search that stops by itself would stop sooner on a tangent.
+        tangent = None
+        if design.cost and job.search.method != "hybrid":
+            tangent = tangent_if_needed(job, design.cost, crowding, pool)
         if folder.holds_study():
             folder.clear()
         if tangent is not None:

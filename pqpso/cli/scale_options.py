@@ -10,9 +10,8 @@ from pqpso.cli.job_options import add_job_options, add_search_options, job_chang
 from pqpso.errors import InputError, suggestion
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.job.schema import STRATEGIES
-from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.launch import allocated_ranks, usable_cores
-from pqpso.studies.scaling.design import Design
+from pqpso.studies.scaling.design import Design, is_plain_swarm
 from pqpso.studies.scaling.work import Cost
 
 MOST_RANKS = 65_536
@@ -29,7 +28,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add = parser.add_argument_group("study").add_argument
     add("--ranks", nargs="+", metavar="N,...", help="default: powers of two up to the cores")
-    add("--strategies", "--strategy", nargs="+", metavar="NAME,...", help="default: all that suit")
+    add(
+        "--strategies",
+        "--strategy",
+        nargs="+",
+        metavar="NAME,...",
+        help="default: all three for a swarm, else sync",
+    )
     add("--repeats", type=int, default=3, metavar="N", help="each with its own seed (default 3)")
     add("--weak", action="store_true", help="particles, islands and evaluations are for each rank")
     add("--cost", metavar="SECONDS[:SPREAD]", help="emulate a model this slow; 0.02:0.5 is ±50 %%")
@@ -44,9 +49,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--measure", action="store_true", help=SUPPRESS)
     add_job_options(parser)
     add_search_options(
-        parser, ("islands", "particles", "iterations", "evaluations", "seed", "lambda")
+        parser, ("islands", "particles", "iterations", "evaluations", "width", "seed", "lambda")
     )
-    add("--method", dest="search.method", metavar="NAME", help="the search method (default qpso)")
+    add(
+        "--method",
+        dest="search.method",
+        metavar="NAME",
+        help="default qpso; hybrid studies the time to the answer",
+    )
     add_folder_options(parser, "study")
 
 
@@ -113,8 +123,7 @@ def _default_ranks(options: Namespace) -> list[int]:
 
 def _strategies(words: list[str], changes: dict[str, object]) -> list[str]:
     if not (names := _items(words)):
-        entry = METHODS.get(str(changes["search.method"]))
-        return list(STRATEGIES) if entry is not None and entry.spreads else ["sync"]
+        return list(STRATEGIES) if is_plain_swarm(str(changes["search.method"])) else ["sync"]
     for name in names:
         if name not in STRATEGIES:
             raise InputError(f"There is no strategy {name!r}. {suggestion(name, STRATEGIES)}")

@@ -19,6 +19,7 @@ class Row:
     particles: int | None
     islands: int | None
     evaluations: int
+    unused_evaluations: int = 0
     seconds: float
     repeat_seconds: list[float]
     whole_seconds: float
@@ -91,6 +92,10 @@ class Summary:
         give_or_take = f" ± {percent(spread, 0)}" if spread else ""
         return f"Method {self.method}, emulated model of {duration(seconds)}{give_or_take}"
 
+    @property
+    def has_guesses(self) -> bool:
+        return any(row.unused_evaluations for row in self.rows)
+
     def by_strategy(self) -> dict[str, list[Row]]:
         names = dict.fromkeys(row.strategy for row in self.rows)
         return {name: [row for row in self.rows if row.strategy == name] for name in names}
@@ -108,6 +113,7 @@ def percent(share: float, decimals: int = 1) -> str:
 def time_table(summary: Summary) -> Table:
     headings = ["Strategy", "Ranks", "Particles", "Evaluations", "Time", "Range", "Speedup"]
     headings += ["Efficiency", "Karp–Flatt", "Workers busy", "Whole run"]
+    headings += ["Unused guesses"] * summary.has_guesses
     rows = [
         [
             *_place(row),
@@ -120,6 +126,7 @@ def time_table(summary: Summary) -> Table:
             "–" if row.serial_fraction is None else percent(row.serial_fraction, 2),
             percent(row.workers_busy),
             duration(row.whole_seconds),
+            *[f"{row.unused_evaluations:,}"] * summary.has_guesses,
         ]
         for row in summary.rows
     ]
@@ -177,6 +184,8 @@ def notes(summary: Summary) -> list[str]:
         effect = "their messages share them" if summary.cost else "they wait for each other"
         cores = counted(max(row.cores for row in crowded), "core")
         found.append(f"* More ranks than the {cores} available: {effect}.")
+    if summary.has_guesses:
+        found.append("Evaluations are those that the answer needed. Busy includes unused guesses.")
     if summary.cost:
         found.append("Emulated: evaluations wait out their cost. One rank only adds the waits up.")
     if summary.uses_tangent:

@@ -99,7 +99,7 @@ class Design:
             default = each if self.weak else max(each * self.sized_for, _FEWEST_PARTICLES)
         if self.weak:
             return (given.particles or default) * trial.ranks
-        return given.particles or (default if _takes_strategies(given.method) else None)
+        return given.particles or (default if is_plain_swarm(given.method) else None)
 
     def _islands(self, given: SearchSection, trial: Trial) -> int:
         chosen = self.islands or given.islands
@@ -111,8 +111,4 @@ class Design:
 
 def is_plain_swarm(method: str) -> bool:
     """Whether the method is a swarm alone, whose work is its particles times its iterations."""
-    return _takes_strategies(method) and method != "hybrid"
-
-
-def _takes_strategies(method: str) -> bool:
-    return method in METHODS and METHODS[method].spreads
+    return method in METHODS and METHODS[method].spreads and method != "hybrid"

@@ -63,6 +63,7 @@ class Measurement:
     migrate_every: int
     objective: float | None
     errors: dict[str, list[float]]
+    unused_evaluations: int = 0
 
     @property
     def ranks(self) -> int:

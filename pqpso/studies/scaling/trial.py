@@ -104,6 +104,7 @@ class _Timer:
             dispatch_seconds=self._dispatch_seconds,
             busy_seconds=self._busy.tolist(),
             cores=record.timing.cores,
+            unused_evaluations=record.unused_evaluations,
             particles=settings.particles,
             islands=settings.islands,
             migrate_every=settings.migrate_every or MIGRATE_EVERY,
