@@ -56,16 +56,20 @@ class Trial(NamedTuple):
 
 
 def try_step(
-    model: StepModel, step: Array, value: float, attempt: Callable[[Array], Trial]
+    model: StepModel,
+    step: Array,
+    value: float,
+    attempt: Callable[[Array], Trial],
+    enough: float = _POOR,
 ) -> tuple[Trial, float]:
-    """Try a step from a point of this value, and if it fails, bend it while that helps.
+    """Try a step from a point of this value, bending it until it gains `enough` of its promise.
 
     Returns the best trial, which may be no gain, and the radius for the next step.
     """
     promised, trial = model.gain(step), attempt(step)
     length = norm(step)
     for _ in range(_BENDS):
-        if trial.value < value or trial.value == np.inf:
+        if trial.value < value - enough * promised or trial.value == np.inf:
             break
         bent = model.bent(trial.step, trial.residuals)
         if bent is None or not bent[1] < trial.value:

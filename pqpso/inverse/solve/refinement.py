@@ -42,6 +42,9 @@ _LEAST_MAGNITUDE = 1e-3
 # down to the second as λ is let down in vain.
 _APPROACH_GAINS = 0.1, 1e-3
 _RETREATS = 6
+# A step is bent until it gains this share of its promise. A long first step can gain a quarter by
+# landing on a plateau, from which there is no way back.
+_ENOUGH = 0.6
 # After so many trials in a row that fell well short, the whole Jacobian is measured.
 _POOR_STEPS = 3
 _MOST_CHOICES = 3
@@ -133,7 +136,8 @@ class Refinement(LocalSearch[RefinementState]):
     def useful_width(self, landscape: Landscape) -> int:
         if self.context.model.has_jacobian:
             return 1 + landscape.jacobian_blocks
-        return max(landscape.dimension // 4, 2)
+        # One batch has a run for every node, but the others only a few.
+        return max(landscape.dimension // 8, 2)
 
     def margin(self, state: RefinementState) -> float:
         """What the noise could make up, for a fit with this many degrees of freedom."""
@@ -278,13 +282,16 @@ class _Iteration:
         ):
             return False
         choose_directions(self._context, fit)
+        if state.phase != "approach" and fit.jacobian is not None and fit.jacobian.drift == np.inf:
+            # The steps are nearly over, so the whole Jacobian will serve for the rest of them.
+            fit.jacobian.directions = None
         for _ in range(_RETREATS):
             if norm(step) > state.radius:
                 step = model.step(state.radius)
             if model.gain(step) <= min(share, 1e-6) * model.value / 100:
                 break
             attempt = partial(self._attempt, model)
-            trial, radius = try_step(model, step, model.value, attempt)
+            trial, radius = try_step(model, step, model.value, attempt, _ENOUGH)
             poor = radius < 0.9 * norm(step)
             state.poor_steps = state.poor_steps + 1 if poor else 0
             if state.poor_steps >= _POOR_STEPS and fit.jacobian is not None:

@@ -19,7 +19,7 @@ from pqpso.optimizers.objective import Objective
 
 # A function gets this many directions for each degree of freedom that it takes, and no fewer than
 # the second number. Where the readings see them all, their count thus grows at every step.
-_DIRECTIONS_A_FREEDOM, _FEWEST_DIRECTIONS = 1.4, 7
+_DIRECTIONS_A_FREEDOM, _FEWEST_DIRECTIONS = 1.6, 7
 # A Jacobian that has changed by less than this share still serves for the limits.
 SAME_JACOBIAN = 0.05
 # One that has changed by this share is worse than nothing in the directions not measured.
@@ -33,6 +33,9 @@ def measure(context: Context, fit: Fit, objective: Objective) -> Array:
     assert fit.residuals is not None
     kept = fit.jacobian
     if kept is not None and np.array_equal(kept.point, fit.point) and not fit.differences.outdated:
+        return kept.matrix
+    if kept is not None and (moved := _short_move(context, fit, fit.point)) is not None:
+        kept.point, kept.drift = fit.point, kept.drift + moved
         return kept.matrix
     if (exact := objective.jacobian(fit.point, fit.residuals)) is not None:
         return exact
@@ -63,7 +66,7 @@ def guesses_at(
     context: Context, fit: Fit, objective: Objective, point: Array, chance: float
 ) -> Iterator[Guess]:
     """What `measure` will ask for, should the fit move to this point."""
-    if context.linear:
+    if context.linear or _short_move(context, fit, point) is not None:
         return
     if context.model.has_jacobian:
         yield objective.guess(chance, Request.JACOBIAN, point[None])
@@ -111,6 +114,18 @@ def inside(context: Context, point: Array, directions: Array | None) -> Array | 
         return directions
     lifts = abs(directions / space.width).max(axis=1) * blocked
     return np.vstack([directions + 1.5 * lifts[:, None] * inward, inward])
+
+
+def _short_move(context: Context, fit: Fit, point: Array) -> float | None:
+    """The way to this point as a share of the unknowns' sizes, if the Jacobian will still serve."""
+    kept = fit.jacobian
+    if kept is None or kept.directions is None or fit.differences.outdated:
+        return None
+    if kept.drift > SAME_JACOBIAN / 2:
+        return None
+    lengths = np.maximum(fit.differences.lengths(context.plain, point), 1e-300)
+    moved = float(np.linalg.norm((point - kept.point) / lengths * context.space.metric))
+    return moved if kept.drift + moved <= SAME_JACOBIAN / 2 else None
 
 
 def _smoothest(penalty: Array, count: int) -> Array:
