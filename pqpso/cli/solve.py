@@ -15,7 +15,7 @@ from pqpso.cli.job_options import add_job_options, add_search_options, job_of
 from pqpso.errors import FINISHED, STOPPED
 from pqpso.parallel.pool import Pool
 from pqpso.report.progress import progress_display
-from pqpso.report.terminal import print_heading, print_summary
+from pqpso.report.terminal import print_heading, print_minimum, print_summary
 from pqpso.run.solving import solve_job
 from pqpso.storage.folder import remove_report, run_folder
 from pqpso.storage.record import RunRecord
@@ -45,8 +45,9 @@ def run(options: Namespace, pool: Pool) -> int:
         if not options.quiet:
             print_heading(job, pool.size, place)
         command = repeat_command(options, pool.size)
+        announce = None if options.quiet else print_minimum
         with progress_display(options.quiet) as show:
-            record = solve_job(job, pool, place, command=command, show=show)
+            record = solve_job(job, pool, place, command=command, show=show, announce=announce)
         print_summary(record, folder, quiet=options.quiet)
         if record.status == "interrupted":
             remove_report(folder)

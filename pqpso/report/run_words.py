@@ -36,6 +36,7 @@ def status_warnings(record: RunRecord) -> list[str]:
     messages = {
         "running": f"This run is still going, or was killed. {so_far}",
         "interrupted": f"This run was stopped by {cause}, and can be resumed. {so_far}",
+        "stalled": "This search stalled: it could get no further, and this is not a minimum.",
         "failed": f"This run failed: {cause}.",
     }
     return [messages[record.status]] if record.status in messages else []
@@ -137,12 +138,19 @@ def lcurve_caption(unknown: UnknownEstimate) -> str:
 
 def run_facts(record: RunRecord) -> Pairs:
     estimate = record.estimate or Estimate(unknowns=[])
+    guesses = {
+        "runs needed": f"{record.evaluations - record.unused_evaluations:,}",
+        "runs guessed ahead": f"{record.guessed_evaluations:,}",
+        "guesses wasted": f"{record.unused_evaluations:,}",
+    }
     facts = {
         "started": record.started.replace("T", " "),
         "status": record.status,
         "time": duration(record.wall_seconds),
         "ranks": f"{record.ranks:,}",
         "evaluations": f"{record.evaluations:,}",
+        **(guesses if record.guessed_evaluations else {}),
+        "ranks it can use": record.useful_ranks and f"about {record.useful_ranks:,}",
         "failed evaluations": f"{record.failed_evaluations:,}",
         "objective": estimate.objective and f"{estimate.objective:.6g}",
         "misfit": estimate.misfit and f"{estimate.misfit:.6g}",

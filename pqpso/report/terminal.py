@@ -1,11 +1,14 @@
 """The lines that open and close a run."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from pqpso.arrays import rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.job.assemble import Job
+from pqpso.parallel.speculation import QUICK_SECONDS
+from pqpso.parallel.timing import Timing
 from pqpso.report import budget_words
 from pqpso.report.console import counted, duration, print_table, printable, with_precision
 from pqpso.report.group_table import group_table
@@ -19,6 +22,10 @@ FIRST_FEW = 10
 
 # The summary lists a few exact inputs, of those that would widen a limit by a tenth or more.
 _MOST_SENSITIVITIES, _WORTH_DOUBTING = 4, 0.45
+_NAMED_IN_A_LINE = 8
+# About this share of the ranks do needed work while the default method guesses.
+_USED_SHARE = 0.6
+
 OUTCOMES = {
     "converged": "Converged",
     "stalled": "Stalled",
@@ -36,6 +43,17 @@ def print_heading(job: Job, ranks: int, place: Place) -> None:
     print(printable(f"{name}: {readings}; {search}"))
     if place.earlier is not None:
         print(f"Found a checkpoint at {counted(place.earlier.record.evaluations, 'evaluation')}.")
+
+
+def print_minimum(estimate: Estimate, evaluations: int) -> None:
+    """One line, so that a long run's answer can be read before the search has confirmed it."""
+    shown = estimate.unknowns[:_NAMED_IN_A_LINE]
+    values = [f"{unknown.name} = {estimate_cells(unknown)[0]}" for unknown in shown]
+    more = ", …" * (len(estimate.unknowns) > len(shown))
+    line = f"Best so far, after {counted(evaluations, 'evaluation')}: {', '.join(values)}{more}"
+    # A log on a full disk must not end the run.
+    with suppress(OSError):
+        print(printable(f"{line} (misfit {estimate.misfit or 0:.4g})."), flush=True)
 
 
 def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
@@ -57,6 +75,8 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
                 print_table(*groups)
                 print()
         print(parallel_line(record))
+        if record.guessed_evaluations:
+            print(runs_sentence(record))
     for warning in record.all_warnings:
         print(printable(f"Warning: {warning}"), file=sys.stderr if quiet else sys.stdout)
     if not quiet:
@@ -87,15 +107,45 @@ def parallel_line(record: RunRecord) -> str:
         return (
             "The problem is linear and was solved directly, with no swarm (--method qpso runs one)."
         )
+    usable = f" {usable_ranks(record.useful_ranks)}" if record.useful_ranks else ""
     if timing is None or timing.ranks == 1:
-        return "One rank: speedup 1, efficiency 100 %."
+        return f"One rank: speedup 1, efficiency 100 %.{usable}"
     line = (
         f"Estimated speedup {timing.speedup:.2f} and efficiency {100 * timing.efficiency:.0f} % "
         f"on {timing.ranks} ranks"
     )
     if timing.cores < timing.ranks:
-        return f"{line}, which share {counted(timing.cores, 'core')}."
-    return f"{line}."
+        line += f", which share {counted(timing.cores, 'core')}"
+    return f"{line}.{usable}{_width_advice(record, timing)}"
+
+
+def usable_ranks(count: int) -> str:
+    return f"This job can use about {counted(count, 'rank')}."
+
+
+def runs_sentence(record: RunRecord) -> str:
+    needed = record.evaluations - record.unused_evaluations
+    return (
+        f"The answer needed {counted(needed, 'run')}. Idle ranks ran "
+        f"{record.guessed_evaluations:,} ahead as guesses, of which {record.unused_evaluations:,} "
+        "were never used."
+    )
+
+
+def _width_advice(record: RunRecord, timing: Timing) -> str:
+    """What guesses would gain where a budget has ruled them out."""
+    search, width = record.search, min(timing.ranks, record.useful_ranks or timing.ranks)
+    if not search.get("evaluations") or search.get("width"):
+        return ""
+    guesses = search["method"] in ("hybrid", "lm") and search["strategy"] == "sync"
+    slow = timing.busy_seconds.sum() > QUICK_SECONDS * timing.evaluations.sum()
+    gain = _USED_SHARE * width / timing.speedup
+    if not (guesses and slow and gain > 1):
+        return ""
+    return (
+        f" With a budget, no guesses are made. --width {width} could finish about {gain:.2g} times "
+        "as soon, but its guesses would count against the budget."
+    )
 
 
 def _print_budget(unknowns: list[UnknownEstimate]) -> None:

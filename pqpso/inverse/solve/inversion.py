@@ -88,6 +88,9 @@ class Inversion:
         done += stage.weight * stage.progress(state)
         return max(done / sum(weights), state.budget_share)
 
+    def useful_width(self) -> int:
+        return max(stage.useful_width() for stage in self.stages.values())
+
     def estimate(self, state: InversionState) -> Estimate:
         """The best answer so far, with its limits once the run is over. It runs no model."""
         measurements, residuals = self.context.problem.measurements, state.fit.residuals

@@ -18,7 +18,7 @@ from pqpso.inverse.solve.refinement import Refinement, RefinementState
 from pqpso.inverse.solve.state import InversionState, Searching
 from pqpso.optimizers.hybrid.controller import Hybrid
 from pqpso.optimizers.local.descent import DescentState
-from pqpso.optimizers.method import Method, Settings, State
+from pqpso.optimizers.method import Method, Settings, State, in_step
 from pqpso.optimizers.objective import Objective
 from pqpso.optimizers.registry import build_method
 from pqpso.optimizers.swarm.particles import scatter
@@ -56,6 +56,9 @@ class Stage(ABC):
 
     def progress(self, state: InversionState) -> float:
         return 0.0
+
+    def useful_width(self) -> int:
+        return 1
 
 
 @dataclass(kw_only=True)
@@ -123,6 +126,9 @@ class Refine(Stage):
 
     def progress(self, state: InversionState) -> float:
         return self.method.progress(state.searching.state) if state.searching else 0.0
+
+    def useful_width(self) -> int:
+        return self.method.useful_width(self.context.plain)
 
 
 @dataclass(kw_only=True)
@@ -211,6 +217,11 @@ class Search(Stage):
         if state.searching is None:
             return 0.0
         return self._build(state, state.searching.spent)[1].progress(state.searching.state)
+
+    def useful_width(self) -> int:
+        landscape = self.context.landscape(self.basis)
+        unspread = replace(self.settings, spread=in_step)
+        return build_method(self.method_name, landscape, unspread).useful_width(landscape)
 
     def _fits_noise(self, state: InversionState, descent: State | None) -> bool:
         """Whether a descent crawls on within the stated noise, moving numbers that are loose."""
