@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, Indices
 from pqpso.numerics.least_squares import covariance_root
 
 # A bound this many deviations away changes the variance by a twentieth of a per cent.
@@ -73,6 +73,19 @@ def interval(
     beyond, half = abs(means - best), deviations * stds
     inwards = half**2 / (np.hypot(beyond, half) + beyond)
     return np.maximum(best - inwards, lower), np.minimum(best + inwards, upper)
+
+
+def marginal(root: Array, columns: Indices) -> tuple[Array, Array]:
+    """Q with orthonormal columns, and the square root L of these values' own, with rows L·Qᵀ."""
+    basis, triangle = np.linalg.qr(root[columns].T)
+    return basis, triangle.T
+
+
+def rescaled(root: Array, basis: Array, factor: Array) -> Array:
+    """The root in which that L becomes L·`factor`, and the other values follow as before."""
+    along = root @ basis
+    across = root - along @ basis.T if len(factor) < len(root) else 0.0
+    return across + along @ factor @ basis.T
 
 
 def _moments(means: Array, stds: Array, lower: Array, upper: Array) -> tuple[Array, Array]:

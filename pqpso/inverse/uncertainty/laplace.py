@@ -7,7 +7,6 @@ for simpler than it is, the solver's error, the grid's, and any distance that th
 to go. Everything here is in fractions.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,10 +15,11 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.inverse.priors.linearised import Squares
 from pqpso.inverse.priors.numbers import WEAK
-from pqpso.inverse.priors.penalties import KINDS, Smoothing
+from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
-from pqpso.inverse.uncertainty.bounds import Sites, interval, sites_of
+from pqpso.inverse.uncertainty.bounds import Sites, interval, marginal, rescaled, sites_of
+from pqpso.inverse.uncertainty.other_penalties import alternatives, hedged
 
 NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
@@ -28,11 +28,6 @@ AS_GOOD = 6.0
 _SOLVER_MARGIN = 2.0
 # The sandwich is itself noisy. On even noise it is seldom this many times the plain estimate.
 _UNEVEN = 1.5
-# A penalty with less than this chance changes no band visibly.
-_LEAST_CHANCE = 0.01
-# How much of an innovation's variance its neighbours get, and how much any other. Set so that the
-# bands of stepped and kinked fluxes hold, in the benchmarks of accuracy and of coverage.
-_NEARBY, _ANYWHERE = (0.05, 0.2, 1, 0.2, 0.05), 0.1
 
 
 class Laplace:
@@ -93,8 +88,8 @@ class Laplace:
         if not (self.fit.smoothings and len(doubted)):
             return root
         weak = self.root_with(self.smoothness.times(WEAK) + self.stated_priors)
-        basis, own = _marginal(root, doubted)
-        return _rescaled(root, basis, np.asarray(np.linalg.solve(own, _marginal(weak, doubted)[1])))
+        basis, own = marginal(root, doubted)
+        return rescaled(root, basis, np.asarray(np.linalg.solve(own, marginal(weak, doubted)[1])))
 
     @cached_property
     def serial_correlation(self) -> float:
@@ -212,14 +207,14 @@ class Laplace:
     def _other_penalties(self) -> list[tuple[float, Array]]:
         """The chance of each, and the root of our answer's mean square error if it is right."""
         others = []
-        for chance, smoothings in _alternatives(self.fit.smoothings):
+        for chance, smoothings in alternatives(self.fit.smoothings):
             step = self._step(self.context.regulariser.penalty(smoothings) + self._pins)
             root = self.root_with(self._prior_of(smoothings) + self._pins)
             others.append((chance, np.column_stack([root, step - self.lag])))
         return others
 
     def _prior_of(self, smoothings: list[Smoothing]) -> Squares:
-        return self.context.regulariser.penalty([*map(_hedged, smoothings)]) + self.stated_priors
+        return self.context.regulariser.penalty([*map(hedged, smoothings)]) + self.stated_priors
 
     def _step(self, penalty: Squares) -> Array:
         objective = self.problem.misfit + penalty.about(self.problem.fractions)
@@ -241,46 +236,16 @@ class Laplace:
         if weighing is not None:
             away = (self.problem.fractions + self.lag)[columns] - priors.centres
             slopes -= weighing.held * away * (weighing.sigma / self.sigma / priors.stds) ** 2
-        basis, own = _marginal(root, columns)
+        basis, own = marginal(root, columns)
         released = -slopes @ own
         sites = sites_of(own @ released, own, down, up)
         if sites is None:
             return root, unmoved, None
         shift = root @ (basis @ (released + sites.shift))
-        return _rescaled(root, basis, sites.narrowing), shift, sites
+        return rescaled(root, basis, sites.narrowing), shift, sites
 
 
 def _around(lag: Array, shift: Array, half: Array) -> tuple[Array, Array]:
     """Limits that hold the answer, and reach as far beyond the least objective."""
     down, up = np.minimum(lag, 0) + shift - half, np.maximum(lag, 0) + shift + half
     return np.minimum(down, 0), np.maximum(up, 0)
-
-
-def _marginal(root: Array, columns: Indices) -> tuple[Array, Array]:
-    """Q with orthonormal columns, and the square root L of these values' own, with rows L·Qᵀ."""
-    basis, triangle = np.linalg.qr(root[columns].T)
-    return basis, triangle.T
-
-
-def _rescaled(root: Array, basis: Array, factor: Array) -> Array:
-    """The root in which that L becomes L·`factor`, and the other values follow as before."""
-    along = root @ basis
-    across = root - along @ basis.T if len(factor) < len(root) else 0.0
-    return across + along @ factor @ basis.T
-
-
-def _alternatives(chosen: list[Smoothing]) -> Iterator[tuple[float, list[Smoothing]]]:
-    """The smoothings with one function's penalty changed for a runner-up, and its chance."""
-    for index, smoothing in enumerate(chosen):
-        left = smoothing.doubt
-        while (other := smoothing.runner_up) is not None and left >= _LEAST_CHANCE:
-            yield left * (1 - other.doubt), [*chosen[:index], other, *chosen[index + 1 :]]
-            smoothing, left = other, left * other.doubt
-
-
-def _hedged(smoothing: Smoothing) -> Smoothing:
-    """Jumps and kinks may lie a little to one side, and small ones may hide anywhere."""
-    if smoothing.variances is None or KINDS[smoothing.penalty].memory:
-        return smoothing
-    spread = np.convolve(smoothing.variances, _NEARBY)[2:-2]
-    return replace(smoothing, variances=spread + _ANYWHERE)
