@@ -93,24 +93,28 @@ def test_each_group_has_its_share_of_the_objective(whole):
     assert groups["geology"]["share"] == pytest.approx(geology / result["objective"])
 
 
-def test_ranks_a_kill_and_a_resume_change_nothing(whole, tmp_path):
-    path, first, result = whole
-    out = tmp_path / "out"
-    arguments = (
-        path,
-        "--checkpoint-every",
-        0,
-        "--set",
-        "model.command=sleep 0.05; python -S valley.py",
-    )
+def killed_and_resumed(out, *arguments):
+    slower = "model.command=sleep 0.05; python -S valley.py"
+    arguments = *arguments, "--checkpoint-every", 0, "--set", slower
     with started("-m", "pqpso", *arguments, "--out", out, ranks=3) as process:
         wait_until(lambda: (out / "run.h5").exists() and read_record(out).evaluations > 10)
         kill(process)
     assert not (out / "result.json").exists()
-    path.write_text(f"{path.read_text()}# A comment changes nothing.\n")
-    resumed = solved(out, *arguments, "--resume", ranks=2)
-    assert resumed["unknowns"] == result["unknowns"]
+    arguments[0].write_text(f"{arguments[0].read_text()}# A comment changes nothing.\n")
+    return solved(out, *arguments, "--resume", ranks=2)
+
+
+def test_ranks_a_kill_and_a_resume_change_nothing(whole, out):
+    path, first, result = whole
+    resumed = killed_and_resumed(out, path)
+    assert all(resumed[key] == result[key] for key in ("unknowns", "predictions"))
     assert (out / "valley.rei").read_text() == (first / "valley.rei").read_text()
+
+
+def test_nor_do_they_change_an_ensemble(tmp_path, out):
+    arguments = valley(tmp_path / "case"), "--method", "ensemble", "--particles", 7
+    result, resumed = solved(tmp_path / "whole", *arguments), killed_and_resumed(out, *arguments)
+    assert all(resumed[key] == result[key] for key in ("unknowns", "predictions"))
 
 
 def test_a_case_that_has_changed_is_not_resumed(tmp_path):
