@@ -27,7 +27,9 @@ _QUICK_SECONDS = 1.0
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("job", metavar="JOB.toml", help="a job file or a built-in problem")
+    parser.add_argument(
+        "job", metavar="JOB.toml", help="a job file, a PEST control file or a built-in problem"
+    )
     add_job_options(parser)
     add_search_options(parser)
 

@@ -26,7 +26,9 @@ EXAMPLE = "mpirun -n 16 python -m pqpso boundary_shape --noise 0.01"
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "job", metavar="PROBLEM | JOB.toml", help="a built-in problem or a job file"
+        "job",
+        metavar="PROBLEM | JOB.toml",
+        help="a built-in problem, a job file or a PEST control file",
     )
     add_job_options(parser)
     add_search_options(parser)
