@@ -121,6 +121,10 @@ class Page:
         self._sections.append(Section(heading, self._pictures))
         return self._sections[-1]
 
+    @property
+    def pictures(self) -> list[Picture]:
+        return list(self._pictures.values())
+
     def write(self, path: Path) -> Path:
         """Write the page, and its figures in `figures/` beside it."""
         write_whole(path, self._html().encode(errors="replace"))

@@ -42,7 +42,11 @@ _WORST_READINGS = 5
 
 
 def write_run_page(record: RunRecord, folder: Path) -> Path:
-    """Draw `report.html` and its figures. A user's own model is never loaded or run."""
+    return run_page(record).write(folder / REPORT_FILE)
+
+
+def run_page(record: RunRecord) -> Page:
+    """The report and its figures. A user's own model is never loaded or run."""
     built_in = PROBLEMS.get(record.problem) if record.case else None
     page = Page(
         record.title or (built_in.summary if built_in else record.problem), _subtitle(record)
@@ -60,7 +64,7 @@ def write_run_page(record: RunRecord, folder: Path) -> Path:
     _search(page.section("Search"), record, estimate)
     _ranks(page.section("Ranks"), record, estimate)
     _settings(page.section("Repeating the run"), record)
-    return page.write(folder / REPORT_FILE)
+    return page
 
 
 def readings_of(record: RunRecord, data: Measurements, estimate: Estimate) -> fit.Readings:

@@ -39,7 +39,7 @@ def best_point(state: PlanState) -> Array | None:
 def result_of(
     state: PlanState, record: RunRecord, landscape: Landscape, target: float | None
 ) -> "OptimizeResult":
-    from scipy.optimize import OptimizeResult
+    from pqpso.run.optimize_result import OptimizeResult
 
     point, nothing = best_point(state), np.full(landscape.dimension, math.nan)
     reached = target is not None and state.objective <= target
@@ -66,7 +66,7 @@ def result_of(
                 products = limits.correlation * np.outer(limits.std, limits.std)
             result.update(std=limits.std, lower=limits.lower, upper=limits.upper)
             result.update(covariance=np.where(limits.correlation, products, 0.0))
-    return result
+    return result.showing(replace(record, estimate=estimate_of(state, record)))
 
 
 def in_callers_terms(result: "OptimizeResult", box: CallBounds) -> "OptimizeResult":

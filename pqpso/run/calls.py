@@ -17,12 +17,13 @@ from pqpso.parallel.pool import Pool
 from pqpso.parallel.team import call_together
 from pqpso.run.bounds import CallBounds, read_bounds
 from pqpso.run.function_work import FunctionWork
+from pqpso.run.shown import Shown
 
 if TYPE_CHECKING:
     from scipy.optimize import Bounds, OptimizeResult
 
 
-class Solution(dict[str, Any]):
+class Solution(Shown, dict[str, Any]):
     """The content of `result.json`, with arrays for its lists. Keys are attributes too."""
 
     def __getattr__(self, name: str) -> Any:
@@ -172,7 +173,7 @@ def solve(
             solution[key] = Solution({name: Solution(v) for name, v in solution[key].items()})
         solution["samples"] = (drawn := sample_arrays(record.estimate)) and Solution(drawn)
         solution["parallel"] = Solution(solution.parallel)
-        return solution
+        return solution.showing(record)
 
     return call_together(lead, comm)
 

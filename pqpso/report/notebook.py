@@ -1,0 +1,73 @@
+"""A result as a notebook shows it: a small table at once, and the report's figures on request."""
+
+from dataclasses import dataclass
+from html import escape
+from os import PathLike
+from pathlib import Path
+
+from pqpso.report.console import printable
+from pqpso.report.terminal import estimate_cells, outcome_line
+from pqpso.storage.record import RunRecord
+
+# A longer table would bury the rest of the notebook.
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True, repr=False)
+class Figure:
+    """One figure of the report. It shows itself in a notebook."""
+
+    caption: str
+    svg: str
+
+    def save(self, path: str | PathLike[str]) -> None:
+        Path(path).write_text(self.svg, encoding="utf-8")
+
+    def __repr__(self) -> str:
+        return f"<Figure: {self.caption}>"
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+class Figures(dict[str, Figure]):
+    """The figures by name. Together they show themselves too, each with its caption."""
+
+    def _repr_html_(self) -> str:
+        from pqpso.report.page import Picture
+
+        return "".join(
+            f'<figure style="display:inline-block;max-width:30em;vertical-align:top">'
+            f'<img alt="{escape(name)}" src="{Picture(name, "", figure.svg).address}">'
+            f"<figcaption>{escape(figure.caption)}</figcaption></figure>"
+            for name, figure in self.items()
+        )
+
+
+def figures_of(record: RunRecord) -> Figures:
+    # Matplotlib loads only for those who ask for figures.
+    from pqpso.report.run_page import run_page
+
+    drawn = (picture for picture in run_page(record).pictures if picture.svg)
+    return Figures({Path(each.file).stem: Figure(each.caption, each.svg or "") for each in drawn})
+
+
+def table_of(record: RunRecord) -> str:
+    unknowns = record.estimate.unknowns if record.estimate else []
+    rows: list[tuple[str, ...]] = [("Unknown", "Estimate", "95 % limits")]
+    rows += [(unknown.name, *estimate_cells(unknown)) for unknown in unknowns[:_MOST_ROWS]]
+    if all(unknown.lower is None for unknown in unknowns):
+        rows = [row[:2] for row in rows]
+    lines = [_row(cells, "td" if index else "th") for index, cells in enumerate(rows)]
+    notes = [outcome_line(record), *(f"Warning: {each}" for each in record.all_warnings)]
+    if len(unknowns) > _MOST_ROWS:
+        notes.insert(0, f"These are the first {_MOST_ROWS} of {len(unknowns):,} unknowns.")
+    return f"<table>{''.join(lines)}</table>" + "".join(f"<p>{_text(n)}</p>" for n in notes)
+
+
+def _row(cells: tuple[str, ...], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _text(words: str) -> str:
+    return escape(printable(words))
