@@ -32,6 +32,7 @@ from pqpso.job.simulate import Simulation, clean_readings, truth_record, with_no
 from pqpso.job.time_grids import TimeGrids
 from pqpso.job.toml_file import read_toml
 from pqpso.models.curve import Curve
+from pqpso.models.external.source_reading import columns_named
 from pqpso.models.linked.model import build_model
 from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Columns, Model, Sensor, Setup
@@ -228,7 +229,8 @@ class _Draft:
             name = self._table.get(key, key)
             if spec.is_thickness and isinstance(name, str) and name in self._unknowns:
                 self._unknowns[name] = replace(self._unknowns[name], is_thickness=True)
-        self._sensors = SensorTables(self._kind, data, self._sections)
+        own_columns = columns_named(self._table, folder) if self._kind_name == "python" else ()
+        self._sensors = SensorTables(self._kind, data, self._sections, own_columns)
 
     @property
     def has_data(self) -> bool:

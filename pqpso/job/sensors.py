@@ -1,6 +1,6 @@
 """The keys of a sensor beyond its position, and the names of unknowns among its numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,10 +17,18 @@ RESPONSE_KEYS = ("lag", "offset")
 class SensorTables:
     """Splits `data.sensors` into the positions that the reader takes, and all the rest.
 
-    `settings` holds each sensor's lag, offset and named coordinates, where it has any.
+    `settings` holds each sensor's lag, offset and named coordinates, where it has any. A key among
+    `own_columns`, which a user's model reads from its data, stays a coordinate like any other.
     """
 
-    def __init__(self, kind: type[Model], data: Mapping[str, Any], unknowns: Unknowns) -> None:
+    def __init__(
+        self,
+        kind: type[Model],
+        data: Mapping[str, Any],
+        unknowns: Unknowns,
+        own_columns: Collection[str] = (),
+    ) -> None:
+        self._responses = [key for key in RESPONSE_KEYS if key not in own_columns]
         self._kind, self._unknowns = kind, unknowns
         self._data = data
         self.settings: dict[str, dict[str, float | str]] = {}
@@ -40,7 +48,7 @@ class SensorTables:
             if not isinstance(entry, str | Mapping):
                 continue
             table = {"x": entry} if isinstance(entry, str) else dict(entry)
-            for key in (*RESPONSE_KEYS, *self._kind.sensor_keys):
+            for key in (*self._responses, *self._kind.sensor_keys):
                 table.pop(key, None)
             for key in table.keys() & self.settings.get(name, {}).keys():
                 table[key] = _middle(unknowns[table[key]])
@@ -72,7 +80,7 @@ class SensorTables:
                     self._for_model.setdefault(key, {})[name] = value
             elif key == "quantity" and coordinates is not None:
                 raise InputError(f"{place} is given, but this model has only one kind of reading.")
-            elif key in RESPONSE_KEYS or self._is_named(key, value):
+            elif key in self._responses or self._is_named(key, value):
                 setting = number_or_name(value, place, self._unknowns)
                 if setting != 0:
                     self.settings.setdefault(name, {})[key] = setting

@@ -196,3 +196,12 @@ def test_a_jump_in_a_slabs_initial_state_may_lie_anywhere(job):
     for place in (0.4, 0.4567, 0.457, 0.53):
         exact = erfc((0.47 - place) / (2 * np.sqrt(0.002 * TIMES))) / 2
         np.testing.assert_allclose(model.predict(np.array([place])), exact, atol=3e-3)
+
+
+def test_a_model_that_reads_an_offset_from_its_data_gets_it_as_a_coordinate(job, tmp_path):
+    (tmp_path / "m.py").write_text("def f(p, d):\n    return p['slope'] * d['offset'] * d['t']\n")
+    model = {"kind": "python", "function": f"{tmp_path}/m.py:f"}
+    content = job(
+        model, {"slope": {"bounds": [0, 9]}}, {"A": {"offset": 2.0}, "B": {"offset": 4.0}}
+    )
+    assert model_of(content).predict(np.array([0.5])) == pytest.approx(np.r_[TIMES, 2 * TIMES])
