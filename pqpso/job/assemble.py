@@ -37,7 +37,8 @@ from pqpso.models.linked.model import build_model
 from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Columns, Model, Sensor, Setup
 from pqpso.models.registry import MODELS, model_class
-from pqpso.storage.record import RunRecord, Truth
+from pqpso.storage.record import Calendar, RunRecord, Truth
+from pqpso.tables.origin import SECONDS_IN
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
@@ -58,6 +59,8 @@ class Job:
     # Which of "points" and "range" the job gives for each unknown.
     grid_keys: dict[str, set[str]] = field(default_factory=dict)
     truths: dict[str, Truth] = field(default_factory=dict)
+    calendars: dict[str, Calendar] = field(default_factory=dict)
+    references: dict[str, Curve] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # Further files for the run's folder, in the formats of the job's own program.
@@ -122,8 +125,6 @@ def load_job(
 def _own_job(content: Mapping[str, Any], folder: Path, simulation: Simulation) -> Job:
     if not content.get("experiment"):
         return _Draft(content, folder).measured(simulation)
-    if content.get("predict"):
-        raise InputError("[predict] cannot go with [[experiment]]. Remove it, or fit one alone.")
     return job_of_experiments(
         validated(JobFile, content, ""),
         lambda own: _Draft(own, folder, is_experiment=True).measured(simulation),
@@ -185,6 +186,18 @@ def _with_default_method(search: SearchSection, problem: InverseProblem) -> Sear
     return search
 
 
+def _calendars(loaded: Loaded) -> dict[str, Calendar]:
+    origin = loaded.origin
+    if (
+        origin is None
+        or origin.clock is None
+        or not origin.clock.dated
+        or origin.clock.unclear_date
+    ):
+        return {}
+    return {"": Calendar(origin.zero, float(SECONDS_IN[origin.unit]), origin.clock.zoned)}
+
+
 def _as_table(unknown: Unknown) -> dict[str, Any]:
     table = {item.name: getattr(unknown, item.name) for item in fields(unknown)}
     table["bounds"] = [table.pop("lower"), table.pop("upper")]
@@ -211,8 +224,8 @@ class _Draft:
         self._kind_name = str(self._table.pop("kind"))
         self._kind = model_class(self._kind_name)
         self._search = validated(SearchSection, file.search, "search")
-        if self._search.samples or file.predict:
-            self._barred = self._barred or ("[predict]" if file.predict else "search.samples")
+        if self._search.samples:
+            self._barred = self._barred or "search.samples"
         self._sections = {
             name: validated(UnknownSection, table, f"unknown.{name}")
             for name, table in file.unknown.items()
@@ -245,7 +258,8 @@ class _Draft:
         data = self._sensors.plain_data(self._unknowns)
         self._loaded = loaded = self._picture(data) if "image" in data else self._readings(data)
         job = self._job(self._sensors.with_columns(loaded.measurements))
-        return replace(job, notes=loaded.notes, warnings=loaded.warnings)
+        calendars = _calendars(loaded)
+        return replace(job, calendars=calendars, notes=loaded.notes, warnings=loaded.warnings)
 
     def simulated(self, case: Case, simulation: Simulation) -> Job:
         truth = self._truth(case)
@@ -324,6 +338,7 @@ class _Draft:
             search=_with_default_method(self._search, problem),
             title=self._file.title,
             sensors=self._sensors.settings,
+            references=inputs.references(self._sections, self._read),
             grid_keys={
                 name: section.model_fields_set & {"points", "range"}
                 for name, section in self._sections.items()

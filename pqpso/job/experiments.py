@@ -10,7 +10,9 @@ from pydantic import Field
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.problem.experiments import joined
+from pqpso.inverse.problem.predictor import Predictor
 from pqpso.job.names import mentioned
+from pqpso.job.predict import build_predictor
 from pqpso.job.schema import JobFile, validated
 from pqpso.job.time_grids import MOST_DENSE_DEFAULT
 from pqpso.models.curve import interpolated
@@ -65,10 +67,12 @@ def job_of_experiments(file: JobFile, build: Callable[[Mapping[str, Any]], "Job"
     setup = Setup(known=known, parameters=unknowns, data=data.columns, folder=shared.folder)
     # Rebuilding puts every experiment on the shared grids.
     model = Experiments(setup, parts).rebuilt(setup)
+    problem = replace(first.problem, model=model, unknowns=unknowns, measurements=data)
+    kinds = {name: job.kind for name, job in jobs.items()}
     return replace(
         first,
         title=file.title,
-        problem=replace(first.problem, model=model, unknowns=unknowns, measurements=data),
+        problem=replace(problem, predictor=_predictor(file.predict, model, kinds)),
         sensors={},
         experiments={
             name: {
@@ -79,6 +83,12 @@ def job_of_experiments(file: JobFile, build: Callable[[Mapping[str, Any]], "Job"
             for name, job in jobs.items()
         },
         grid_keys=grid_keys,
+        calendars={name: job.calendars[""] for name, job in jobs.items() if job.calendars},
+        references={
+            uses[name][key]: curve
+            for name, job in jobs.items()
+            for key, curve in job.references.items()
+        },
         notes=[f"{name}: {note}" for name, job in jobs.items() for note in job.notes],
         warnings=[f"{name}: {warning}" for name, job in jobs.items() for warning in job.warnings],
     )
@@ -157,6 +167,25 @@ def _check_uses(file: JobFile, uses: Mapping[str, Mapping[str, str]], texts: set
             f"The experiment {name!r} depends on no unknown, so its readings can say nothing. "
             "Remove it, or leave one of its inputs unknown."
         )
+
+
+def _predictor(
+    tables: Mapping[str, Any], model: Experiments, kinds: Mapping[str, str]
+) -> Predictor | None:
+    """Each prediction is of the model of the experiment that its table names."""
+    parts, places, models = {part.name: part for part in model.parts}, {}, []
+    for name, table in tables.items():
+        table = dict(table) if isinstance(table, Mapping) else {}
+        if (chosen := str(table.pop("experiment", ""))) not in parts:
+            raise InputError(
+                f"predict.{name} needs the key experiment, to say whose model is to be read. "
+                f"{suggestion(chosen, parts)}"
+            )
+        own = build_predictor({name: table}, model_class(kinds[chosen]), parts[chosen].model)
+        assert own is not None
+        places[name] = own.places[name]
+        models.append(Experiments(model.setup, [parts[chosen]._replace(model=own.models[0])]))
+    return Predictor(places, tuple(models)) if tables else None
 
 
 def _shared(versions: Sequence[Unknown], has_points: bool) -> Unknown:

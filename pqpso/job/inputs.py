@@ -108,6 +108,17 @@ def with_grid(
     return replace(unknown, start=start)
 
 
+def references(sections: Unknowns, read: ReadCurve) -> dict[str, Curve]:
+    """The curves that the report is to set beside unknown functions. No solver sees them."""
+    found = {}
+    for name, section in sections.items():
+        if section.reference is not None:
+            place = f"unknown.{name}.reference"
+            table = validated(TableSection, section.reference, place)
+            found[name] = _curve(table, section.over, place, read)
+    return found
+
+
 def _start(unknown: Unknown, start: Any, place: str, read: ReadCurve) -> Array:
     if is_number(start):
         return np.full(unknown.size, finite(start, place))

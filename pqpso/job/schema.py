@@ -48,6 +48,7 @@ class UnknownSection(Section):
     range: list[tuple[float, float]] | None = Field(None, description="Its first and last node")
     periodic: bool | None = Field(None, description="Whether its first variable goes round")
     long_record: bool | None = Field(None, description="Whether to solve it as a long record")
+    reference: Any = Field(None, description="A table to set beside it in the report")
     start: Any = Field(None, description="A first guess: a number, a list or a table")
     log: bool = Field(False, description="Search on a logarithmic scale")
     penalty: str | None = Field(None, description="What is kept small")
@@ -108,6 +109,8 @@ class UnknownSection(Section):
             raise ValueError(f'{key} is for a function. Add over = "t", or whatever it varies with')
         if self.long_record is not None and self.over != "t":
             raise ValueError('long_record is for a function with over = "t"')
+        if self.reference is not None and len(variables_of(self.over)) > 1:
+            raise ValueError("reference is for a function of one variable")
         variables = len(variables_of(self.over))
         if self.range is not None and len(self.range) != variables:
             raise ValueError("range needs one [first, last] for each variable in over")

@@ -22,6 +22,9 @@ DESCENTS = ("hybrid", "lm")
 MOST_DENSE_DEFAULT = 500
 # Nodes are even, so a record that is mostly gaps gets no more than this many for each reading.
 MOST_NODES_A_READING = 4
+# Straight pieces between readings miss a cycle of eight readings by 5 %. While it costs only a
+# second or two, there is a node between the readings too.
+MOST_NODES_HALVED = 2500
 FEWEST_LONG_NODES = 8
 
 WithPoints = Callable[[str, int], Unknown]
@@ -102,6 +105,8 @@ class TimeGrids:
             np.median(np.diff(np.unique(t[rows]))) for rows in sensor_rows(data) if np.ptp(t[rows])
         )
         count = round(np.ptp(grid) / max(usual, self._briefest)) + 1
+        if MOST_DENSE_DEFAULT < count <= MOST_NODES_HALVED and usual > 2 * self._briefest:
+            count = 2 * count - 1
         return min(count, MOST_NODES_A_READING * len(times))
 
     def _barrier(self, unknowns: Mapping[str, Unknown]) -> str | None:

@@ -30,6 +30,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
 GREY, PALE = "#6b7280", "#d9dde3"
 WIDTH_INCHES = 4.8
+# A line with more nodes than this becomes an image within its figure, to keep the page small.
+MOST_VECTOR_NODES = 2000
 
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":")

@@ -1,5 +1,6 @@
 """A job and its data as they were read, for `pqpso check`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,9 @@ def print_job(job: Job) -> None:
         for sensor, settings in job.sensors.items()
         for key, value in settings.items()
     ]
+    for name, tables in job.experiments.items():
+        own = own_inputs(tables, job.resolved()["model"])
+        rows += [(f"{name}: {key}", describe_input(value)) for key, value in own.items()]
     unknowns = job.problem.unknowns
     rows += [(unknown.name, _describe_unknown(unknown)) for unknown in unknowns[:MANY_NUMBERS]]
     if len(unknowns) > MANY_NUMBERS:
@@ -35,6 +39,16 @@ def print_job(job: Job) -> None:
         print(printable(line))
     print()
     _print_data(data)
+
+
+def own_inputs(experiment: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+    """What an experiment has beyond the `shared` inputs, with the names that stand for some."""
+    own = {key: value for key, value in experiment["model"].items() if key not in shared}
+    if experiment["model"]["kind"] != shared["kind"]:
+        own["kind"] = experiment["model"]["kind"]
+    for sensor, settings in experiment["sensors"].items():
+        own |= {f"sensors.{sensor}.{key}": value for key, value in settings.items()}
+    return own | {key: name for key, name in experiment["unknown"].items() if key != name}
 
 
 def describe_input(value: Any) -> str:
@@ -58,6 +72,8 @@ def _describe_unknown(unknown: Unknown) -> str:
         sides = zip(unknown.variables, unknown.axes, strict=True)
         spans = " and ".join(f"{name} from {at[0]:.6g} to {at[-1]:.6g}" for name, at in sides)
         text += f", on {' × '.join(str(len(axis)) for axis in unknown.axes)} nodes over {spans}"
+    if unknown.long_record:
+        text += ", as a long record"
     if unknown.period is not None:
         text += f", round a ring of {unknown.period:.6g}"
     return text
@@ -69,6 +85,8 @@ def _print_data(data: Measurements) -> None:
         columns["sigma"] = data.sigma
     if data.labels is not None and "name" not in columns:
         columns = {"sensor": np.array(data.labels)} | columns
+    if data.experiments is not None:
+        columns = {"experiment": np.array(data.experiments)} | columns
     count, end = len(data.values), _ROWS_AT_EACH_END
     shown = range(count) if count <= 3 * end else [*range(end), *range(count - end, count)]
     rows = [[str(row + 1), *(_cell(column[row]) for column in columns.values())] for row in shown]

@@ -59,6 +59,7 @@ class Section:
     heading: str
     pictures: dict[str, Picture]
     blocks: list[Block] = field(default_factory=list)
+    suffix: str = ""
 
     def text(self, paragraph: str) -> None:
         self.blocks.append(Block("text", _unbroken(paragraph)))
@@ -87,7 +88,7 @@ class Section:
 
     def figure(self, name: str, caption: str, draw: Draw) -> None:
         """Draw a figure now, to be saved as `figures/NAME.svg`. A failure costs only the figure."""
-        file, caption = self._unused_file(name), _unbroken(caption)
+        file, caption = self._unused_file(name + self.suffix), _unbroken(caption)
         try:
             picture = Picture(file, caption, as_svg(draw))
         except Exception as error:
@@ -117,8 +118,9 @@ class Page:
         self._sections: list[Section] = []
         self._pictures: dict[str, Picture] = {}
 
-    def section(self, heading: str) -> Section:
-        self._sections.append(Section(heading, self._pictures))
+    def section(self, heading: str, suffix: str = "") -> Section:
+        """`suffix` ends the names of its figures."""
+        self._sections.append(Section(heading, self._pictures, suffix=suffix))
         return self._sections[-1]
 
     @property

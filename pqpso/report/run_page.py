@@ -12,18 +12,21 @@ from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.models.curve import variables_of
-from pqpso.report import budget_words, map_sections
+from pqpso.report import budget_words, map_sections, time_sections
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
+from pqpso.report.experiments import experiment_records, experiments_table
 from pqpso.report.group_table import group_table
+from pqpso.report.job_view import own_inputs
 from pqpso.report.page import Page, Section
 from pqpso.report.plots import fields, fit, search, unknowns
+from pqpso.report.plots.dates import with_dates
 from pqpso.report.plots.series import find_curves
 from pqpso.report.sample_sections import add_predictions, add_samples
 from pqpso.report.terminal import FIRST_FEW, outcome_line, parallel_line
 from pqpso.report.thickness_words import least_sentence, sight_sentences
 from pqpso.storage.folder import REPORT_FILE
-from pqpso.storage.record import RunRecord
+from pqpso.storage.record import Calendar, RunRecord
 from pqpso.storage.results import MANY_NUMBERS
 
 _QUANTITIES = {
@@ -60,7 +63,13 @@ def run_page(record: RunRecord) -> Page:
     title = partial(_variable, record)
     add_predictions(page.section("Predictions"), estimate, record.measurements, title)
     add_samples(page.section("Samples"), estimate, title)
-    _fit(page.section("Fit to the readings"), record, estimate)
+    for name, own in experiment_records(record).items():
+        section = page.section(f"Experiment {name}", suffix=f"_{name}")
+        if estimate.unknowns:
+            _field(section, own)
+        _fit(section, own, own.estimate if own.estimate and found else estimate)
+    if not record.job.get("experiments"):
+        _fit(page.section("Fit to the readings"), record, estimate)
     _search(page.section("Search"), record, estimate)
     _ranks(page.section("Ranks"), record, estimate)
     _settings(page.section("Repeating the run"), record)
@@ -100,17 +109,21 @@ def _answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
             section.text(sight_sentences(function))
     for function in _functions(estimate):
         section.text(words.function_sentences(function, record.truths.get(function.name)))
+        if (reference := record.references.get(function.name)) is not None:
+            section.text(time_sections.reference_sentence(function, reference))
     if len(numbers := _numbers(estimate)) > MANY_NUMBERS:
         section.text(f"All {len(numbers):,} numbers are in estimates.csv. The first few:")
         numbers = numbers[:FIRST_FEW]
     section.table(*words.numbers_table(numbers, record.truths))
-    if record.measurements is not None and estimate.prediction is not None:
+    if record.job.get("experiments") and estimate.prediction is not None:
+        section.table(*experiments_table(record))
+    elif record.measurements is not None and estimate.prediction is not None:
         noise = None if estimate.noise_levels else estimate.noise
         section.text(words.fit_sentence(record.measurements, estimate.prediction, noise))
-        if sentence := budget_words.noise_sentence(estimate):
-            section.text(sentence)
     elif estimate.objective is not None:
         section.text(f"The objective there is {estimate.objective:.6g}.")
+    if sentence := budget_words.noise_sentence(estimate):
+        section.text(sentence)
     section.text(outcome_line(record))
 
 
@@ -123,9 +136,8 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
         if len(titles) == 2:
             map_sections.add_estimate(section, function, truth, titles)
             continue
-        draw = partial(unknowns.function_plot, function, truth, titles[0])
-        section.figure(f"estimate_{function.name}", _function_caption(function), draw)
-    if estimate.unknowns:
+        _function_figures(section, record, function, titles[0])
+    if estimate.unknowns and not record.job.get("experiments"):
         _field(section, record)
     if is_crowded := len(numbers) > MANY_NUMBERS:
         caption = "Where each number lies between its bounds."
@@ -156,6 +168,20 @@ def _budget(section: Section, estimate: Estimate) -> None:
             section.table(*table)
 
 
+def _function_figures(
+    section: Section, record: RunRecord, function: UnknownEstimate, variable: str
+) -> None:
+    name = function.name
+    calendar = time_sections.calendar_of(record, name) if function.over == "t" else None
+    views = {"estimate": (function, _function_caption(function))}
+    if (close := time_sections.close_view(function)) is not None:
+        views["close"] = close, f"A close view of {name}, where it varies most."
+    for kind, (view, caption) in views.items():
+        truth, reference = record.truths.get(name), record.references.get(name)
+        draw = partial(unknowns.function_plot, view, truth, variable, reference)
+        section.figure(f"{kind}_{name}", caption, with_dates(draw, calendar))
+
+
 def _function_caption(function: UnknownEstimate) -> str:
     text = f"The estimate of {function.name}."
     if function.lower is None:
@@ -180,6 +206,8 @@ def _field(section: Section, record: RunRecord) -> None:
         if "breadth" in record.job["model"]:
             caption += " The section goes through the thinnest place."
         section.figure("wall", caption, partial(fields.wall_plot, record))
+    elif _kind(record) == "slab":
+        time_sections.add_flux_effects(section, record)
     elif _kind(record) == "plume" and record.measurements is not None:
         caption = (
             "The plume by the estimate, level with the middle of the source, at the last "
@@ -197,13 +225,16 @@ def _fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
         map_sections.add_readings(section, data, estimate.prediction, titles, quantity)
         return
     for suffix, readings in fit.by_quantity(readings_of(record, data, estimate)).items():
-        _fit_figures(section, readings, suffix)
+        is_timed = readings.curves is not None and readings.curves.variable == "t"
+        _fit_figures(section, readings, suffix, record.calendars.get("") if is_timed else None)
     section.table(*group_table(record))
 
 
-def _fit_figures(section: Section, readings: fit.Readings, suffix: str) -> None:
+def _fit_figures(
+    section: Section, readings: fit.Readings, suffix: str, calendar: Calendar | None
+) -> None:
     def figure(name: str, caption: str, plot: Callable[[fit.Readings], Any]) -> None:
-        section.figure(name + suffix, caption, partial(plot, readings))
+        section.figure(name + suffix, caption, with_dates(partial(plot, readings), calendar))
 
     curves, prediction = readings.curves, readings.prediction
     if curves is not None:
@@ -274,6 +305,8 @@ def _settings(section: Section, record: RunRecord) -> None:
     if record.command:
         section.code(record.command)
     section.facts("Known inputs", words.settings(record.job.get("model", {})))
+    for name, tables in record.job.get("experiments", {}).items():
+        section.facts(f"Experiment {name}", words.settings(own_inputs(tables, record.job["model"])))
     section.facts("Search", words.settings(record.search))
     section.facts("Unknowns", words.unknown_facts(record)[:MANY_NUMBERS])
     section.facts("Run", words.run_facts(record))

@@ -11,6 +11,7 @@ from pqpso.parallel.speculation import QUICK_SECONDS
 from pqpso.parallel.timing import Timing
 from pqpso.report import budget_words
 from pqpso.report.console import counted, duration, print_table, printable, with_precision
+from pqpso.report.experiments import experiments_table
 from pqpso.report.group_table import group_table
 from pqpso.report.prediction_words import HEADINGS, prediction_rows, samples_sentence
 from pqpso.report.thickness_words import least_sentence
@@ -71,9 +72,10 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
             print()
             _print_budget(record.estimate.unknowns)
             _print_predictions(record.estimate)
-            if (groups := group_table(record))[1]:
-                print_table(*groups)
-                print()
+            for headings, rows in (experiments_table(record), group_table(record)):
+                if rows:
+                    print_table(headings, rows)
+                    print()
         print(parallel_line(record))
         if record.guessed_evaluations:
             print(runs_sentence(record))

@@ -116,7 +116,8 @@ class Session:
             stale = Request.PREDICTIONS, Request.PREDICTION_JACOBIAN, Request.WITH_PREDICTIONS
             checkpoint.journal = [each for each in checkpoint.journal if each.request not in stale]
         elif checkpoint.final is not None and same_budget(stored, self.record):
-            vars(self.record).update(vars(stored))
+            shown = {key: vars(self.record)[key] for key in ("calendars", "references")}
+            vars(self.record).update(vars(stored) | shown)
             return checkpoint
         checkpoint.final = None
         guard_against_another_death(earlier, self.record, self.pool)

@@ -68,6 +68,8 @@ def solve_job(
         job=job.resolved(),
         measurements=job.problem.measurements,
         truths=job.truths,
+        calendars=job.calendars,
+        references=job.references,
         warnings=list(job.warnings),
     )
     pool.load(work or Forward(job.problem))

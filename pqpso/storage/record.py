@@ -8,7 +8,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.models.curve import interpolated
+from pqpso.models.curve import Curve, interpolated
 from pqpso.optimizers.plan import PlanState
 from pqpso.parallel.evaluator import Entry
 from pqpso.parallel.timing import Timing
@@ -41,6 +41,15 @@ class Truth:
         return norm / len(error) ** 0.5, norm / len(error)
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """The date of t = 0 in seconds since 1970, and the seconds in a unit of the model's time."""
+
+    zero: float
+    unit: float
+    is_universal: bool = False
+
+
 @dataclass(kw_only=True)
 class History:
     """The best objective as the search went. `stage` indexes `stage_names`.
@@ -70,6 +79,9 @@ class RunRecord:
     command: str | None = None
     measurements: Measurements | None = None
     truths: dict[str, Truth] = field(default_factory=dict)
+    # For the report alone: dates by experiment, with "" for the whole job, and curves by unknown.
+    calendars: dict[str, Calendar] = field(default_factory=dict)
+    references: dict[str, Curve] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     started: str = ""
     ranks: int = 1

@@ -182,7 +182,8 @@ def _fit_table(record: RunRecord) -> dict[str, Any] | None:
     data, estimate = record.measurements, record.estimate
     if data is None or estimate is None or estimate.prediction is None:
         return None
-    table: dict[str, Any] = dict(data.columns)
+    table: dict[str, Any] = {} if data.experiments is None else {"experiment": data.experiments}
+    table |= data.columns
     if data.labels is not None and "name" not in table:
         table["sensor"] = data.labels
     if data.groups is not None:

@@ -8,6 +8,7 @@ from typing import Any
 CLASSES = {
     "run": "storage.record:RunRecord",
     "truth": "storage.record:Truth",
+    "calendar": "storage.record:Calendar",
     "history": "storage.record:History",
     "checkpoint": "storage.record:Checkpoint",
     "timing": "parallel.timing:Timing",

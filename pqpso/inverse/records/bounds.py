@@ -10,9 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pqpso.arrays import Array
 from pqpso.inverse.records.smoother import Springs, Term
-from pqpso.inverse.records.tangent import Tangent
+from pqpso.inverse.records.tangent import Solution, Tangent
 
 # μ falls from the variance of the noise to this share of it, by the second number each time.
 _LAST_SHARE, _FALL = 1e-6, 0.1
@@ -23,16 +22,16 @@ _BREACH = 1e-3
 _MOST_ITERATIONS = 40
 
 
-def bounded_step(tangent: Tangent, terms: Sequence[Term], sigma: float, damping: float) -> Array:
+def bounded_step(tangent: Tangent, terms: Sequence[Term], sigma: float, damping: float) -> Solution:
     nodes = tangent.layout.nodes
     ends = np.array([room[nodes] for room in tangent.layout.space.room(tangent.point)])
     inwards = np.array([1.0, -1.0])[:, None, None]
-    step, sweep, _ = tangent.solve(terms, sigma, damping)
-    wanted = inwards * (step[nodes] - ends)
+    side_step = tangent.side_step(terms, sigma, damping)
+    found = tangent.solve(terms, side_step, tangent.springs(damping))
+    wanted = inwards * (found.step[nodes] - ends)
     if wanted.min() >= 0:
-        return step
-    std = np.minimum(sigma * np.sqrt(sweep.variances()), (ends[1] - ends[0]) / 2)
-    del sweep
+        return found
+    std = np.minimum(sigma * np.sqrt(found.sweep.variances()), (ends[1] - ends[0]) / 2)
     slack, mu = np.maximum(wanted, std), sigma**2
     force, damped = mu / slack, tangent.springs(damping).stiffness ** 2
     for _ in range(_MOST_ITERATIONS):
@@ -40,11 +39,11 @@ def bounded_step(tangent: Tangent, terms: Sequence[Term], sigma: float, damping:
         stiffness, rest = force / slack, ends + inwards * (slack + mu / force)
         total = damped + stiffness.sum(axis=0)
         springs = Springs(np.sqrt(total), (stiffness * rest).sum(axis=0) / total)
-        before, step = step, tangent.solve(terms, sigma, damping, springs).step
-        wanted = inwards * (step[nodes] - ends)
+        before, found = found.step, tangent.solve(terms, side_step, springs)
+        wanted = inwards * (found.step[nodes] - ends)
         force = np.maximum(mu / slack + force - stiffness * wanted, _LEAST_KEPT * force)
         slack = np.maximum(wanted, _LEAST_KEPT * slack)
         inside = (wanted > -_BREACH * std).all()
-        if inside and (abs(step - before)[nodes] < _FALL * std).all():
+        if inside and (abs(found.step - before)[nodes] < _FALL * std).all():
             break
-    return step
+    return found

@@ -9,7 +9,7 @@ from pqpso.arrays import Array, Indices
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.records.detail import detail_between
-from pqpso.inverse.records.series import sensor_rows
+from pqpso.inverse.records.series import sensor_name, sensor_rows
 from pqpso.models.curve import Curve
 from pqpso.models.experiments import Experiments
 from pqpso.models.external.own import OwnModel
@@ -59,9 +59,10 @@ def _coarse_grid(
             unknown.grid, t[rows], residuals[rows], data.values[rows].std()
         )
         if size > _ABOVE_NOISE * noise:
+            name = sensor_name(data, rows[0])
             yield (
                 f"The grid of {unknown.name} may be too coarse for these readings: "
-                f"{_name(data, rows)} varies by {size:.2g} between its {unknown.size:,} nodes, "
+                f"{name} varies by {size:.2g} between its {unknown.size:,} nodes, "
                 f"where the noise is {noise:.2g}, and the fit misses that. The answer and its "
                 f"limits then describe only slower changes. Set unknown.{unknown.name}.points, up "
                 f"to {len(np.unique(t[rows])):,} for a node at each reading."
@@ -86,8 +87,9 @@ def _initial_state(
         least = max(_DEVIATIONS * noise, _MATERIAL * np.ptp(values))
         moves = np.ptp(values[t <= max(2 * t[0], t[_FIRST_READINGS])]) * (t[0] > 0)
         if missed * np.sign(gap) > least and abs(gap) > max(least, _MOVES * moves):
+            name = sensor_name(data, rows[0])
             yield (
-                f"The initial state contradicts the first readings: {_name(data, rows)} reads "
+                f"The initial state contradicts the first readings: {name} reads "
                 f"{values[0]:.5g} at t = {t[0]:g}, where model.initial is {stated:.5g}. That "
                 "distorts the whole answer. Correct model.initial, or mark it unknown, or give the "
                 "sensor an offset."
@@ -99,9 +101,3 @@ def _own_model(model: Model, row: int) -> Model:
     if not isinstance(model, Experiments):
         return model
     return next(p.model for p, rows in zip(model.parts, model.rows, strict=True) if row < rows.stop)
-
-
-def _name(data: Measurements, rows: Indices) -> str:
-    place = f" at x = {data.columns['x'][rows[0]]:g}" if "x" in data.columns else ""
-    name = (data.labels and data.labels[rows[0]]) or f"the sensor{place}"
-    return f"{name} of {data.experiments[rows[0]]!r}" if data.experiments else name

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices, rms
-from pqpso.errors import InputError
+from pqpso.arrays import Array, rms
+from pqpso.errors import InputError, RunError
+from pqpso.evaluation import Evaluator, Request
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.records.penalty import LONG_PENALTIES
 from pqpso.inverse.records.series import Series
 from pqpso.inverse.records.smoother import Chain, segment_edges
+from pqpso.models.model import Model
 from pqpso.models.segments import Segment
 
 # A million nodes take about 6 GB.
@@ -20,6 +22,8 @@ MOST_OTHER_VALUES = 200
 MOST_SIDE_ENTRIES = 50_000_000
 # No model is trusted beyond this share of the size of its answers.
 _ROUNDING = 1e-10
+# Of a forward difference, as a share of the unknown: the models are good to about its square.
+_DIFFERENCE = 1e-6
 
 
 def obstacle(unknown: Unknown) -> str | None:
@@ -53,10 +57,27 @@ class Layout:
         self.series = Series(data)
         self._check_size()
 
-    def chain(self, point: Array) -> Chain:
-        """The derivatives of the residuals by the fractions of the long functions."""
-        edges = segment_edges(self.nodes.shape[1])
-        return Chain.of(self._scaled(point, edges), edges, len(self.long))
+    def chain(self, point: Array, levels: Array) -> Chain:
+        """The derivatives of the residuals over `levels` by the fractions of the long functions."""
+        segments = self.segments(self.model, point, self.problem.measurements.scales * levels)
+        return Chain.of(segments, segment_edges(self.nodes.shape[1]), len(self.long))
+
+    def differences(
+        self, evaluate: Evaluator, request: Request, point: Array, answer: Array
+    ) -> Array:
+        """The derivatives of an answer by the fractions of the sides, a run each."""
+        space, entries = self.space, self.sides
+        if not len(entries):
+            return np.empty((len(answer), 0))
+        sizes = np.maximum(space.sizes(point), space.width / 1000)[entries]
+        steps = np.minimum(sizes * (1 if self.linear else _DIFFERENCE), space.width[entries] / 2)
+        steps *= np.where(point[entries] + steps > space.upper[entries], -1, 1)
+        points = np.tile(point, (len(entries), 1))
+        points[np.arange(len(entries)), entries] += steps
+        changes = evaluate(request, space.to_model(points)) - answer
+        if not np.isfinite(changes).all():
+            raise RunError("the model fails right beside the best point, so it has no derivatives.")
+        return changes.T * (space.width[entries] / steps)
 
     def anchor(self, index: int) -> Array | float:
         """What the penalty "size" measures a function from, in fractions: its start, or zero."""
@@ -66,10 +87,11 @@ class Layout:
             rest = np.clip(0 * rest, unknown.lower, unknown.upper)
         return (rest - self.space.low[block]) / self.space.width[block]
 
-    def _scaled(self, point: Array, edges: Indices) -> Iterator[Segment]:
+    def segments(self, model: Model, point: Array, scales: Array) -> Iterator[Segment]:
+        """Those of a model's values over `scales`, by the fractions."""
+        edges = segment_edges(self.nodes.shape[1])
         stretch = (self.space.stretch(point) * self.space.width)[self.nodes]
-        scales = self.problem.measurements.scales
-        segments = self.model.segments(self.space.to_model(point), edges)
+        segments = model.segments(self.space.to_model(point), edges)
         for own, segment in zip(np.split(stretch, edges[1:-1], axis=1), segments, strict=True):
             segment.readings[:, : own.size] *= own.ravel()
             segment.advance[:, : own.size] *= own.ravel()

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pqpso.arrays import Array, rms
+from pqpso.evaluation import Evaluator
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.records.layout import Layout
+from pqpso.inverse.records.predictions import add_predictions
 from pqpso.inverse.records.state import RecordState
 from pqpso.inverse.records.tangent import Solution, Tangent
 from pqpso.inverse.records.tuning import tuned
@@ -23,7 +25,8 @@ _MATERIAL = 0.02
 # A number whose deviation is this share of its bounds is hardly known better than by them.
 _UNKNOWN = 0.25
 _FAR_LARGER = 2.0
-_PATTERNED = 0.5
+# A pattern is worth a warning above this correlation, and this share of the readings' spread.
+_PATTERNED, _NEGLIGIBLE = 0.5, 1e-3
 
 
 def bare_estimate(layout: Layout, state: RecordState) -> Estimate:
@@ -51,19 +54,35 @@ def bare_estimate(layout: Layout, state: RecordState) -> Estimate:
     return estimate
 
 
-def assessed(tangent: Tangent, state: RecordState) -> Estimate:
+def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estimate:
     layout, space = tangent.layout, tangent.layout.space
     finished = state.outcome == "converged"
     if not finished:
         # A fit that was cut short leaves λ too high, and the limits would be too narrow.
         state.smoothings = tuned(tangent, state.smoothings)[0]
-    sigma = tangent.evidence(state.smoothings).variance ** 0.5
+    sigma = _sigma(tangent, state.smoothings, finished)
+
+    terms, springs = tangent.terms(state.smoothings, state.point), tangent.springs(0.0)
+    side_step = tangent.side_step(terms, sigma)
 
     def solve(smoothings: list[Smoothing]) -> Solution:
-        return tangent.solve(tangent.terms(smoothings, state.point), sigma, 0.0)
+        return tangent.solve(tangent.terms(smoothings, state.point), side_step, springs)
 
-    std, covariance = _spread(layout, solve([*map(_hedged, state.smoothings)]), sigma)
-    free_step, shift = solve(state.smoothings).step, _solver_shift(tangent, state, sigma)
+    root = sigma * np.linalg.inv(tangent.sides_alone(terms, sigma, 0.0)[:-1, :-1])
+    sweep = solve([*map(_hedged, state.smoothings)]).sweep
+    # How the whole point moves with each of the sides' independent errors.
+    moves = np.zeros((space.size, len(root)))
+    if len(root):
+        moves[layout.sides], moves[layout.nodes] = root, sweep.steps(np.pad(root, ((0, 1), (0, 0))))
+    variances = np.square(moves).sum(axis=1)
+    variances[layout.nodes] += sigma**2 * sweep.variances()
+    std = np.sqrt(variances)
+    free_step, shift = solve(state.smoothings).step, np.zeros(space.size)
+    if state.solver_error is not None:
+        sides = tangent.sides.copy()
+        sides[:, -1] += state.whitened(layout.series, state.solver_error)
+        finer = replace(tangent, sides=sides)
+        shift = finer.solve(terms, finer.side_step(terms, sigma), springs).step - free_step
     parts = [NORMAL_QUANTILE * std, _SOLVER_MARGIN * shift]
     for chosen in state.smoothings:
         if chosen.runner_up is not None and chosen.doubt >= _LEAST_DOUBT:
@@ -84,35 +103,33 @@ def assessed(tangent: Tangent, state: RecordState) -> Estimate:
         found.lower, found.upper, found.std = lower[block], upper[block], deviations[block]
     if numbers := [np.searchsorted(layout.sides, block.start) for _, block in space.numbers]:
         scales = np.outer(std[layout.sides], std[layout.sides])
-        estimate.correlation = (covariance / scales)[np.ix_(numbers, numbers)].clip(-1, 1)
+        estimate.correlation = (root @ root.T / scales)[np.ix_(numbers, numbers)].clip(-1, 1)
     estimate.noise = None if layout.noise_known else sigma
+    estimate.noise_correlation = state.correlation or None
+    if state.levels is not None:
+        levels = (sigma * state.levels).tolist()
+        estimate.noise_levels = dict(zip(layout.series.names, levels, strict=True))
     estimate.warnings = [
         *_of_the_fit(layout, state, sigma),
         *_of_the_unknowns(layout, state, free_step, std, shift),
     ]
+    moves = np.column_stack([moves, *(part / NORMAL_QUANTILE for part in parts[1:])])
+    add_predictions(
+        estimate, layout, state.point, sweep=sweep, sigma=sigma, moves=moves, evaluate=evaluate
+    )
     return estimate
 
 
-def _spread(layout: Layout, solution: Solution, sigma: float) -> tuple[Array, Array]:
-    """Every standard deviation, and the covariance of the sides."""
-    root = sigma * np.linalg.inv(solution.triangle[:-1, :-1])
-    variances = np.empty(layout.space.size)
-    variances[layout.sides] = np.square(root).sum(axis=1)
-    variances[layout.nodes] = sigma**2 * solution.sweep.variances()
-    if len(root):
-        moves = solution.sweep.steps(np.pad(root, ((0, 1), (0, 0))))
-        variances[layout.nodes] += np.square(moves).sum(axis=2)
-    return np.sqrt(variances), root @ root.T
-
-
-def _solver_shift(tangent: Tangent, state: RecordState, sigma: float) -> Array:
-    """How the answer would move on a finer model."""
-    if state.solver_error is None:
-        return np.zeros(len(state.point))
-    sides, terms = tangent.sides.copy(), tangent.terms(state.smoothings, state.point)
-    sides[:, -1] += tangent.layout.series.whitened(state.solver_error, state.correlation)
-    finer = replace(tangent, sides=sides).solve(terms, sigma, 0.0).step
-    return finer - tangent.solve(terms, sigma, 0.0).step
+def _sigma(tangent: Tangent, smoothings: list[Smoothing], finished: bool) -> float:
+    """From the residuals and the spare readings, which holds under bounds and for any λ."""
+    evidence, layout, rise = tangent.evidence(smoothings), tangent.layout, 1e-3
+    if not finished or not all(each.lambda_ for each in smoothings):
+        return evidence.variance**0.5
+    stiffer = [replace(each, lambda_=(each.lambda_ or 0) * np.exp(rise)) for each in smoothings]
+    used = (evidence.volume - tangent.evidence(stiffer).volume) / (2 * rise)
+    used += sum(tangent.penalty(*each).free for each in enumerate(smoothings))
+    spare = max(layout.readings - used - len(layout.space.numbers), 1.0)
+    return max(float(np.linalg.norm(tangent.sides[:, -1])) / spare**0.5, tangent.least_noise)
 
 
 def _hedged(smoothing: Smoothing) -> Smoothing:
@@ -134,10 +151,11 @@ def _of_the_fit(layout: Layout, state: RecordState, sigma: float) -> Iterator[st
             f"The residuals are {sigma:.3g} times as large as sigma allows, and the limits are "
             "widened to match. Sigma may be too small, or the model or a known input wrong."
         )
-    if state.correlation > _PATTERNED:
+    data = layout.problem.measurements
+    if state.correlation > _PATTERNED and sigma > _NEGLIGIBLE * np.std(data.values / data.scales):
         yield (
             "The residuals follow a pattern: neighbouring ones have a correlation of "
-            f"{state.correlation:.3g}. The fit and its limits treat that as noise, but the model "
+            f"{state.correlation:.3f}. The fit and its limits treat that as noise, but the model "
             "may miss something, or a sensor may drift."
         )
 

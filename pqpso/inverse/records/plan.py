@@ -2,7 +2,7 @@
 
 - start: the best of a few constant levels.
 - approach: steps under a smooth penalty, with λ kept high while the residuals are large.
-- penalty: the penalties, and any correlation of the noise, are chosen by evidence.
+- penalty: the penalties, and the noise's levels and correlation, are chosen by evidence.
 - finish: steps until they gain nothing.
 
 The smoother runs on rank 0. The model runs for the other unknowns' derivatives go to the ranks.
@@ -14,13 +14,12 @@ import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array, rms
-from pqpso.errors import RunError
 from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.forward import FINER
 from pqpso.inverse.problem.losses import Loss
-from pqpso.inverse.records import limits, tuning
+from pqpso.inverse.records import limits, noise, tuning
 from pqpso.inverse.records.bounds import bounded_step
 from pqpso.inverse.records.layout import Layout
 from pqpso.inverse.records.smoother import Chain
@@ -41,8 +40,6 @@ _TOLERANCE = 0.05
 # λ and the steps can chase each other, so λ is left alone after this many steps of the finish.
 _STEPS_WITH_TUNING = 6
 _FIRST_DAMPING, _DAMPING_FACTOR, _MOST_DAMPING = 0.1, 8.0, 1e12
-# Of a forward difference, as a share of the unknown: the models are good to about its square.
-_DIFFERENCE = 1e-6
 
 
 class LongRecord:
@@ -52,7 +49,7 @@ class LongRecord:
         self.layout = Layout(problem)
         self._most_steps = settings.iterations or MOST_STEPS
         self._robust = problem.loss != "squares"
-        self._chain: tuple[Array, Chain] | None = None
+        self._chain: tuple[bytes, Chain] | None = None
 
     def start(self, rng: Generator) -> RecordState:
         smoothings = tuning.first_smoothings(self.layout)
@@ -121,7 +118,7 @@ class LongRecord:
             tangent = replace(tangent, weights=np.sqrt(loss.weights(tangent.sides[:, -1])))
 
         def objective(point: Array, residuals: Array) -> float:
-            misfit = loss.total(layout.series.whitened(residuals, state.correlation))
+            misfit = loss.total(state.whitened(layout.series, residuals))
             return misfit + tangent.cost(state.smoothings, point, sigma)
 
         before, terms = (
@@ -131,10 +128,13 @@ class LongRecord:
         least_gain = _TOLERANCE * sigma**2 * max(layout.readings / 1000, 1)
         exact = layout.linear and not loss.robust
         while state.damping < _MOST_DAMPING:
-            step = bounded_step(tangent, terms, sigma, state.damping * before)
-            point = layout.space.moved(state.point, step)
+            solution = bounded_step(tangent, terms, sigma, state.damping * before)
+            point = layout.space.moved(state.point, solution.step)
             residuals = evaluate(Request.RESIDUALS, layout.space.to_model(point[None]))[0]
-            gain = before - objective(point, residuals) if np.isfinite(residuals[0]) else -np.inf
+            after = objective(point, residuals) if np.isfinite(residuals[0]) else np.inf
+            gain = (
+                before - after + tangent.pull(terms, sigma, solution) @ solution.step[layout.sides]
+            )
             if gain > -least_gain:
                 break
             state.damping = max(_DAMPING_FACTOR * state.damping, _FIRST_DAMPING)
@@ -143,7 +143,7 @@ class LongRecord:
             return True
         if gain > 0:
             state.point, state.residuals = point, residuals
-        state.objective = before - max(gain, 0)
+        state.objective = after if gain > 0 else before
         state.damping *= (state.damping >= _FIRST_DAMPING) / _DAMPING_FACTOR
         state.iteration, state.steps_in_stage = state.iteration + 1, state.steps_in_stage + 1
         if approach:
@@ -156,11 +156,18 @@ class LongRecord:
         if self.layout.model.refined(FINER) is not None:
             finer = evaluate(Request.FINE_RESIDUALS, self.layout.space.to_model(state.point[None]))
             state.solver_error = finer[0] - state.residuals if np.isfinite(finer).all() else None
-        tangent = self._tangent(state, evaluate)
-        tangent = _tamed(tangent, self._loss(tangent))
-        smoothings = tuning.chosen(tangent, state.smoothings)
-        correlation, smoothings = tuning.likely_correlation(tangent, smoothings)
-        if correlation:
+
+        def tamed() -> Tangent:
+            plain = self._tangent(state, evaluate)
+            return _tamed(plain, self._loss(plain))
+
+        smoothings = tuning.chosen(tangent := tamed(), state.smoothings)
+        correlation, smoothings = noise.likely_correlation(tangent, smoothings)
+        state.levels, smoothings = noise.likely_levels(tangent.correlated(correlation), smoothings)
+        if state.levels is not None:
+            del tangent
+            correlation, smoothings = noise.likely_correlation(tangent := tamed(), smoothings)
+        if correlation or state.levels is not None:
             smoothings = tuning.chosen(tangent.correlated(correlation), smoothings)
         state.smoothings, state.correlation = smoothings, correlation
         return True
@@ -170,7 +177,7 @@ class LongRecord:
         if state.residuals is not None and len(state.linearised_at):
             # The last step of a converged fit is too short to change the derivatives.
             tangent = self._tangent(state, None).correlated(state.correlation)
-            state.answer = limits.assessed(_tamed(tangent, self._loss(tangent)), state)
+            state.answer = limits.assessed(_tamed(tangent, self._loss(tangent)), state, evaluate)
         else:
             state.answer = limits.bare_estimate(self.layout, state)
             state.answer.warnings.append(
@@ -186,35 +193,21 @@ class LongRecord:
             layout.linear or np.array_equal(state.linearised_at, state.point)
         )
         if evaluate is not None and not valid:
-            state.sides, state.linearised_at = self._differences(state, evaluate), state.point
-        if self._chain is None or not np.array_equal(self._chain[0], state.linearised_at):
+            sides = layout.differences(evaluate, Request.RESIDUALS, state.point, state.residuals)
+            state.sides, state.linearised_at = sides, state.point
+        levels = state.row_levels(layout.series)
+        key = state.linearised_at.tobytes() + levels.tobytes()
+        if self._chain is None or self._chain[0] != key:
             self._chain = None
-            self._chain = state.linearised_at, layout.chain(state.linearised_at)
-        floor = 0.0 if state.solver_error is None else rms(state.solver_error)
+            self._chain = key, layout.chain(state.linearised_at, levels)
+        floor = 0.0 if state.solver_error is None else rms(state.solver_error / levels)
         return Tangent(
             layout=layout,
             point=state.point,
             chain=self._chain[1],
-            sides=np.column_stack([state.sides, state.residuals]),
+            sides=np.column_stack([state.sides, state.residuals]) / levels[:, None],
             least_noise=max(float(layout.noise_known), layout.rounding, floor, doubt),
         )
-
-    def _differences(self, state: RecordState, evaluate: Evaluator) -> Array:
-        space, entries = self.layout.space, self.layout.sides
-        assert state.residuals is not None
-        if not len(entries):
-            return np.empty((self.layout.readings, 0))
-        sizes = np.maximum(space.sizes(state.point), space.width / 1000)[entries]
-        steps = np.minimum(
-            sizes * (1 if self.layout.linear else _DIFFERENCE), space.width[entries] / 2
-        )
-        steps *= np.where(state.point[entries] + steps > space.upper[entries], -1, 1)
-        points = np.tile(state.point, (len(entries), 1))
-        points[np.arange(len(entries)), entries] += steps
-        changes = evaluate(Request.RESIDUALS, space.to_model(points)) - state.residuals
-        if not np.isfinite(changes).all():
-            raise RunError("the model fails right beside the best point, so it has no derivatives.")
-        return changes.T * (space.width[entries] / steps)
 
     def _loss(self, tangent: Tangent) -> Loss:
         if not self._robust:

@@ -25,6 +25,12 @@ def sensor_rows(data: Measurements) -> list[Indices]:
     return np.split(order, np.flatnonzero(np.diff(sensor[order])) + 1)
 
 
+def sensor_name(data: Measurements, row: int) -> str:
+    place = f" at x = {data.columns['x'][row]:g}" if "x" in data.columns else ""
+    name = (data.labels and data.labels[row]) or f"the sensor{place}"
+    return f"{name} of {data.experiments[row]!r}" if data.experiments else name
+
+
 class Series:
     """The noise of a reading is `correlation` times that of the one before, plus a new part."""
 
@@ -33,11 +39,12 @@ class Series:
         self.count, self.pairs = len(rows), len(data.values) - len(rows)
         self.may_be_correlated = self.count <= min(MOST_CORRELATED_SERIES, self.pairs)
         order, sizes = np.concatenate(rows), [len(each) for each in rows]
-        self._series, self._before = np.empty((2, len(order)), dtype=np.intp)
-        self._series[order], self._before[order] = (
+        self.of_row, self._before = np.empty((2, len(order)), dtype=np.intp)
+        self.of_row[order], self._before[order] = (
             np.repeat(range(len(rows)), sizes),
             np.roll(order, 1),
         )
+        self.names = [sensor_name(data, each[0]) for each in rows]
         self._before[[each[0] for each in rows]] = -1
 
     def whitened(self, columns: Array, correlation: float) -> Array:
@@ -56,7 +63,7 @@ class Series:
         for segment, memory in with_memory(chain.segments, self.count):
             rows, readings = segment.rows, segment.readings
             place[rows] = np.arange(len(rows))
-            before, series = place[self._before[rows]], self._series[rows]
+            before, series = place[self._before[rows]], self.of_row[rows]
             place[rows] = -1
             earlier = np.where(before[:, None] < 0, memory[series], readings[before])
             latest = np.delete(np.arange(len(rows)), before[before >= 0])

@@ -145,6 +145,14 @@ class Sweep:
             found.append(own.reshape(self.chain.functions, -1, mixtures.shape[1]))
         return np.concatenate(found, axis=1)
 
+    def moves_along(self, others: Iterable[Segment], steps: Array, count: int) -> Array:
+        """What each column of steps of the nodes does to the `count` rows of a chain on them."""
+        found, state = np.empty((count, steps.shape[2])), np.zeros((0, steps.shape[2]))
+        for (first, last), (rows, readings, advance) in zip(self.chain.spans, others, strict=True):
+            both = np.concatenate([*steps[:, first:last], state])
+            found[rows], state = readings @ both, advance @ both
+        return found
+
     def variances(self) -> Array:
         """Of each function and node, were the sides known and the noise of unit variance."""
         own = [joint.diagonal()[: len(top)].copy() for top, joint in self._covariances()]
@@ -162,6 +170,27 @@ class Sweep:
                 rows[:, before] = block[:, :REACH]
             found.append((rows @ joint * rows).sum(axis=1))
         return np.concatenate(found)
+
+    def variances_along(self, others: Iterable[Segment], count: int) -> Array:
+        """The same for the `count` rows of another chain on these nodes, with its own state."""
+        from scipy.linalg.lapack import dtrtri
+
+        found, states = np.empty(count), np.zeros((0, 0))
+        for top, own, other in zip(self.tops, self.chain.segments, others, strict=True):
+            interrupts.check()
+            nodes, width = len(top), own.readings.shape[1]
+            # The nodes and both states, from both states and the new noise of the nodes.
+            root = dtrtri(top[:, :nodes])[0]
+            mixing = np.eye(nodes + len(states))
+            mixing[:nodes, :width] = np.hstack([root, -root @ top[:, nodes:width]])
+            sources = np.eye(len(mixing))
+            sources[nodes:, nodes:] = states
+            theirs = np.delete(mixing, slice(nodes, width), axis=0)
+            rows = other.readings @ theirs
+            found[other.rows] = (rows @ sources * rows).sum(axis=1)
+            advance = np.vstack([own.advance @ mixing[:width], other.advance @ theirs])
+            states = advance @ sources @ advance.T
+        return found
 
     def _covariances(self) -> Iterator[tuple[Array, Array]]:
         """For each segment, that of its nodes and the state that it is handed."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array, Indices
+from pqpso.inverse.priors.numbers import WEAK
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.records.layout import Layout
 from pqpso.inverse.records.penalty import REACH, Penalty
@@ -32,18 +33,15 @@ class Evidence(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """`triangle` is the sum of squares in the step of the sides, with all their priors."""
-
     step: Array
     sweep: Sweep
-    triangle: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tangent:
     """`sides` are the columns of the other unknowns and last the residuals, whitened like `chain`.
 
-    The noise is at least `least_noise`. `weights` multiply the rows in a step.
+    The noise is at least `least_noise`. `weights` multiply the rows.
     """
 
     layout: Layout
@@ -101,7 +99,7 @@ class Tangent:
         numbers = [block.start for _, block in layout.space.numbers]
         used = np.append(np.flatnonzero(~np.isin(layout.sides, numbers)), -1)
         long = [terms[index] for index in layout.long]
-        sweep = self.chain.sweep(self.sides[:, used], long, self.springs(0.0), keep=keep)
+        sweep = self.chain.sweep(self.sides[:, used], long, self.springs(0.0), self.weights, keep)
         rows = self._with_priors(sweep.triangle, used, self._side_rows(terms, 0.0, 0.0))
         volume = sweep.log_determinant + 2 * np.log(abs(rows.diagonal()[:-1])).sum()
         volume -= sum(term.penalty.log_determinant(term.lambda_) for term in terms if term.lambda_)
@@ -114,28 +112,54 @@ class Tangent:
         if keep:
             step[layout.sides[used[:-1]]] = own = -np.linalg.solve(rows[:-1, :-1], rows[:-1, -1])
             step[layout.nodes] = sweep.steps(np.append(own, 1)[:, None])[:, :, 0]
-        return Evidence(float(score), variance, float(volume)), Solution(step, sweep, rows)
+        return Evidence(float(score), variance, float(volume)), Solution(step, sweep)
 
     def springs(self, damping: float) -> Springs:
         """`damping` is the cost of a step that takes an unknown across its bounds."""
         stiffness = self._stiffness(damping)[self.layout.nodes]
         return Springs(stiffness, np.zeros_like(stiffness))
 
-    def solve(
-        self, terms: Sequence[Term], sigma: float, damping: float, springs: Springs | None = None
-    ) -> Solution:
-        """The best step that keeps the sides within their bounds. The nodes may leave theirs."""
+    def sides_alone(self, terms: Sequence[Term], sigma: float, damping: float) -> Array:
+        """The sum of squares in the step of the sides, as a triangle, with the nodes eliminated.
+
+        A lower conductivity needs a smaller flux, so the least objective would pull it down, by
+        more deviations the longer the record. Where an unknown can so scale a long function, the
+        sides are fitted as if that had next to no penalty: by what no function could explain.
+        """
+        layout, count = self.layout, len(self.layout.sides)
+        if not count:
+            return np.zeros((1, 1))
+        priors, share = self._side_rows(terms, sigma, damping), 1.0 if layout.linear else WEAK
+        if not layout.linear:
+            # What nothing else holds then stays near its start, to within its bounds' width.
+            away = ((self.point - layout.space.start) / layout.space.width)[layout.sides]
+            tether = (
+                np.column_stack([np.eye(count), away]) * layout.space.metric[layout.sides, None]
+            )
+            priors = np.vstack([priors, sigma * tether])
+        long = [terms[i]._replace(lambda_=share * terms[i].lambda_) for i in layout.long]
+        sweep = self.chain.sweep(self.sides, long, self.springs(0.0), self.weights)
+        return self._with_priors(sweep.triangle, np.arange(count + 1), priors)
+
+    def side_step(self, terms: Sequence[Term], sigma: float, damping: float = 0.0) -> Array:
+        """Within the bounds."""
+        rows, sides = self.sides_alone(terms, sigma, damping), self.layout.sides
+        down, up = (room[sides] for room in self.layout.space.room(self.point))
+        return bounded_least_squares(rows[:, :-1], rows[:, -1], down, up) if len(sides) else down
+
+    def solve(self, terms: Sequence[Term], side_step: Array, springs: Springs) -> Solution:
+        """The best step of the nodes to go with that of the sides. They may leave their bounds."""
         layout, step = self.layout, np.zeros(self.layout.space.size)
         long = [terms[index] for index in layout.long]
-        springs = springs or self.springs(damping)
         sweep = self.chain.sweep(self.sides, long, springs, self.weights, keep=True)
-        used = np.arange(len(layout.sides) + 1)
-        rows = self._with_priors(sweep.triangle, used, self._side_rows(terms, sigma, damping))
-        if len(layout.sides):
-            down, up = (room[layout.sides] for room in layout.space.room(self.point))
-            step[layout.sides] = bounded_least_squares(rows[:, :-1], rows[:, -1], down, up)
-        step[layout.nodes] = sweep.steps(np.append(step[layout.sides], 1)[:, None])[:, :, 0]
-        return Solution(step, sweep, rows)
+        step[layout.sides] = side_step
+        step[layout.nodes] = sweep.steps(np.append(side_step, 1)[:, None])[:, :, 0]
+        return Solution(step, sweep)
+
+    def pull(self, terms: Sequence[Term], sigma: float, solution: Solution) -> Array:
+        """The objective's slope by the sides, at the end of a step that ignored it."""
+        rows = np.vstack([solution.sweep.triangle, self._side_rows(terms, sigma, 0.0)])
+        return 2 * rows[:, :-1].T @ (rows @ np.append(solution.step[self.layout.sides], 1))
 
     def _stiffness(self, damping: float) -> Array:
         return np.sqrt(damping + (self.least_noise / _VAGUE_WIDTHS) ** 2) * self.layout.space.metric

@@ -1,10 +1,10 @@
-"""Chooses λ, the penalty and the noise's correlation by evidence, in few sweeps.
+"""Chooses λ and the penalty by evidence, in few sweeps.
 
 The rules are those of `priors.evidence`. But there a λ costs a few sums, and here a whole sweep,
 so every search starts from the best guess that there is, and follows parabolas.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from pqpso.inverse.priors.penalties import FIRST_LENGTH, KINDS, Smoothing
 from pqpso.inverse.records.layout import Layout
+from pqpso.inverse.records.parabolas import gain_not_worth, line_minimum
 from pqpso.inverse.records.penalty import LONG_PENALTIES, LONGEST_IN_NODES
 from pqpso.inverse.records.tangent import Evidence, Tangent
 
@@ -23,10 +24,6 @@ _SCAN = np.arange(-4.0, 7.0, 2.0)
 _WIDEST_DECADES = 12.0
 # The handicaps were set on about so many nodes. What chance can gain grows with their number.
 _HANDICAP_NODES = 200
-# Correlated noise must gain this much in score, which chance does once in 2,000 times.
-_CLEAR_GAIN = 12.0
-# Readings count as no more than this many to one independent one: a correlation of 0.9995.
-_MOST_ALIKE = 4000.0
 # An adaptive penalty's iteration: as in `priors.adaptive`.
 _ADAPTIVE_ITERATIONS, _LONGEST_STEP, _LOG_RANGE, _PATIENCE = 25, 2.0, 25.0, 6
 
@@ -76,34 +73,13 @@ def chosen(tangent: Tangent, smoothings: Sequence[Smoothing]) -> list[Smoothing]
     return found
 
 
-def likely_correlation(
-    tangent: Tangent, smoothings: Sequence[Smoothing]
-) -> tuple[float, list[Smoothing]]:
-    """Of neighbouring readings' noise, or zero; and λ to match. `tangent` has independent noise."""
-    if not tangent.layout.series.may_be_correlated:
-        return 0.0, list(smoothings)
-    trials = {0.0: tuned(tangent, smoothings)}
-
-    def score(log_alike: float) -> float:
-        if log_alike not in trials:
-            nearest = trials[min(trials, key=lambda other: abs(other - log_alike))][0]
-            trials[log_alike] = tuned(tangent.correlated(np.tanh(log_alike / 2)), nearest)
-        return trials[log_alike][1]
-
-    if score(0.5) > score(0.0):
-        return 0.0, trials[0.0][0]
-    best = _least(score, 0.5, 0.5, (0.0, np.log(_MOST_ALIKE)), _enough(tangent.layout, 1.0))
-    best = best if score(best) < score(0.0) - _CLEAR_GAIN else 0.0
-    return float(np.tanh(best / 2)), trials[best][0]
-
-
 class _Contest:
     """The penalties of one function, with those of the others as they stand."""
 
     def __init__(self, tangent: Tangent, smoothings: Sequence[Smoothing], index: int) -> None:
         self._tangent, self._smoothings, self._index = tangent, list(smoothings), index
         self._nodes = tangent.layout.space.functions[index][0].size
-        self._enough = _enough(tangent.layout, 0.05)
+        self._enough = gain_not_worth(tangent.layout, 0.05)
 
     def even(self, smoothing: Smoothing, cold: bool = False) -> Scored:
         """The best λ near the smoothing's own, or anywhere if that is only a `cold` guess."""
@@ -121,7 +97,7 @@ class _Contest:
         start = float(np.clip(np.log(smoothing.lambda_) if smoothing.lambda_ else natural, *limits))
         if cold:
             start = min(natural + np.log(10) * _SCAN, key=cost)
-        best = _least(cost, start, 1.5 if cold else 0.3, tuple(limits), self._enough)
+        best = line_minimum(cost, start, 1.5 if cold else 0.3, tuple(limits), self._enough)
         other = min(seen.keys() - {best}, key=lambda at: abs(at - best))
         freedom = (seen[best].volume - seen[other].volume) / (other - best) / 2
         cutoff = float(np.pi * np.clip(freedom, 1, self._nodes) / self._nodes)
@@ -194,7 +170,7 @@ class _Contest:
         for iteration in range(_ADAPTIVE_ITERATIONS):
             mean = np.exp(field).mean()
             smoothing = replace(smoothing, variances=np.exp(field) / mean, lambda_=mean**-0.5)
-            evidence, (step, sweep, _) = tangent.assess(self._with(smoothing), keep=True)
+            evidence, (step, sweep) = tangent.assess(self._with(smoothing), keep=True)
             penalty, _, values = tangent.terms(self._with(smoothing), tangent.point)[index]
             left = sweep.innovation_variances(tangent.layout.long.index(index), penalty)
             seen = np.clip(1 - left / mean, 0, 1)
@@ -240,41 +216,3 @@ def _natural(tangent: Tangent, index: int, smoothing: Smoothing) -> float:
         squares = np.square(columns).sum(axis=0).tolist()
     size = max(float(np.mean(squares)) ** 0.5, tangent.least_noise)
     return size / tangent.penalty(index, smoothing).gain(0.5)
-
-
-def _enough(layout: Layout, gain: float) -> float:
-    """A gain in score that is not worth a sweep: it grows with what the same error in λ costs."""
-    return gain * max(layout.nodes.shape[1] / 1000, 1)
-
-
-def _least(
-    cost: Callable[[float], float],
-    start: float,
-    stride: float,
-    limits: tuple[float, ...],
-    enough: float,
-) -> float:
-    """Walks downhill until the least is enclosed, then follows parabolas while they promise."""
-    low, high = limits
-    seen = {start: cost(start)}
-    for _ in range(30):
-        places = sorted(seen)
-        index = int(np.argmin([seen[place] for place in places]))
-        best = places[index]
-        if 0 < index < len(places) - 1:
-            near = np.array(places[index - 1 : index + 2])
-            bend, slope, _ = np.polyfit(near - best, [seen[at] - seen[best] for at in near], 2)
-            if slope**2 <= 4 * bend * enough or bend <= 0:
-                if np.ptp(near) <= 8 * stride:
-                    break
-                trial = (best + max(near, key=lambda at: abs(at - best))) / 2
-            else:
-                trial = best - slope / (2 * bend)
-        else:
-            upwards = index == len(places) - 1 and (best < high or len(places) > 1)
-            reach = max(np.ptp(places), stride)
-            trial = min(best + reach, high) if upwards else max(best - reach, low)
-        if trial in seen:
-            break
-        seen[float(trial)] = cost(float(trial))
-    return min(seen, key=seen.__getitem__)

@@ -97,7 +97,7 @@ class Inversion:
         estimate = Estimate(
             unknowns=[self._unknown(state, *block) for block in self.context.space.blocks],
             objective=state.objective if np.isfinite(state.objective) else None,
-            solved_directly=self.solves_directly,
+            solved_directly=self.solves_directly and state.status == "converged",
             warnings=list(state.warnings),
             predictions=state.predictions,
             samples=state.samples,

@@ -10,7 +10,15 @@ from matplotlib.lines import Line2D
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.report.figures import BLACK, BLUE, add_legend, label, new_axes, series_style
+from pqpso.report.figures import (
+    BLACK,
+    BLUE,
+    MOST_VECTOR_NODES,
+    add_legend,
+    label,
+    new_axes,
+    series_style,
+)
 from pqpso.report.plots.series import Curves, Series, find_curves
 
 _MOST_SERIES = 6
@@ -91,6 +99,8 @@ def curves_plot(readings: Readings) -> Axes:
             colour, width = (BLUE, 1.4) if len(shown) == 1 and count < 300 else (BLACK, 0.7)
             (fit,) = axes.plot(places[rows], prediction[rows], color=colour, lw=width, zorder=3)
             fit.set_label("Fit")
+            if len(rows) > MOST_VECTOR_NODES:
+                fit.set(rasterized=True, linewidth=0.3)
     add_legend(axes, handles if prediction is None else [*handles, fit])
     return axes
 

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve, UnknownEstimate
+from pqpso.models.curve import Curve
 from pqpso.report.figures import (
     BLACK,
     BLUE,
     GREY,
+    MOST_VECTOR_NODES,
+    ORANGE,
     PALE,
     RED,
     add_colour_bar,
@@ -27,10 +31,19 @@ _MOST_WRITTEN_CORRELATIONS = 9
 _MOST_NAMED_CORRELATIONS = 40
 
 
-def function_plot(unknown: UnknownEstimate, truth: Truth | None, variable: str) -> Axes:
+def function_plot(
+    unknown: UnknownEstimate, truth: Truth | None, variable: str, reference: Curve | None = None
+) -> Axes:
     axes = new_axes(label(variable), label(unknown.name))
     axes.set_yscale("log" if unknown.log else "linear")
     trace_function(axes, unknown, truth)
+    if reference is not None:
+        # What lies outside the axes would still set their height.
+        first, last = axes.get_xlim()
+        inside = reference.grid[(reference.grid > first) & (reference.grid < last)]
+        at = np.union1d(np.clip([first, last], *reference.grid[[0, -1]]), inside)
+        style = _line_style(len(at), 1.1)
+        axes.plot(at, reference(at), color=ORANGE, label="Reference", zorder=1.5, **style)
     for bound, limit in zip(unknown.bounds, (unknown.lower, unknown.upper), strict=True):
         # Zero is a bound by nature, and needs no pointing out.
         if bound and np.isclose(unknown.value if limit is None else limit, bound, 1e-9, 0).any():
@@ -43,14 +56,26 @@ def function_plot(unknown: UnknownEstimate, truth: Truth | None, variable: str) 
 def trace_function(axes: Axes, unknown: UnknownEstimate, truth: Truth | None) -> None:
     """The estimate, its band and the truth, on axes that may hold more."""
     assert unknown.grid is not None
-    axes.plot(unknown.grid, unknown.value, color=BLUE, label="Estimate")
+    style = _line_style(len(unknown.grid), 1.6)
+    axes.plot(unknown.grid, unknown.value, color=BLUE, label="Estimate", **style)
     if unknown.lower is not None and unknown.upper is not None:
         axes.fill_between(
-            unknown.grid, unknown.lower, unknown.upper, color=_BAND, lw=0, label="95 % band"
+            unknown.grid,
+            unknown.lower,
+            unknown.upper,
+            color=_BAND,
+            lw=0,
+            label="95 % band",
+            rasterized=style["rasterized"],
         )
     if truth is not None and truth.grid is not None:
         axes.plot(truth.grid, truth.value, color=BLACK, ls="--", lw=1.1, label="Truth")
     axes.set_xlim(unknown.grid[0], unknown.grid[-1])
+
+
+def _line_style(nodes: int, width: float) -> dict[str, Any]:
+    is_long = nodes > MOST_VECTOR_NODES
+    return {"lw": 0.4 if is_long else width, "rasterized": is_long}
 
 
 def numbers_plot(numbers: Sequence[UnknownEstimate], truths: Mapping[str, Truth]) -> Axes:

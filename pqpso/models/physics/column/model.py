@@ -63,6 +63,11 @@ class Column(PhysicalModel):
                 f"A sensor is at x = {setup.data['x'].min():g}, upstream of the inlet. "
                 "Positions are measured from the inlet, along the flow."
             )
+        if setup.is_long_record and setup.data["t"].max() > self.unknown["inlet"].axes[0][-1]:
+            raise InputError(
+                f"t reaches {setup.data['t'].max():g}, beyond the last node of a long record's "
+                "inlet. Give unknown.inlet a range that reaches it."
+            )
         self._convolved: tuple[Transport, Convolution] | None = None
         summed = ("initial",) if setup.is_long_record else CARRIED
         self._knots = {name: self._find_knots(name) for name in summed}
