@@ -20,7 +20,7 @@ class Penalty:
     """One function's penalty, with λ = 1. It has an innovation for each node from `free` on."""
 
     def __init__(self, smoothing: Smoothing, nodes: int) -> None:
-        self._smoothing, self._nodes, self._spacing = smoothing, nodes, 1 / (nodes - 1)
+        self._nodes, self._spacing = nodes, 1 / (nodes - 1)
         self.free, highest = (min(k, nodes - 1) for k in KINDS[smoothing.penalty].orders)
         span, length = highest - self.free, smoothing.correlation_length
         # The weight of the differences of each order.
@@ -30,6 +30,9 @@ class Penalty:
             * self._spacing ** (0.5 - self.free - k)
             for k in range(span + 1)
         }
+        # The size is summed by the trapezoidal rule, in which the ends count half.
+        ends = np.pad(np.ones(nodes - 2), 1, constant_values=2)
+        self._variances = smoothing.variances if self.free else ends
         self._blocks: dict[tuple[int, bool], Array] = {}
 
     def block(self, first: int, last: int) -> Array:
@@ -44,7 +47,7 @@ class Penalty:
                 ]
             )
             self._blocks[key] = upper_factor(rows) if len(self._weights) > 1 else rows
-        block, variances = self._blocks[key], self._smoothing.variances
+        block, variances = self._blocks[key], self._variances
         if variances is None:
             return block
         return block / np.sqrt(variances[max(first - self.free, 0) : last - self.free, None])
@@ -52,7 +55,7 @@ class Penalty:
     def innovations(self, values: Array) -> Array:
         """Numbers whose squares add up to the penalty."""
         terms = [weight * np.diff(values, order) for order, weight in self._weights.items()]
-        variances = self._smoothing.variances
+        variances = self._variances
         return np.concatenate(terms) if variances is None else terms[0] / np.sqrt(variances)
 
     def gain(self, frequency: float) -> float:
@@ -75,6 +78,6 @@ class Penalty:
             for row, column in zip(*np.tril_indices(order + 1), strict=True):
                 bands[row - column, column:][: count - order] += stencil[row] * stencil[column]
         total = 2 * np.log(lowest * cholesky_banded(bands, lower=True)[0]).sum()
-        if self._smoothing.variances is not None:
-            total -= np.log(self._smoothing.variances).sum()
+        if self._variances is not None:
+            total -= np.log(self._variances).sum()
         return float(total - (2 * np.log(2 * self._spacing) if self.free == 2 else 0))
