@@ -108,6 +108,6 @@ def face_plot(record: RunRecord, side: str, t: Array) -> Axes:
 
 def _history(t: Array, values: Array, title: str) -> Axes:
     axes, is_long = new_axes("Time t", label(title)), len(t) > MOST_VECTOR_NODES
-    axes.plot(t, values, color=BLUE, lw=0.5 if is_long else None, rasterized=is_long)
+    axes.plot(t, values, color=BLUE, lw=0.7 if is_long else None, rasterized=is_long)
     axes.set_xlim(t[0], t[-1])
     return axes

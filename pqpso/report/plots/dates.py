@@ -34,7 +34,7 @@ def with_dates(draw: Draw, calendar: Calendar | None) -> Draw:
         low = axes.get_xlim()[0]
         ticks = [low + (day - ends[0]) * _DAY / calendar.unit for day in days]
         axes.set_xticks(ticks, formatter.format_ticks(days))
-        start = dates.num2date(days[0], UTC) if days else first
+        start = max(first, _moment(calendar, 0))
         years = f"{start:%Y}" if start.year == last.year else f"{start:%Y} to {last:%Y}"
         is_brief = last - first < timedelta(days=2)
         axes.set_xlabel(

@@ -42,7 +42,7 @@ def function_plot(
         first, last = axes.get_xlim()
         inside = reference.grid[(reference.grid > first) & (reference.grid < last)]
         at = np.union1d(np.clip([first, last], *reference.grid[[0, -1]]), inside)
-        style = _line_style(len(at), 1.1)
+        style = _line_style(max(len(at), len(unknown.value)), 1.1)
         axes.plot(at, reference(at), color=ORANGE, label="Reference", zorder=1.5, **style)
     for bound, limit in zip(unknown.bounds, (unknown.lower, unknown.upper), strict=True):
         # Zero is a bound by nature, and needs no pointing out.
@@ -75,7 +75,7 @@ def trace_function(axes: Axes, unknown: UnknownEstimate, truth: Truth | None) ->
 
 def _line_style(nodes: int, width: float) -> dict[str, Any]:
     is_long = nodes > MOST_VECTOR_NODES
-    return {"lw": 0.4 if is_long else width, "rasterized": is_long}
+    return {"lw": 0.7 if is_long else width, "rasterized": is_long}
 
 
 def numbers_plot(numbers: Sequence[UnknownEstimate], truths: Mapping[str, Truth]) -> Axes:
