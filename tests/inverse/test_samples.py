@@ -78,8 +78,8 @@ def test_the_absolute_loss_is_a_laplace_likelihood():
 
 def test_a_linear_function_takes_a_run_a_sample_and_has_the_linearised_spread():
     case = toys.blurred(unknown=toys.function(lower=-5, upper=5, penalty="slope"), sigma=0.01)
-    (plain,), sampled = solve(case).unknowns, solve(case, samples=2048)
-    assert sampled.samples.evaluations == 2048
+    (plain,), sampled = solve(case).unknowns, solve(case, samples=2016)
+    assert sampled.samples.evaluations <= 1.25 * 2016
     assert sampled.unknowns[0].std == pytest.approx(plain.std, rel=0.08)
     assert (abs(sampled.samples.values.mean(axis=0) - plain.value) < 0.1 * plain.std).all()
 

@@ -42,7 +42,8 @@ def fewest_points(dimension: int) -> int:
 def fitted_mixture(points: Array, weights: Array, freedom: float, rng: Generator) -> Mixture | None:
     """None if the weights leave too few points to tell a shape."""
     if len(points) > _MOST_POINTS:
-        weights = np.bincount(resampled(weights, _MOST_POINTS, rng), minlength=len(points)) * 1.0
+        chosen = resampled(weights, _MOST_POINTS, rng)
+        weights = np.bincount(chosen, minlength=len(points)).astype(float)
     kept = weights > _NEGLIGIBLE * weights.max()
     points, weights = points[kept], weights[kept]
     if effective_size(weights) < fewest_points(points.shape[1]):

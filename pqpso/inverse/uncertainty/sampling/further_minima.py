@@ -18,12 +18,14 @@ from pqpso.numerics.differences import probes
 from pqpso.optimizers.objective import Objective
 
 # The runs of the first batch, and the fewest descents, which seldom miss a fifth of the box.
-_BATCH, _FEWEST_DESCENTS = 128, 16
-_STEPS = 14
+_BATCH, _FEWEST_DESCENTS = 126, 16
+_STEPS = 8
 # Marquardt's damping at first, and its factors after a step that gains and one that does not.
 _FIRST_DAMPING, _LESS, _MORE = 0.03, 0.2, 8.0
 # A descent ends when a step gains less than this share of its objective.
-_SETTLED = 1e-3
+_SETTLED = 1e-2
+# As descents end, those left try these multiples of their damping at once.
+_TRIED = (1.0, 0.05, 8.0)
 
 
 @dataclass(frozen=True)
@@ -68,18 +70,23 @@ def descend_from_everywhere(
     starts = linearised_at(target, [*_scattered(target, count, rng)], objective)
     going, ended = [(each, _FIRST_DAMPING) for each in starts if each is not None], []
     for _ in range(_STEPS):
-        steps = [_next_step(target, *each) for each in going]
-        going = [each for each, step in zip(going, steps, strict=True) if not is_known(step)]
-        trials = linearised_at(target, [step for step in steps if not is_known(step)], objective)
-        before, going = going, []
-        for (here, damping), trial in zip(before, trials, strict=True):
+        factors = _TRIED[: count // max(len(going), 1)]
+        plans = [[_next_step(target, at, damping * f) for f in factors] for at, damping in going]
+        kept = [
+            (each, plan) for each, plan in zip(going, plans, strict=True) if not is_known(plan[0])
+        ]
+        trials = iter(linearised_at(target, [step for _, plan in kept for step in plan], objective))
+        going = []
+        for (here, damping), _ in kept:
+            tried = [(_value(target, trial := next(trials)), factor, trial) for factor in factors]
+            reached, factor, best = min(tried, key=lambda each: each[0])
             value = _value(target, here)
-            if trial is None or not (reached := _value(target, trial)) <= value:
-                going.append((here, damping * _MORE))
-            elif value - reached < _SETTLED * value and damping <= _FIRST_DAMPING:
-                ended.append(trial)
+            if best is None or not reached <= value:
+                going.append((here, damping * max(factors) * _MORE))
+            elif value - reached < _SETTLED * value and damping * factor <= _FIRST_DAMPING:
+                ended.append(best)
             else:
-                going.append((trial, damping * _LESS))
+                going.append((best, damping * factor * _LESS))
     return ended + [each for each, _ in going]
 
 
@@ -92,7 +99,9 @@ def _scattered(target: Target, count: int, rng: Generator) -> Array:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _value(target: Target, at: Linear) -> float:
+def _value(target: Target, at: Linear | None) -> float:
+    if at is None:
+        return np.inf
     return target.fit.loss.total(target.posterior.whiten(at.residuals)) + target.prior(at.step)
 
 

@@ -30,8 +30,8 @@ from pqpso.inverse.uncertainty.sampling.mixture import Mixture, log_sum
 from pqpso.inverse.uncertainty.sampling.population import Drawing, Moving, Population
 from pqpso.numerics.least_squares import upper_factor
 
-# Batches of draws are multiples of this, which gives 64 ranks eight runs each and 512 ranks one.
-BATCH = 512
+# Batches of draws are multiples of this, which gives eight runs each to the workers of 64 ranks.
+BATCH = 504
 # Sampling ends when the samples are worth this share of as many independent ones.
 ENOUGH = 0.9
 # While drawing, β rises only from this effective size: enough to see a part that holds 1 %.
@@ -72,7 +72,7 @@ class Sampler:
     @property
     def size(self) -> int:
         """Of the population."""
-        return -(-max(self.count, BATCH) // 64) * 64
+        return -(-max(self.count, BATCH) // (BATCH // 4)) * (BATCH // 4)
 
     @property
     def goal(self) -> int:
@@ -125,7 +125,8 @@ class Sampler:
     def _draw(self, state: Population, drawing: Drawing) -> None:
         count, box, rng = BATCH, (self.lower, self.upper), state.rng
         if state.beta == 1:
-            count *= max(self.size // (4 * BATCH), 1)
+            # Ranks wait at the end of each batch, so those that need to learn little are long.
+            count *= max(self.size // (4 * BATCH), 1 + (self.size >= 2 * BATCH))
         if not self.learns:
             drawn = moves.drawn_inside(self.guess, *box, count, rng)
             state.asked = drawn[0] if drawn else moves.settled_inside(self.guess, *box, count, rng)

@@ -30,13 +30,13 @@ MOST_LEARNT = 16
 # A minimum whose log density is this much lower would need 10⁹ times the volume to count.
 _OUT_OF_REACH = 25.0
 _MOST_MINIMA = 24
-# The descents that look for more minima take up to 4,000 runs, and a smaller budget skips them.
-_ROOM_FOR_DESCENTS = 5000
+# The descents that look for more minima take up to 2,500 runs, and a smaller budget skips them.
+_ROOM_FOR_DESCENTS = 4000
 # In fractions: about as wide as an unknown that only its bounds confine (0.29), and wide enough
 # to be level between them.
 _AS_THE_BOUNDS, _LEVEL = 0.35, 2.0
 # The draws that look for curvature, in all and for one minimum at least.
-_SCOUTS, _FEWEST_SCOUTS = 128, 32
+_SCOUTS, _FEWEST_SCOUTS = 126, 31
 # The reference allows for this many times the scouts' moves, which are right only to second order.
 _CURVATURE_MARGIN = 2.0
 

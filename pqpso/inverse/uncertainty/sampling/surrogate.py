@@ -81,7 +81,8 @@ class Surrogate:
 def _products(size: int, most: int) -> list[tuple[list[int], list[int]]]:
     """For each degree from two, its terms as one of the degree before times a coordinate."""
     used = max(k for k in range(1, size + 1) if k == 1 or comb(k + 1, 2) <= most)
-    products, earlier = [], {(index,): index for index in range(used)}
+    earlier: dict[tuple[int, ...], int] = {(index,): index for index in range(used)}
+    products = []
     for degree in range(2, _HIGHEST_DEGREE + 1):
         if degree > 2 and comb(used + degree, degree) - used > most:
             break
