@@ -132,6 +132,10 @@ class _Iterations(Stage):
             state.iteration / max(most, 1), 1 - 0.5 ** (3 * state.iteration / _USUAL_ITERATIONS)
         )
 
+    def useful_width(self) -> int:
+        """The runs of a Jacobian, once its differences are central."""
+        return self.context.space.size + int(self.controls.increments.central(True).sum())
+
     def _begin(self, state: InversionState, objective: Objective) -> ControlledState:
         try:
             outputs = residuals_of(state.fit, objective)

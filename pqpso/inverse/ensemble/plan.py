@@ -89,6 +89,9 @@ class Ensemble:
     def progress(self, state: EnsembleState) -> float:
         return state.iteration / (state.iteration + len(state.shares)) if state.iteration else 0.0
 
+    def useful_width(self) -> int:
+        return self.size + 1
+
     def estimate(self, state: EnsembleState) -> Estimate:
         """The base, with the members' limits once the run is over. It runs no model."""
         ran, spread = bool(state.weights.size), state.spread
