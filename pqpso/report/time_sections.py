@@ -1,5 +1,6 @@
 """What the page adds to a function of time: a close view, a reference, and a flux's effects."""
 
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -37,11 +38,11 @@ def close_view(function: UnknownEstimate) -> UnknownEstimate | None:
         return None
     count = len(function.grid) // CLOSE_NODES
     first = CLOSE_NODES * function.value[: count * CLOSE_NODES].reshape(count, -1).std(1).argmax()
-    arrays = {key: getattr(function, key) for key in ("grid", "value", "lower", "upper")}
-    return replace(
-        function,
-        **{key: None if a is None else a[first : first + CLOSE_NODES] for key, a in arrays.items()},
-    )
+    close = copy(function)
+    for key in ("grid", "value", "lower", "upper"):
+        if (values := getattr(function, key)) is not None:
+            setattr(close, key, values[first : first + CLOSE_NODES])
+    return close
 
 
 def reference_sentence(function: UnknownEstimate, reference: Curve) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array, rms
 from pqpso.errors import InputError, RunError
-from pqpso.evaluation import Evaluator, Request
+from pqpso.evaluation import EvaluationFailed, Evaluator, Request
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.records.penalty import LONG_PENALTIES
@@ -60,7 +60,10 @@ class Layout:
     def chain(self, point: Array, levels: Array) -> Chain:
         """The derivatives of the residuals over `levels` by the fractions of the long functions."""
         segments = self.segments(self.model, point, self.problem.measurements.scales * levels)
-        return Chain.of(segments, segment_edges(self.nodes.shape[1]), len(self.long))
+        try:
+            return Chain.of(segments, segment_edges(self.nodes.shape[1]), len(self.long))
+        except EvaluationFailed as failure:
+            raise RunError(f"{failure}.") from None
 
     def differences(
         self, evaluate: Evaluator, request: Request, point: Array, answer: Array

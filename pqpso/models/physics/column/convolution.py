@@ -27,6 +27,8 @@ FAR_LAG = 1000
 # The state leaves out patterns of the past this much fainter than the strongest.
 FAINTEST = 1e-8
 FIRST_PROBES, MOST_PROBES = 48, 768
+# With their spectra they take 600 MB.
+MOST_KERNEL_ENTRIES = 20_000_000
 # The fading of a kernel begins and ends within erfc(5)/2 = 1e-12 of one and of zero.
 _FADING = 10.0
 
@@ -43,6 +45,11 @@ class Convolution:
         self._kernel_of_row = place[:, None] * len(phases) + phase
         self._weights = weights * (position > 0)[:, None]
         length = self._memory(places, len(grid))
+        if (size := len(places) * len(phases) * length) > MOST_KERNEL_ENTRIES:
+            raise EvaluationFailed(
+                f"the column's responses at {len(places):,} places take {size:,} numbers, and a "
+                f"long record may have {MOST_KERNEL_ENTRIES:,}; give the inlet fewer points"
+            )
         self._kernels = np.array([self._kernel(at, f, length) for at in places for f in phases])
         if length > len(grid):
             self._kernels *= erfc(_FADING * (np.arange(length) / len(grid) - 1.5)) / 2
