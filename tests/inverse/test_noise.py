@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from benchmarks.coverage import SITUATIONS, measure
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
+from pqpso.inverse.uncertainty.other_penalties import mixed_variance
 from tests.inverse.toys import (
     BLUR,
     GRID,
@@ -49,6 +51,11 @@ def test_whitening_inverts_the_covariance(share):
     whitening = shape.whiten(np.eye(9))
     assert whitening @ covariance @ whitening.T == pytest.approx(np.eye(9), abs=1e-12)
     assert shape.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
+
+
+def test_a_mixture_of_penalties_gets_its_own_quantile():
+    half = 1.96 * mixed_variance(np.ones(1), [0.3], [np.full(1, 25.0)], 1.96) ** 0.5
+    assert 0.7 * norm.sf(half) + 0.3 * norm.sf(half / 5) == pytest.approx(0.025, rel=0.01)
 
 
 def test_under_drift_numbers_keep_plain_least_squares_and_their_limits_hold():

@@ -19,7 +19,7 @@ from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
 from pqpso.inverse.uncertainty.bounds import Sites, interval, marginal, rescaled, sites_of
-from pqpso.inverse.uncertainty.other_penalties import alternatives, hedged
+from pqpso.inverse.uncertainty.other_penalties import alternatives, hedged, mixed_variance
 
 NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
@@ -179,8 +179,10 @@ class Laplace:
         fit, total = self.fit, variance(self.root)
         if self._other_penalties or fit.other_noise is not None:
             own = variance(self._pinned_root)
-            for chance, root in self._other_penalties:
-                total = total + chance * np.maximum(variance(root) - own, 0)
+            if self._other_penalties:
+                chances = [chance for chance, _ in self._other_penalties]
+                others = [variance(root) for _, root in self._other_penalties]
+                total = total + mixed_variance(own, chances, others, NORMAL_QUANTILE) - own
             if fit.other_noise is not None and self.converged:
                 other = variance(fit.other_noise.spread)
                 total = total + np.maximum(other - fit.other_noise.chance * own, 0)

@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pqpso.arrays import Array
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 
 # A penalty with less than this chance changes no band visibly.
 _LEAST_CHANCE = 0.01
+# These narrow a range of ten, the most that such a chance leaves, to a fifth of a per cent.
+_BISECTIONS = 10
 # How much of an innovation's variance its neighbours get, and how much any other. Set so that the
 # bands of stepped and kinked fluxes hold, in the benchmarks of accuracy and of coverage.
 _NEARBY, _ANYWHERE = (0.05, 0.2, 1, 0.2, 0.05), 0.1
@@ -21,6 +24,25 @@ def alternatives(chosen: list[Smoothing]) -> Iterator[tuple[float, list[Smoothin
         while (other := smoothing.runner_up) is not None and left >= _LEAST_CHANCE:
             yield left * (1 - other.doubt), [*chosen[:index], other, *chosen[index + 1 :]]
             smoothing, left = other, left * other.doubt
+
+
+def mixed_variance(own: Array, chances: list[float], others: list[Array], quantile: float) -> Array:
+    """The variance under the chosen penalty or, by their chances, under others that are no surer.
+
+    A mixture of narrow and wide has long tails. So it is raised to that of the normal distribution
+    with the same `quantile`, where that is more.
+    """
+    from scipy.special import ndtr
+
+    weights = np.array([max(1 - sum(chances), 0.0), *chances])
+    weights /= weights.sum()
+    stds = np.sqrt(np.maximum([own, *others], own + 1e-300))
+    low, high = np.sqrt(weights @ stds**2), stds.max(axis=0)
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(low * high)
+        is_short = weights @ ndtr(-quantile * middle / stds) > ndtr(-quantile)
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    return low**2
 
 
 def hedged(smoothing: Smoothing) -> Smoothing:
