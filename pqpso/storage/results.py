@@ -131,8 +131,9 @@ def _unknown_summary(unknown: UnknownEstimate, truth: Truth | None) -> dict[str,
         )
         entry = {"over": over, "grid": grid, **entry}
         entry |= {"lambda": unknown.lambda_, "penalty": unknown.penalty}
-    entry["budget"] = unknown.budget
-    entry["sensitivities"] = [asdict(each) for each in unknown.sensitivities]
+    if unknown.budget:
+        entry["budget"] = unknown.budget
+        entry["sensitivities"] = [asdict(each) for each in unknown.sensitivities]
     if (least := unknown.least) is not None:
         entry["least"] = asdict(least) | {
             key: dict(zip(variables_of(unknown.over), getattr(least, key), strict=True))

@@ -17,9 +17,13 @@ from pqpso.inverse.uncertainty.budget import budgets
 from pqpso.inverse.uncertainty.identifiability import confounded
 from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, Laplace
 from pqpso.inverse.uncertainty.warnings import diagnose
-from pqpso.numerics.differences import sharpen
+from pqpso.numerics.differences import EPSILON, sharpen
 from pqpso.numerics.noise import NOISE_POINTS
-from pqpso.optimizers.local.levenberg_marquardt import PRECISION_FOR_LIMITS, condition_number
+from pqpso.optimizers.local.levenberg_marquardt import (
+    PRECISION_FOR_LIMITS,
+    ROUNDING,
+    condition_number,
+)
 from pqpso.optimizers.objective import Objective
 
 # A penalty takes over where the readings are weak, so their weakest directions do not matter.
@@ -110,6 +114,15 @@ def _noise_levels(posterior: Laplace) -> dict[str, float]:
     return dict(zip(levels.groups.names, stds.tolist(), strict=True))
 
 
+def _share_of_floor(posterior: Laplace) -> float:
+    """Limits trust no model to its last digits, but a plain standard error goes by scatter."""
+    context, signal = posterior.context, posterior.fit.signal
+    is_plain = not (context.space.functions or context.noise_known or context.priors.stated.any())
+    if not is_plain or posterior.loose.any() or posterior.sigma > 2 * ROUNDING * signal:
+        return 1.0
+    return min(max(float(posterior.scatter), EPSILON * signal) / posterior.sigma, 1.0)
+
+
 def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) -> Limits:
     """Unknowns that are `loose` keep the doubt that the penalty alone would have settled."""
     space, fit, numbers = context.space, posterior.fit, context.priors.columns
@@ -124,6 +137,7 @@ def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) ->
     std = posterior.std.copy()
     std[numbers] = np.linalg.norm(root, axis=1)
     root = root / std[numbers, None]
+    std[numbers] *= _share_of_floor(posterior)
     widened = np.maximum(-down, up) > _WIDENED * posterior.quantile * std
     noise = float(posterior.scatter / np.sqrt(fit.loss.stiffness))
     evidence = Evidence(context.regulariser, posterior.problem)
