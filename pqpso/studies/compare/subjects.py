@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pqpso.evaluation import Work
+from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.solve.inversion import Inversion, InversionState
 from pqpso.inverse.solve.pipeline import PREPARATIONS
 from pqpso.job.assemble import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation, MinimisationState
-from pqpso.optimizers.plan import Plan
+from pqpso.optimizers.plan import Plan, PlanState
 from pqpso.optimizers.swarm.particles import scatter
 from pqpso.studies.functions.instance import FunctionChoice, Instance
 
@@ -83,14 +83,14 @@ class JobArena:
     work: Forward
 
     def plan(self, method: str, settings: Settings) -> Plan[Any]:
-        return Inversion(self.job.problem, method, settings)
+        return plan_for(self.job.problem, method, settings)
 
-    def standing(self, state: InversionState) -> Standing:
+    def standing(self, state: PlanState) -> Standing:
         # What these stages reach while they choose λ is no achievement of the method.
         preparing = state.stage in PREPARATIONS
         return Standing(np.inf if preparing else state.objective)
 
-    def details(self, plan: Inversion, state: InversionState) -> dict[str, float]:
+    def details(self, plan: Any, state: PlanState) -> dict[str, float]:
         estimate = plan.estimate(state)
         details = {} if estimate.misfit is None else {"misfit": estimate.misfit}
         for unknown in estimate.unknowns:

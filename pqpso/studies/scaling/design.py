@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from pqpso.errors import InputError
+from pqpso.inverse.plans import plan_for
 from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.assemble import Job, load_job
 from pqpso.job.schema import SearchSection, validated
@@ -85,7 +86,13 @@ class Design:
             if trial.repeat == 0:
                 search = self.job_for(job, trial).search
                 settings = Strategy(search, pool, RunEvaluator(pool)).settings()
-                if Inversion(job.problem, search.method, settings).solves_directly:
+                plan = plan_for(job.problem, search.method, settings)
+                if type(plan) is not Inversion:
+                    raise InputError(
+                        f"{job.name} is solved by a plan of its own (a long record, an ensemble or "
+                        "PEST's iterations), which a study cannot time. A run reports its speedup."
+                    )
+                if plan.solves_directly:
                     raise InputError(
                         f"{job.name} is linear, so method 'hybrid' solves it directly and there "
                         "is no search to time. Use --method qpso."
