@@ -90,12 +90,18 @@ def descend_from_everywhere(
     return ended + [each for each, _ in going]
 
 
-def _scattered(target: Target, count: int, rng: Generator) -> Array:
-    """A Latin hypercube of steps, within bounds that mean more than "anywhere"."""
+def _room(target: Target) -> tuple[Array, Array]:
+    """The steps to the bounds, or to a plausible range where those only say "anywhere"."""
     point, width = target.fit.point, target.space.width
     low, high = target.context.plain.plausible_range(point)
-    cells = rng.permuted(np.tile(np.arange(count), (len(point), 1)), axis=1).T
-    return (low - point + (cells + rng.random(cells.shape)) / count * (high - low)) / width
+    return (low - point) / width, (high - point) / width
+
+
+def _scattered(target: Target, count: int, rng: Generator) -> Array:
+    """A Latin hypercube of steps."""
+    low, high = _room(target)
+    cells = rng.permuted(np.tile(np.arange(count), (len(low), 1)), axis=1).T
+    return low + (cells + rng.random(cells.shape)) / count * (high - low)
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -116,11 +122,11 @@ def _next_step(target: Target, at: Linear, damping: float) -> Array:
     if not np.isfinite(lengths).all():
         return at.step
     unit = both.matrix / np.where(lengths > 0, lengths, 1.0)
-    slope = both.offset @ unit
-    free = np.where(slope > 0, at.step > target.lower, at.step < target.upper) & (lengths > 0)
+    slope, (low, high) = both.offset @ unit, _room(target)
+    free = np.where(slope > 0, at.step > low, at.step < high) & (lengths > 0)
     move, gram = np.zeros(len(slope)), unit[:, free].T @ unit[:, free]
     move[free] = -np.linalg.solve(gram + damping * np.eye(len(gram)), slope[free]) / lengths[free]
-    return (at.step + move).clip(target.lower, target.upper)
+    return (at.step + move).clip(low, high)
 
 
 @np.errstate(over="ignore", invalid="ignore")

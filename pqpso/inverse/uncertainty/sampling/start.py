@@ -26,7 +26,7 @@ from pqpso.numerics.least_squares import covariance_root, least_squares, upper_f
 from pqpso.optimizers.objective import Objective
 
 # Up to this many numbers, a few thousand points can tell the shape of the posterior.
-MOST_LEARNT = 16
+_MOST_LEARNT = 16
 # A minimum whose log density is this much lower would need 10⁹ times the volume to count.
 _OUT_OF_REACH = 25.0
 _MOST_MINIMA = 24
@@ -55,7 +55,7 @@ def find_start(
     target: Target, other_minima: Sequence[OtherMinimum], objective: Objective, rng: Generator
 ) -> Start:
     space, posterior = target.space, target.posterior
-    learns = not space.functions and space.size <= MOST_LEARNT
+    learns = not space.functions and space.size <= _MOST_LEARNT
     origin = np.zeros(space.size)
     parts = [_laplace(target, origin, posterior.problem.misfit, learns)]
     steps = [

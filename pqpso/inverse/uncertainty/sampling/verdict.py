@@ -53,7 +53,7 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     for old, new in [_SOLVER_ERROR, *[_OTHER_MINIMUM] * sampling.start.all_minima]:
         state.warnings = [warning.replace(old, new) for warning in state.warnings]
     state.warnings += _better_fit(target, sampling)
-    state.warnings += _left_out(target.posterior)
+    state.warnings += _left_out(target.posterior, steps.std(axis=0))
     if sampling.failed > _MANY_FAILED * runs:
         state.warnings.append(
             f"The model failed in {100 * sampling.failed / runs:.0f} % of the runs for the "
@@ -79,10 +79,10 @@ def _better_fit(target: Target, sampling: Sampling) -> list[str]:
     ]
 
 
-def _left_out(posterior: Laplace) -> list[str]:
+def _left_out(posterior: Laplace, sampled_std: Array) -> list[str]:
     """A warning if the linearised limits owe much of their width to what samples leave out."""
     plain = np.linalg.norm([posterior.root, posterior.unbounded_root], axis=2).max(axis=0)
-    widening = np.median(posterior.std / np.maximum(plain, 1e-300))
+    widening = np.median(posterior.std / np.maximum(plain, sampled_std + 1e-300))
     if widening <= _WIDENED:
         return []
     cause = "doubt about a penalty" if posterior.fit.smoothings else "noise that may be uneven"
