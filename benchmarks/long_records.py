@@ -33,7 +33,7 @@ CASES = (
     "bounded:100000",
     "nonlinear:10000",
     "column:100000",
-    "agreement:500",
+    "agreement:400",
 )
 
 

@@ -78,6 +78,10 @@ class LongRecord:
         within = state.steps_in_stage / (state.steps_in_stage + 2)
         return min((STAGES.index(state.stage) + within) / len(STAGES), 1.0)
 
+    def useful_width(self) -> int:
+        """A run for each value beside the long functions."""
+        return max(len(self.layout.sides), 1)
+
     def estimate(self, state: RecordState) -> Estimate:
         return state.answer or limits.bare_estimate(self.layout, state)
 
