@@ -6,6 +6,9 @@
 - finish: steps until they gain nothing.
 
 The smoother runs on rank 0. The model runs for the other unknowns' derivatives go to the ranks.
+
+The step is not that of `numerics.trust_region`, which finds the damping for a radius from one SVD.
+Here there is no SVD, and each damping costs a sweep, so the damping itself is raised and lowered.
 """
 
 from dataclasses import replace
