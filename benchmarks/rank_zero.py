@@ -1,6 +1,6 @@
 """What rank 0 must do for thousands of islands, measured on one process.
 
-    python -m benchmarks.rank_zero [--islands 256 1024 4096]
+    python -m benchmarks.rank_zero [--islands 1024 4096]
 
 A search of 10 unknowns is stopped midway between two migrations. The table gives the time to
 write and to read its checkpoint, and what the first round of a resume would send to the workers.
@@ -9,7 +9,6 @@ write and to read its checkpoint, and what the first round of a resume would sen
 import argparse
 import pickle
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from unittest import mock
 import pqpso
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.pool import Pool
+from pqpso.parallel.timing import WorkClock
 from pqpso.report.console import print_table
 from pqpso.storage.run_file import RunFile
 
@@ -81,13 +81,15 @@ def _search(islands: int, path: Path) -> None:
 
 
 def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
-    started = time.perf_counter()
-    return call(), time.perf_counter() - started
+    """By the clock, less the time spent waiting for a core that others were using."""
+    clock = WorkClock(1.0)
+    started = clock()
+    return call(), clock() - started
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--islands", type=int, nargs="+", default=[256, 1024, 4096])
+    parser.add_argument("--islands", type=int, nargs="+", default=[1024, 4096])
     rows = []
     for islands in parser.parse_args().islands:
         with tempfile.TemporaryDirectory() as folder:

@@ -5,12 +5,14 @@ import subprocess
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import islice
+from typing import Any
 
 from pqpso import environment
 from pqpso.arrays import Array
 from pqpso.evaluation import Request, Work
 
-_MOST_CHARACTERS = 600
+_MOST_SHOWN = 12
 
 
 class Misuse(BaseException):
@@ -18,11 +20,13 @@ class Misuse(BaseException):
 
 
 def inputs_in_words(work: Work, point: Array) -> str:
-    text = ", ".join(
-        f"{name} = {value['values'] if isinstance(value, Mapping) else value}"
-        for name, value in work.describe(point).items()
-    )
-    return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]} ..."
+    """As many as fit in a message. Only those are formatted, since a witness asks at every run."""
+    words = []
+    for name, value in islice(work.describe(point).items(), _MOST_SHOWN + 1):
+        numbers: Any = value["values"] if isinstance(value, Mapping) else value
+        is_long = isinstance(numbers, list) and len(numbers) > _MOST_SHOWN
+        words.append(f"{name} = {numbers[:_MOST_SHOWN]} ..." if is_long else f"{name} = {numbers}")
+    return ", ".join(words[:_MOST_SHOWN]) + " ..." * (len(words) > _MOST_SHOWN)
 
 
 class OwnFolder:
