@@ -17,6 +17,7 @@ from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import duration
 from pqpso.report.job_view import print_job
+from pqpso.report.terminal import usable_ranks
 from pqpso.run.strategy import Strategy
 
 SUMMARY = "Validate a job, show its data as they were read, and time one run of the model."
@@ -37,7 +38,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace, pool: Pool) -> int:
     with interrupts.watching(pool.stop.check):
         job = job_of(options)
-    plan_for(
+    plan = plan_for(
         job.problem, job.search.method, Strategy(job.search, pool, RunEvaluator(pool)).settings()
     )
     print_job(job)
@@ -50,6 +51,7 @@ def run(options: Namespace, pool: Pool) -> int:
     if job.problem.predictor is not None:
         _try_predictions(pool, point)
     print(f"\nThe job is valid. One model run takes {duration(seconds)}.")
+    print(usable_ranks(plan.useful_width()))
     return FINISHED
 
 

@@ -45,5 +45,8 @@ class Plan(Protocol[P]):
     def step(self, state: P, evaluate: Evaluator) -> None:
         """Advance in place. A plan catches `BudgetSpent` itself, and ends by setting `status`."""
 
+    def useful_width(self) -> int:
+        """About how many ranks the search can keep at work."""
+
     def progress(self, state: P) -> float:
         """A guess at the share done, from 0 to 1."""

@@ -66,6 +66,7 @@ class Session:
         evaluator = RunEvaluator(self.pool, budget or UNLIMITED, journal, self._keep, speculator)
         strategy = Strategy(self.search, self.pool, evaluator)
         plan = self.make_plan(strategy.settings())
+        self.record.useful_ranks = plan.useful_width()
         driver = Driver(
             plan,
             self.pool,

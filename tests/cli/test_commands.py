@@ -1,6 +1,7 @@
 """The commands, called in this process."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -113,3 +114,20 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(run, tmp_path, arguments,
     assert cause in errors
     assert errors.count("\n") == 1
     assert not [path for path in tmp_path.rglob("*") if path.name != "runs"]
+
+
+def test_check_and_the_summary_say_how_many_ranks_the_job_can_use(job, out, capsys):
+    said = []
+    for arguments in (["check"], ["--no-report", "--out", str(out)]):
+        assert dispatch([*arguments, str(job), "--method", "qpso", "--particles", "7"], Pool()) == 0
+        said.append(capsys.readouterr().out)
+    assert all("This job can use about 7 ranks." in each for each in said)
+
+
+def test_a_minimum_is_shown_before_the_search_ends(job, out, capsys):
+    assert dispatch([str(job), "--no-report", "--out", str(out)], Pool()) == 0
+    assert re.search(
+        r"Best so far, after \d+ evaluations: a = 3\.00.*Converged",
+        capsys.readouterr().out,
+        re.DOTALL,
+    )

@@ -13,6 +13,7 @@ from pqpso.inverse.solve.pipeline import FUNCTION_METHODS, stages_of
 from pqpso.inverse.solve.state import InversionState
 from pqpso.inverse.uncertainty.intervals import close
 from pqpso.inverse.uncertainty.thinnest import check_thickness
+from pqpso.models.experiments import Experiments
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
 from pqpso.optimizers.plan import Restart
@@ -34,6 +35,7 @@ class Inversion:
         target: float | None = None,
     ) -> None:
         self.context = Context(problem)
+        self._samples = settings.samples
         self.ending = Ending(self.context, settings)
         settings = self.ending.for_search(settings)
         self.stages = {each.name: each for each in stages_of(self.context, method_name, settings)}
@@ -89,7 +91,10 @@ class Inversion:
         return max(done / sum(weights), state.budget_share)
 
     def useful_width(self) -> int:
-        return max(stage.useful_width() for stage in self.stages.values())
+        model = self.context.model
+        parts = len(model.parts) if isinstance(model, Experiments) else 1
+        searching = max(stage.useful_width() for stage in self.stages.values())
+        return max(parts * searching, self._samples or 0)
 
     def estimate(self, state: InversionState) -> Estimate:
         """The best answer so far, with its limits once the run is over. It runs no model."""
