@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import pqpso
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Prior
 from pqpso.inverse.uncertainty.sampling import moves, smc
@@ -161,6 +162,11 @@ def test_a_curved_ridge_fails_the_test_of_linearity(name):
 def test_ordinary_fits_pass_it(loss):
     fits = [toys.decaying(size, seed, loss=loss) for size in (0, 1e-6, 0.2) for seed in range(4)]
     assert not any(is_advised(solve(fit, "lm")) for fit in [*fits, toys.saturated(loss=loss)])
+
+
+def test_a_bend_that_the_limits_already_cover_passes_it():
+    solution = pqpso.solve("boundary_shape", noise=0.01)
+    assert not is_advised(solution)
 
 
 def test_it_takes_one_batch_of_four_and_none_on_a_linear_model(monkeypatch):

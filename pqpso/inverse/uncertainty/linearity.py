@@ -72,7 +72,7 @@ def _steps_to_limits(posterior: Laplace) -> tuple[Array, Indices]:
         along = root @ (root[index] / std[index])
         doubt[abs(along) > _SAME_DIRECTION * std] = 0
         for step in (posterior.quantile * along, -posterior.quantile * along):
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(all="ignore"):
                 reach = np.where(step > 0, up, down) / step
             # A function may rest on a bound, and is clipped there.
             share = np.nanmin([1.0, *abs(reach[numbers])])
@@ -119,4 +119,7 @@ def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slop
     rest -= 2 * pulls @ (residuals @ tangents)
     stretch = 1 / np.sqrt(np.maximum(1 + rest / posterior.quantile**2, 0.1))
     np.maximum.at(errors, probed, abs(stretch - 1))
-    return errors
+    # Limits that were widened for other doubts have that much to spare.
+    down, up = posterior.limits
+    widening = np.maximum((up - down) / 2 / np.maximum(half_widths, 1e-300), 1)
+    return (errors - (widening - 1)) / widening

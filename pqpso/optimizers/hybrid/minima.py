@@ -9,7 +9,7 @@ from pqpso.optimizers.local.search import Minimum
 
 # Enough to fit a funnel through in some sixty dimensions.
 _CAPACITY = 64
-# With these, NIST's ENSO is left in a dead end about a third as often as with the best alone.
+# The best minimum may be a dead end, as on NIST's ENSO, so others take turns with it.
 _TURNS_ON_BEST, _BASES = 4, 6
 
 
