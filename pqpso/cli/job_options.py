@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from typing import Any
 
-from pqpso.job.assemble import Job, load_job
+from pqpso.job.assemble import load_job
+from pqpso.job.definition import Job
 from pqpso.job.overrides import parse_assignment
 from pqpso.job.simulate import Simulation
 

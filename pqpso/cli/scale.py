@@ -10,7 +10,7 @@ from pqpso.cli.folder_options import chosen_folder, draw_report, repeat_command
 from pqpso.cli.scale_options import add_arguments, available_cores, design_of
 from pqpso.errors import FINISHED, STOPPED, InputError
 from pqpso.interrupts import Interrupted
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.parallel.pool import Pool
 from pqpso.report.console import counted, duration

@@ -22,7 +22,7 @@ from pqpso.models.registry import model_class
 from pqpso.section import Section
 
 if TYPE_CHECKING:
-    from pqpso.job.assemble import Job
+    from pqpso.job.definition import Job
 
 # Each is a model to build, and a part of the report with its own figures.
 MOST_EXPERIMENTS = 200

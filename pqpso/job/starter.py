@@ -4,7 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pqpso.job.assemble import Job, load_job
+from pqpso.job.assemble import load_job
+from pqpso.job.definition import Job
 from pqpso.job.overrides import plain
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import UnknownSection

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.inverse.problem.definition import Measurements, Unknown
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.models.curve import Curve
 from pqpso.models.linked.tables import NamedTable
 from pqpso.report.console import counted, print_table, printable

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pqpso.arrays import Array, rms
 from pqpso.inverse.estimate import UnknownEstimate
-from pqpso.job.assemble import fitted_model
+from pqpso.job.fitted import fitted_model
 from pqpso.models.curve import Curve
 from pqpso.models.physics.piecewise import integral
 from pqpso.models.physics.slab import Slab

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from pqpso.errors import InputError
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.job.overrides import plain
 from pqpso.models.external.limits import LIMIT_KEYS
 from pqpso.run.defaults import field_defaults, job_defaults, search_defaults

@@ -9,7 +9,7 @@ from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
 from pqpso.inverse.records.causes import with_causes
 from pqpso.inverse.solve.state import InversionState
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.optimizers.hybrid.controller import HybridState
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.plan import Plan, PlanState

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.inverse.problem.definition import Unknown
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.storage.record import RunRecord
 
 

@@ -8,7 +8,8 @@ from scipy.special import erfc
 
 import pqpso
 from pqpso import InputError
-from pqpso.job.assemble import fitted_model, load_job
+from pqpso.job.assemble import load_job
+from pqpso.job.fitted import fitted_model
 from pqpso.storage.folder import read_record
 from tests.models.physics.helpers import assert_derivatives, random_point
 

@@ -12,8 +12,9 @@ import pqpso
 from pqpso.cli.dispatch import dispatch
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements, Unknown
-from pqpso.job import assemble, inputs
-from pqpso.job.assemble import Job, load_job
+from pqpso.job import draft, inputs
+from pqpso.job.assemble import load_job
+from pqpso.job.definition import Job
 from pqpso.job.schema import SearchSection
 from pqpso.models.curve import Curve
 from pqpso.models.model import InputSpec
@@ -56,7 +57,7 @@ def later_release(monkeypatch):
     for kind in map(model_class, MODELS):
         spec = InputSpec("A later input", default=0.5, setting=True)
         monkeypatch.setattr(kind, "inputs", {**kind.inputs, "later": spec})
-    for module in (assemble, defaults):
+    for module in (draft, defaults):
         monkeypatch.setattr(module, "SearchSection", LaterSearch)
     for module in (inputs, defaults):
         monkeypatch.setattr(module, "Unknown", LaterUnknown)

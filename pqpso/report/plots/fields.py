@@ -8,7 +8,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from pqpso.arrays import Array
-from pqpso.job.assemble import fitted_model
+from pqpso.job.fitted import fitted_model
 from pqpso.models.model import Columns
 from pqpso.models.physics.plume import Plume
 from pqpso.models.physics.wall import Wall

@@ -9,7 +9,8 @@ from typing import Any
 
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.solve.inversion import FUNCTION_METHODS
-from pqpso.job.assemble import Job, load_job
+from pqpso.job.assemble import load_job
+from pqpso.job.definition import Job
 from pqpso.job.overrides import overridden
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.job.schema import SearchSection, validated

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import InputError
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.job.overrides import plain
 from pqpso.run.defaults import field_defaults, search_defaults
 from pqpso.run.identity import changes, digest

@@ -9,7 +9,7 @@ from pqpso.evaluation import Work
 from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
 from pqpso.inverse.solve.pipeline import PREPARATIONS
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation, MinimisationState
 from pqpso.optimizers.plan import Plan, PlanState

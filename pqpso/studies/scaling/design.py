@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pqpso.errors import InputError
 from pqpso.inverse.plans import plan_for
 from pqpso.inverse.solve.inversion import Inversion
-from pqpso.job.assemble import Job, load_job
+from pqpso.job.assemble import load_job
+from pqpso.job.definition import Job
 from pqpso.job.schema import SearchSection, validated
 from pqpso.job.simulate import Simulation
 from pqpso.optimizers.registry import METHODS

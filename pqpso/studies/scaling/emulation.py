@@ -11,7 +11,7 @@ from pqpso.arrays import Array
 from pqpso.errors import RunError
 from pqpso.evaluation import DirectEvaluator, Request
 from pqpso.inverse.problem.forward import Forward
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.job.schema import SearchSection
 from pqpso.parallel.pool import Pool
 from pqpso.run.solving import solve_job

@@ -11,7 +11,7 @@ from pqpso.errors import InputError
 from pqpso.interrupts import Interrupted
 from pqpso.inverse.solve.inversion import Inversion, InversionState
 from pqpso.inverse.solve.pipeline import PREPARATIONS
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.pool import Pool
