@@ -1,12 +1,13 @@
 """The uncertainty budget, the sensitivities and the noise, as tables and sentences."""
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.report.console import significant
 
 Table = tuple[list[str], list[list[str]]]
 
 BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
 SENSITIVITY_TEXT = (
-    "The limits take these inputs as exact. If one may be off by as much, give it a prior:"
+    "The limits take these inputs as exact. If one may be this far off, give it a prior:"
 )
 # Causes that are named in a row, and the least share that is worth naming.
 _MOST_CAUSES, _LEAST_SHARE = 4, 0.005
@@ -27,12 +28,14 @@ def sensitivity_table(unknowns: list[UnknownEstimate], most_rows: int, least: fl
             each.input,
             each.change,
             unknown.name,
-            f"{each.shift:+.2g}" if unknown.grid is None else f"{each.shift:.2g} RMS",
-            f"{each.half_widths:.2g}",
+            significant(each.shift, 2, "+")
+            if unknown.grid is None
+            else f"{significant(each.shift, 2)} RMS",
+            significant(each.half_widths, 2),
         ]
         for unknown, each in pairs[:most_rows]
     ]
-    return ["Exact input", "If more by", "Moves", "By", "Half-widths"], rows
+    return ["Exact input", "Raised by", "Moves", "By", "In error bars"], rows
 
 
 def noise_sentence(estimate: Estimate) -> str:

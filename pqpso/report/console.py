@@ -51,12 +51,18 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
+def significant(value: float, digits: int, sign: str = "") -> str:
+    """The value to so many digits. Below a million it is written out: 900, not 9e+02."""
+    text = f"{value:{sign}.{digits}g}"
+    return f"{float(text):{sign}.0f}" if "e+" in text and abs(float(text)) < 1e6 else text
+
+
 def with_precision(value: float, uncertainty: float | None) -> str:
     """The value to two digits of its uncertainty."""
     if not uncertainty or not math.isfinite(uncertainty) or not math.isfinite(value) or not value:
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
-    return f"{value:.{min(max(digits, 4), 10)}g}"
+    return significant(value, min(max(digits, 4), 10))
 
 
 def counted(count: int, noun: str) -> str:

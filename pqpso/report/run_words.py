@@ -11,7 +11,7 @@ from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.models.curve import axes_of, place_text, variables_of
 from pqpso.parallel.timing import Timing
-from pqpso.report.console import counted, duration, with_precision
+from pqpso.report.console import counted, duration, significant, with_precision
 from pqpso.report.job_view import describe_input
 from pqpso.report.terminal import estimate_cells
 from pqpso.report.ticks import number_label
@@ -76,7 +76,7 @@ def numbers_table(numbers: list[UnknownEstimate], truths: dict[str, Truth]) -> T
     widened = any(number.is_widened for number in numbers)
     if widened or (len(columns) == 2 and any(number.std is not None for number in numbers)):
         columns["Plain standard error" if widened else "Standard deviation"] = [
-            "" if number.std is None else f"{number.std[0]:.2g}" for number in numbers
+            "" if number.std is None else significant(number.std[0], 2) for number in numbers
         ]
     if any(number.name in truths for number in numbers):
         columns["Truth"] = [
@@ -93,7 +93,8 @@ def fit_sentence(data: Measurements, prediction: Array, noise: float | None) -> 
         f"{number_label(rms(residuals), 3)} (root mean square)"
     )
     if data.sigma is not None:
-        return f"{text}, or {number_label(rms(residuals / data.sigma), 2)} times the stated noise."
+        ratio = number_label(rms(residuals / data.sigma), 2)
+        return f"{text}, or {'1.0' if ratio == '1' else ratio} times the stated noise."
     if noise is not None:
         return f"{text}. No noise was stated; the fit puts it at {number_label(noise, 3)}."
     return f"{text}."
@@ -193,7 +194,7 @@ def settings(table: dict[str, Any]) -> Pairs:
             pairs += [(f"{key}.{inner}", text) for inner, text in settings(value)]
         elif key == "command" and isinstance(value, list):
             pairs.append((key, shlex.join(map(str, value))))
-        elif value is not None:
+        elif value is not None and not (isinstance(value, str) and not value):
             pairs.append((key, describe_input(value)))
     return pairs
 

@@ -4,13 +4,22 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from pqpso.arrays import rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.job.assemble import Job
 from pqpso.parallel.speculation import QUICK_SECONDS
 from pqpso.parallel.timing import Timing
 from pqpso.report import budget_words
-from pqpso.report.console import counted, duration, print_table, printable, with_precision
+from pqpso.report.console import (
+    counted,
+    duration,
+    print_table,
+    printable,
+    significant,
+    with_precision,
+)
 from pqpso.report.experiments import experiments_table
 from pqpso.report.group_table import group_table
 from pqpso.report.prediction_words import HEADINGS, prediction_rows, samples_sentence
@@ -179,9 +188,8 @@ def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
     if any(unknown.is_widened for unknown in unknowns):
         headings.append("Plain standard error")
         for row, unknown in zip(rows, unknowns, strict=True):
-            row.append(
-                "" if unknown.grid is not None or unknown.std is None else f"{unknown.std[0]:.2g}"
-            )
+            std = unknown.std if unknown.grid is None else None
+            row.append("" if std is None else significant(std[0], 2))
     if any(unknown.grid is not None for unknown in unknowns):
         headings.append("Penalty")
         for row, unknown in zip(rows, unknowns, strict=True):
@@ -203,10 +211,11 @@ def estimate_cells(unknown: UnknownEstimate) -> tuple[str, str]:
     value, lower, upper = unknown.value, unknown.lower, unknown.upper
     half = None if lower is None or upper is None else (upper - lower) / 2
     if unknown.grid is not None:
-        span = f"{value.min():.4g} to {value.max():.4g} on {len(value)} nodes"
+        least, most = significant(value.min(), 4), significant(value.max(), 4)
+        span = f"{least} to {most} on {len(value):,} nodes"
         if half is None:
             return span, "not known"
-        return span, f"± {float(sorted(half)[len(half) // 2]):.2g}, at most {half.max():.2g}"
+        return span, f"± {significant(np.median(half), 2)}, at most {significant(half.max(), 2)}"
     if half is None or lower is None or upper is None:
         return with_precision(value[0], None), "not known"
     low, middle, high = (with_precision(array[0], half[0]) for array in (lower, value, upper))

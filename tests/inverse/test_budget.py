@@ -101,4 +101,4 @@ def test_the_summary_the_result_and_the_report_show_them(tmp_path, capsys):
     assert sum(result["budget"].values()) == pytest.approx(1)
     for text in capsys.readouterr().out, (out / "report.html").read_text():
         assert "Where the uncertainty comes from" in text
-        assert "If more by" in text
+        assert "Raised by" in text

@@ -51,7 +51,7 @@ def check_linearity(posterior: Laplace, objective: Objective) -> list[str]:
     name = next(u.name for u, block in context.space.blocks if block.start <= worst < block.stop)
     amount = min(round(100 * errors[worst], -1), 100)
     return [
-        f"The model is far from linear within the limits, and one of those of {name} is off by "
+        f"The model is far from linear within the limits, so a limit of {name} may be off by "
         f"{amount:.0f} % or more of its distance from the estimate. For limits that assume no "
         "linearity, add --samples 1000 (samples=1000 in Python), with --resume to keep this search."
     ]

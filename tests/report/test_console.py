@@ -1,0 +1,22 @@
+"""Numbers as the summary prints them."""
+
+import pytest
+
+from pqpso.report.console import significant
+
+
+@pytest.mark.parametrize(
+    ("value", "digits", "sign", "text"),
+    [
+        (903.0, 2, "", "900"),
+        (150_312.0, 4, "", "150300"),
+        (54_321.0, 2, "+", "+54000"),
+        (-1_432.0, 2, "+", "-1400"),
+        (999_999.0, 2, "", "1e+06"),
+        (0.01234, 2, "", "0.012"),
+        (3.9e-6, 2, "", "3.9e-06"),
+        (float("inf"), 2, "", "inf"),
+    ],
+)
+def test_numbers_below_a_million_are_written_out(value, digits, sign, text):
+    assert significant(value, digits, sign) == text
