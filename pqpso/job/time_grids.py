@@ -10,9 +10,9 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements, Unknown
-from pqpso.inverse.records.detail import detail_between
+from pqpso.inverse.problem.detail import detail_between
+from pqpso.inverse.problem.sensors import sensor_rows
 from pqpso.inverse.records.layout import MOST_LONG_NODES, obstacle
-from pqpso.inverse.records.series import sensor_rows
 from pqpso.inverse.solve.context import MOST_JACOBIAN_ENTRIES, MOST_VALUES
 from pqpso.job.schema import SearchSection, UnknownSection
 from pqpso.models.model import Model, Setup

@@ -7,8 +7,8 @@ from pqpso.evaluation import Work
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.plans import plan_for
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.records.causes import with_causes
 from pqpso.inverse.solve.state import InversionState
+from pqpso.inverse.uncertainty.causes import with_causes
 from pqpso.job.definition import Job
 from pqpso.optimizers.hybrid.controller import HybridState
 from pqpso.optimizers.method import Settings

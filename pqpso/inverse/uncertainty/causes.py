@@ -8,8 +8,8 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
-from pqpso.inverse.records.detail import detail_between
-from pqpso.inverse.records.series import sensor_name, sensor_rows
+from pqpso.inverse.problem.detail import detail_between
+from pqpso.inverse.problem.sensors import sensor_name, sensor_rows
 from pqpso.models.curve import Curve
 from pqpso.models.experiments import Experiments
 from pqpso.models.external.own import OwnModel
