@@ -1,10 +1,12 @@
 """The answer to an inverse problem, in the user's units. None stands for "not known yet"."""
 
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.inverse.problem.definition import Unknown
 from pqpso.models.curve import nodes_of
 from pqpso.models.model import Columns, Parameter
 
@@ -52,8 +54,9 @@ class Sensitivity:
 
 @dataclass(kw_only=True)
 class UnknownEstimate:
-    """Arrays have one entry a node, or one entry for a number. The limits are at 95 %.
+    """What was found of one unknown, with its 95 % limits.
 
+    Arrays have one entry a node, or one entry for a number.
     `budget` has the shares of the variance by cause. The limits of a number that `is_widened` are
     clearly wider than its plain standard error makes them.
     """
@@ -75,6 +78,18 @@ class UnknownEstimate:
     budget: dict[str, float] = field(default_factory=dict)
     sensitivities: list[Sensitivity] = field(default_factory=list)
     is_widened: bool = False
+
+    @classmethod
+    def of(cls, unknown: Unknown, value: Array) -> Self:
+        """Without limits or a penalty."""
+        return cls(
+            name=unknown.name,
+            bounds=(unknown.lower, unknown.upper),
+            value=value,
+            log=unknown.log,
+            over=unknown.over,
+            grid=unknown.grid,
+        )
 
     def close_ring(self, ring: Parameter) -> None:
         """End with the first nodes again, so that it reads as a plain table."""
@@ -115,8 +130,9 @@ class Samples:
 
 @dataclass(kw_only=True)
 class Estimate:
-    """`correlation` is between the unknowns that are numbers, in their order.
+    """What was found of all the unknowns, and how well that fits the readings.
 
+    `correlation` is between the unknowns that are numbers, in their order.
     `noise` is the standard deviation of a reading, where it was estimated from the fit.
     `noise_levels` has it for each sensor or experiment, where they were weighed apart, and
     `noise_correlation` is that of neighbouring readings, where the fit allowed for drift.

@@ -4,7 +4,7 @@ Beside the members runs the *base*, which starts at the prior's mean and is the 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -96,16 +96,11 @@ class Ensemble:
         """The base, with the members' limits once the run is over. It runs no model."""
         ran, spread = bool(state.weights.size), state.spread
         point = self._points(state, state.weights[:1])[0] if ran else self.prior.mean
-        values = self.space.to_model(point)
+        values, limits = self.space.to_model(point), vars(spread) if spread else {}
         unknowns = [
-            UnknownEstimate(
-                name=unknown.name,
-                bounds=(unknown.lower, unknown.upper),
-                value=values[block],
-                log=unknown.log,
-                over=unknown.over,
-                grid=unknown.grid,
-                **({key: each[block] for key, each in vars(spread).items()} if spread else {}),
+            replace(
+                UnknownEstimate.of(unknown, values[block]),
+                **{key: each[block] for key, each in limits.items()},
             )
             for unknown, block in self.space.blocks
         ]
@@ -190,7 +185,7 @@ class Ensemble:
         members = self.space.to_model(self._points(state, state.weights[1 : 1 + self.samples]))
         return Samples(
             values=members,
-            columns={each.name: (block.start, each.size) for each, block in self.space.blocks},
+            columns=self.space.columns,
             effective=len(members),
             evaluations=(state.size + 1) * state.iteration,
             trusted=True,

@@ -45,6 +45,11 @@ class Space:
             self.low[block], self.high[block] = ends
         self.width = self.high - self.low
 
+    @property
+    def columns(self) -> dict[str, tuple[int, int]]:
+        """Where in a point each unknown begins, and how many values it has."""
+        return {unknown.name: (block.start, unknown.size) for unknown, block in self.blocks}
+
     def from_model(self, values: Array) -> Array:
         return np.log(values, out=values.astype(float), where=self.log)
 

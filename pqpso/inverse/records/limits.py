@@ -34,14 +34,7 @@ def bare_estimate(layout: Layout, state: RecordState) -> Estimate:
     space, data, smoothings = layout.space, layout.problem.measurements, iter(state.smoothings)
     values, estimate = space.to_model(state.point), Estimate(unknowns=[])
     for unknown, block in space.blocks:
-        found = UnknownEstimate(
-            name=unknown.name,
-            bounds=(unknown.lower, unknown.upper),
-            value=values[block],
-            log=unknown.log,
-            over=unknown.over,
-            grid=unknown.grid,
-        )
+        found = UnknownEstimate.of(unknown, values[block])
         if unknown.grid is not None:
             smoothing = next(smoothings)
             found.penalty, found.lambda_ = smoothing.penalty, smoothing.lambda_

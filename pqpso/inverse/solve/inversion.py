@@ -132,14 +132,7 @@ class Inversion:
 
     def _unknown(self, state: InversionState, unknown: Unknown, block: slice) -> UnknownEstimate:
         space, limits = self.context.space, state.limits
-        estimate = UnknownEstimate(
-            name=unknown.name,
-            bounds=(unknown.lower, unknown.upper),
-            value=space.to_model(state.fit.point)[block],
-            log=unknown.log,
-            over=unknown.over,
-            grid=unknown.grid,
-        )
+        estimate = UnknownEstimate.of(unknown, space.to_model(state.fit.point)[block])
         if limits is not None:
             estimate.lower, estimate.upper = limits.lower[block], limits.upper[block]
             estimate.std, estimate.is_widened = limits.std[block], unknown.name in limits.widened

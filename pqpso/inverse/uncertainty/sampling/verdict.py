@@ -40,9 +40,12 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     values = target.space.to_model(target.points(steps))
     effective = min(population.effective(sampling.count), sampling.count)
     trusted = sampling.is_done or effective >= min(_TRUSTED_SHARE * sampling.count, _TRUSTED_SIZE)
-    columns = {u.name: (block.start, u.size) for u, block in target.space.blocks}
     state.samples = Samples(
-        values=values, columns=columns, effective=effective, evaluations=runs, trusted=trusted
+        values=values,
+        columns=target.space.columns,
+        effective=effective,
+        evaluations=runs,
+        trusted=trusted,
     )
     if not trusted:
         state.limits = _widened(state.limits, values)
