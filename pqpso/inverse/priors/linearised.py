@@ -11,7 +11,7 @@ from pqpso.numerics.trust_region import LinearModel
 
 # Before the data, an unknown is taken to lie within this many widths of its bounds: enough that a
 # limit which fits between them is narrowed by under a ten-thousandth.
-_VAGUE_WIDTHS = 100.0
+VAGUE_WIDTHS = 100.0
 # A stated sigma stands until the misfit exceeds its mean by this many standard deviations, as it
 # does by chance in about one fit in three hundred.
 _SIGMA_DOUBTED = 3.0
@@ -150,4 +150,4 @@ class Linearised:
 
     def _with(self, penalty: Squares) -> Squares:
         both = self.misfit + penalty.about(self.fractions)
-        return both.damped(self.least_noise / _VAGUE_WIDTHS)
+        return both.damped(self.least_noise / VAGUE_WIDTHS)

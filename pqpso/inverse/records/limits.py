@@ -14,19 +14,16 @@ from pqpso.inverse.records.predictions import add_predictions
 from pqpso.inverse.records.state import RecordState
 from pqpso.inverse.records.tangent import Solution, Tangent
 from pqpso.inverse.records.tuning import tuned
-from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE
+from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, SOLVER_MARGIN
+from pqpso.inverse.uncertainty.other_penalties import hedged
+from pqpso.inverse.uncertainty.warnings import FAR_LARGER, MATERIAL, PATTERNED, STRETCH, on_bound
 
-# A finer model shows most of the error of a coarse one, but not all.
-_SOLVER_MARGIN = 2.0
 # A second-best penalty that is less likely than this is not worth a sweep.
 _LEAST_DOUBT = 0.01
-# An effect below this share of an unknown's own size is no news.
-_MATERIAL = 0.02
 # A number whose deviation is this share of its bounds is hardly known better than by them.
 _UNKNOWN = 0.25
-_FAR_LARGER = 2.0
-# A pattern is worth a warning above this correlation, and this share of the readings' spread.
-_PATTERNED, _NEGLIGIBLE = 0.5, 1e-3
+# A pattern is worth a warning above this share of the readings' spread.
+_NEGLIGIBLE = 1e-3
 
 
 def bare_estimate(layout: Layout, state: RecordState) -> Estimate:
@@ -62,7 +59,7 @@ def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estim
         return tangent.solve(tangent.terms(smoothings, state.point), side_step, springs)
 
     root = sigma * np.linalg.inv(tangent.sides_alone(terms, sigma, 0.0)[:-1, :-1])
-    sweep = solve([*map(_hedged, state.smoothings)]).sweep
+    sweep = solve([*map(hedged, state.smoothings)]).sweep
     # How the whole point moves with each of the sides' independent errors.
     moves = np.zeros((space.size, len(root)))
     if len(root):
@@ -76,7 +73,7 @@ def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estim
         sides[:, -1] += state.whitened(layout.series, state.solver_error)
         finer = replace(tangent, sides=sides)
         shift = finer.solve(terms, finer.side_step(terms, sigma), springs).step - free_step
-    parts = [NORMAL_QUANTILE * std, _SOLVER_MARGIN * shift]
+    parts = [NORMAL_QUANTILE * std, SOLVER_MARGIN * shift]
     for chosen in state.smoothings:
         if chosen.runner_up is not None and chosen.doubt >= _LEAST_DOUBT:
             others = [chosen.runner_up if each is chosen else each for each in state.smoothings]
@@ -125,27 +122,19 @@ def _sigma(tangent: Tangent, smoothings: list[Smoothing], finished: bool) -> flo
     return max(float(np.linalg.norm(tangent.sides[:, -1])) / spare**0.5, tangent.least_noise)
 
 
-def _hedged(smoothing: Smoothing) -> Smoothing:
-    """Jumps and kinks may lie a little to one side, and small ones may hide anywhere."""
-    if smoothing.variances is None:
-        return smoothing
-    nearby = np.convolve(smoothing.variances, (0.05, 0.2, 1, 0.2, 0.05), "same")
-    return replace(smoothing, variances=nearby + 0.1)
-
-
 def _of_the_fit(layout: Layout, state: RecordState, sigma: float) -> Iterator[str]:
     if state.outcome != "converged":
         yield (
             "The search stopped short of the best fit, so the limits are widened to reach it. "
             "Allow more evaluations or iterations, or give the unknowns a `start`."
         )
-    elif layout.noise_known and sigma > _FAR_LARGER:
+    elif layout.noise_known and sigma > FAR_LARGER:
         yield (
             f"The residuals are {sigma:.3g} times as large as sigma allows, and the limits are "
             "widened to match. Sigma may be too small, or the model or a known input wrong."
         )
     data = layout.problem.measurements
-    if state.correlation > _PATTERNED and sigma > _NEGLIGIBLE * np.std(data.values / data.scales):
+    if state.correlation > PATTERNED and sigma > _NEGLIGIBLE * np.std(data.values / data.scales):
         yield (
             "The residuals follow a pattern: neighbouring ones have a correlation of "
             f"{state.correlation:.3f}. The fit and its limits treat that as noise, but the model "
@@ -161,26 +150,23 @@ def _of_the_unknowns(
     for unknown, block in space.blocks:
         size = space.magnitude(state.point, block)
         # Noise alone takes a function that rests on a bound a few deviations beyond it.
-        clear = np.maximum(5 * std[block], _MATERIAL * size)
+        clear = np.maximum(5 * std[block], MATERIAL * size)
         for side, bound, beyond in (
             ("lower", unknown.lower, (down - free_step)[block] > clear),
             ("upper", unknown.upper, (free_step - up)[block] > clear),
         ):
-            pressed = np.convolve(beyond, np.ones(3)).max() >= min(3, unknown.size)
+            pressed = np.convolve(beyond, np.ones(STRETCH)).max() >= min(STRETCH, unknown.size)
             if unknown.grid is None:
                 pressed = (down if side == "lower" else up)[block.start] == 0
             if pressed:
                 where = f" at {beyond.sum():,} of its {unknown.size:,} points" * bool(unknown.over)
-                yield (
-                    f"{unknown.name} sits on its {side} bound, {bound:g}{where}. The best fit may "
-                    "lie beyond it: widen the bounds, or check the model and its units."
-                )
+                yield on_bound(unknown, side, bound, where)
         if np.median(std[block]) > _UNKNOWN and unknown.prior is None:
             yield (
                 f"The readings say little about {unknown.name}: it hardly changes them, or the "
                 "other unknowns make up for it. Give one as a known input, or add a sensor."
             )
-        if rms(shift[block]) > max(rms(std[block]), _MATERIAL / 4 * size):
+        if rms(shift[block]) > max(rms(std[block]), MATERIAL / 4 * size):
             yield (
                 f"On a model of twice the resolution, {unknown.name} moves by about "
                 f"{100 * rms(shift[block]) / size:.2g} % of its size. The limits allow for this. "

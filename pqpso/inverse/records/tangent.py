@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array, Indices
+from pqpso.inverse.priors.linearised import VAGUE_WIDTHS
 from pqpso.inverse.priors.numbers import WEAK
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.records.layout import Layout
@@ -14,8 +15,6 @@ from pqpso.inverse.records.penalty import REACH, Penalty
 from pqpso.inverse.records.smoother import Chain, Springs, Sweep, Term
 from pqpso.numerics.least_squares import bounded_least_squares, triangle
 
-# Before the data, an unknown is taken to lie within this many widths of its bounds.
-_VAGUE_WIDTHS = 100.0
 # Each holds a determinant that took a pass over the nodes, and λ is tried many times on each.
 _PENALTIES_KEPT = 8
 
@@ -162,7 +161,7 @@ class Tangent:
         return 2 * rows[:, :-1].T @ (rows @ np.append(solution.step[self.layout.sides], 1))
 
     def _stiffness(self, damping: float) -> Array:
-        return np.sqrt(damping + (self.least_noise / _VAGUE_WIDTHS) ** 2) * self.layout.space.metric
+        return np.sqrt(damping + (self.least_noise / VAGUE_WIDTHS) ** 2) * self.layout.space.metric
 
     def _side_rows(self, terms: Sequence[Term], sigma: float, damping: float) -> Array:
         """The penalties of the short functions, the priors of the numbers, and the damping."""

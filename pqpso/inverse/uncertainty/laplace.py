@@ -25,7 +25,7 @@ NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
 AS_GOOD = 6.0
 # A finer model shows three quarters of the error of a second-order solver, and half of a first's.
-_SOLVER_MARGIN = 2.0
+SOLVER_MARGIN = 2.0
 # The sandwich is itself noisy. On even noise it is seldom this many times the plain estimate.
 _UNEVEN = 1.5
 
@@ -144,7 +144,7 @@ class Laplace:
         """The steps from the answer down and up to its 95 % limits, before any clipping."""
         space, shift = self.context.space, self.bounds_shift.copy()
         quantiles = self._quantiles(self.std, self.from_priors[1])
-        half = np.hypot(quantiles * self.std, _SOLVER_MARGIN * self.solver_shift)
+        half = np.hypot(quantiles * self.std, SOLVER_MARGIN * self.solver_shift)
         for unknown, block in space.functions:
             grid_error = space.grid_error(unknown, self.problem.fractions[block])
             half[block] = np.maximum(half[block], grid_error)
@@ -164,7 +164,7 @@ class Laplace:
         """The same for linear combinations of the fractions, a row for each."""
         std = self._std_of(combinations)
         half = std * self._quantiles(std, combinations @ self.from_priors[1])
-        half = np.hypot(half, _SOLVER_MARGIN * combinations @ self.solver_shift)
+        half = np.hypot(half, SOLVER_MARGIN * combinations @ self.solver_shift)
         return _around(combinations @ self.lag, combinations @ self.bounds_shift, half)
 
     def _quantiles(self, std: Array, from_priors: Array) -> Array:

@@ -12,19 +12,19 @@ from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.models.curve import place_text
 
 # An effect below this share of an unknown's own size, or of its part in the readings, is no news.
-_MATERIAL = 0.02
+MATERIAL = 0.02
 # The rest were set so that none of the accuracy benchmark's runs by the default method warns.
 # Residuals below this share of the unknowns' part in the readings are as good as none. A
 # function takes up most of a drift, so there the share is smaller.
 _NEGLIGIBLE_RESIDUAL, _NEGLIGIBLE_DRIFT = 1e-3, 1e-4
 # A sigma is seldom known to better than this factor.
-_FAR_LARGER = 2.0
+FAR_LARGER = 2.0
 # At this correlation three readings are worth one.
-_PATTERNED = 0.5
+PATTERNED = 0.5
 # A zigzag counts from this share of the function's range, on a grid of at least so many nodes.
 _RINGING, _FEWEST_TO_RING = 0.1, 10
 # A function is held back if so many nodes in a row press on a bound, and would gain so many σ².
-_STRETCH, _CLEAR_GAIN = 3, 10.0
+STRETCH, _CLEAR_GAIN = 3, 10.0
 # A prior is in doubt where a number lies this many deviations from it, as one in 370 would.
 _FAR_FROM_PRIOR = 3.0
 _MOST_NAMED = 6
@@ -70,15 +70,19 @@ def _on_bounds(posterior: Laplace) -> Iterator[str]:
         sides = ("lower", unknown.lower, space.lower, -1), ("upper", unknown.upper, space.upper, 1)
         for side, bound, edge, outwards in sides:
             touching = np.count_nonzero(point[block] == edge[block])
-            pressing = outwards * overshoot[block] > _MATERIAL * posterior.magnitude(block)
+            pressing = outwards * overshoot[block] > MATERIAL * posterior.magnitude(block)
             # A function may rest on a bound, as a flux does on zero, or ring against it at a jump.
-            stretch = np.convolve(pressing, np.ones(_STRETCH)).max() >= min(_STRETCH, unknown.size)
+            stretch = np.convolve(pressing, np.ones(STRETCH)).max() >= min(STRETCH, unknown.size)
             if touching and (unknown.grid is None or stretch):
                 where = f" at {touching} of its {unknown.size} points" * (unknown.grid is not None)
-                yield (
-                    f"{unknown.name} sits on its {side} bound, {bound:g}{where}. The best fit may "
-                    "lie beyond it: widen the bounds, or check the model and its units."
-                )
+                yield on_bound(unknown, side, bound, where)
+
+
+def on_bound(unknown: Unknown, side: str, bound: float, where: str) -> str:
+    return (
+        f"{unknown.name} sits on its {side} bound, {bound:g}{where}. The best fit may lie beyond "
+        "it: widen the bounds, or check the model and its units."
+    )
 
 
 def _overshoot(posterior: Laplace) -> Array:
@@ -152,7 +156,7 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
         groups, stated = fit.noise.levels.groups, ~context.layout.guessed
         factors = fit.noise.levels.factors * groups.means(stated.astype(float))
         excess, whose = scatter * factors.max(), f" of {groups.names[factors.argmax()]}"
-    if noise.stated and excess > _FAR_LARGER * max(noise.stated, noise.floor):
+    if noise.stated and excess > FAR_LARGER * max(noise.stated, noise.floor):
         yield (
             f"The residuals{whose} are {excess / noise.stated:.3g} times as large as sigma "
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "
@@ -162,8 +166,8 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
     correlation = posterior.serial_correlation if drift is None else drift.correlation
     share = _NEGLIGIBLE_RESIDUAL if drift is None else _NEGLIGIBLE_DRIFT
     negligible = rms(posterior.residuals) < share * fit.signal
-    explained = scatter < max(3 * noise.floor, noise.stated / _FAR_LARGER)
-    if correlation > _PATTERNED and not (negligible or explained):
+    explained = scatter < max(3 * noise.floor, noise.stated / FAR_LARGER)
+    if correlation > PATTERNED and not (negligible or explained):
         yield (
             "The residuals follow a pattern: neighbouring ones have a correlation of "
             f"{min(correlation, 0.99):.2f}, where plain noise would have none. The limits allow "
@@ -179,7 +183,7 @@ def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> 
         outside = abs(step) / np.maximum(np.where(step > 0, up, -down), posterior.std)
         worst = int(np.where(outside > 2, abs(step), 0).argmax())
         unknown, block = next((u, b) for u, b in space.blocks if b.start <= worst < b.stop)
-        distinct = outside[worst] > 2 and abs(step[worst]) > _MATERIAL * posterior.magnitude(block)
+        distinct = outside[worst] > 2 and abs(step[worst]) > MATERIAL * posterior.magnitude(block)
         if distinct and posterior.allows(other):
             there, here = space.to_model(other.point)[worst], space.to_model(fit.point)[worst]
             yield (
@@ -193,7 +197,7 @@ def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> 
 def _too_coarse(posterior: Laplace) -> Iterator[str]:
     for unknown, block in posterior.context.space.blocks:
         shift, size = rms(posterior.solver_shift[block]), posterior.magnitude(block)
-        if shift > max(rms(posterior.std[block]), _MATERIAL / 4 * size):
+        if shift > max(rms(posterior.std[block]), MATERIAL / 4 * size):
             yield (
                 f"On a model of twice the resolution, {unknown.name} moves by more than the noise "
                 f"explains: about {100 * shift / size:.2g} % of its size. The limits allow for "
