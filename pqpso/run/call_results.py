@@ -59,7 +59,7 @@ def result_of(
     )
     if isinstance(state, InversionState):
         result.update(std=nothing, lower=nothing, upper=nothing, covariance=None)
-        result.update(residuals=state.fit.residuals, warnings=state.warnings + record.warnings)
+        result.update(residuals=state.fit.residuals, warnings=state.all_warnings + record.warnings)
         result.update(samples=state.samples and state.samples.values)
         if (limits := state.limits) is not None and limits.correlation is not None:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -94,7 +94,7 @@ def estimate_of(state: PlanState, record: RunRecord) -> Estimate | None:
     ]
     estimate = Estimate(unknowns=unknowns, objective=state.objective)
     if isinstance(state, InversionState) and (limits := state.limits) is not None:
-        estimate.correlation, estimate.warnings = limits.correlation, state.warnings
+        estimate.correlation, estimate.warnings = limits.correlation, state.all_warnings
         if state.samples is not None:
             columns = {unknown.name: (index, 1) for index, unknown in enumerate(unknowns)}
             estimate.samples = replace(state.samples, columns=columns)

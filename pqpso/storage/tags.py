@@ -67,6 +67,7 @@ CLASSES = {
     "ensemble": "inverse.ensemble.plan:EnsembleState",
     "ensemble_spread": "inverse.ensemble.spread:Spread",
     "limits": "inverse.solve.state:Limits",
+    "finding": "inverse.uncertainty.findings:Finding",
     "jacobian": "inverse.solve.fit:Jacobian",
     "fit": "inverse.solve.fit:Fit",
     "other_minimum": "inverse.solve.fit:OtherMinimum",

@@ -18,18 +18,20 @@ from pqpso.inverse.solve.fit import Jacobian, ModelFailed, residuals_of
 from pqpso.inverse.solve.inversion import Inversion
 from pqpso.inverse.solve.stages import SAME_POINT, Stage
 from pqpso.inverse.solve.state import InversionState, Searching
+from pqpso.inverse.uncertainty.findings import EXCESS_RESIDUALS
 from pqpso.inverse.uncertainty.predictions import unweighted_outputs
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
 
 # A descent usually ends within this many iterations, whatever NOPTMAX allows.
 _USUAL_ITERATIONS = 10
-# Words of the warning that the residuals exceed the stated noise.
-_TOO_LARGE = "as large as sigma allows"
 
 
 class ControlledInversion(Inversion):
-    """`state.fit` holds residuals and derivatives with the weights of regularisation mode."""
+    """An inversion whose one stage is PEST's iterations.
+
+    `state.fit` holds residuals and derivatives with the weights of regularisation mode.
+    """
 
     def __init__(self, problem: InverseProblem, settings: Settings) -> None:
         super().__init__(problem, "lm", settings)
@@ -64,7 +66,8 @@ class ControlledInversion(Inversion):
             estimate.prediction = measurements.values + residuals * measurements.scales
             estimate.misfit, estimate.row_weights = split(mode, residuals)[0], state.row_weights
             # The user has chosen the misfit, and the weighted regularisation is no reading.
-            estimate.warnings = [each for each in estimate.warnings if _TOO_LARGE not in each]
+            moot = {each.text for each in state.findings if each.kind == EXCESS_RESIDUALS}
+            estimate.warnings = [each for each in estimate.warnings if each not in moot]
         return estimate
 
     def _warnings(self, state: InversionState) -> Iterator[str]:

@@ -103,7 +103,7 @@ class Inversion:
             unknowns=[self._unknown(state, *block) for block in self.context.space.blocks],
             objective=state.objective if np.isfinite(state.objective) else None,
             solved_directly=self.solves_directly and state.status == "converged",
-            warnings=list(state.warnings),
+            warnings=state.all_warnings,
             predictions=state.predictions,
             samples=state.samples,
             unweighted=state.unweighted,

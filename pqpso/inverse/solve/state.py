@@ -7,6 +7,7 @@ from numpy.random import Generator
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve, Prediction, Samples, Sensitivity
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
+from pqpso.inverse.uncertainty.findings import Finding
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Best
@@ -24,9 +25,10 @@ class Searching:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """In the user's units, laid end to end like a point. `lcurves` has one for each function.
+    """The error bars of an answer, in the user's units and laid end to end like a point.
 
-    `budgets` and `sensitivities` are by the unknowns' names, and `widened` names some numbers.
+    `lcurves` has one for each function. `budgets` and `sensitivities` are by the unknowns' names,
+    and `widened` names some numbers.
     """
 
     lower: Array
@@ -62,7 +64,13 @@ class InversionState(PlanState):
     row_weights: Array | None = None
     unweighted: Array | None = None
     limits: Limits | None = None
+    # Doubts about the answer, and then what went amiss with its limits, samples and predictions.
+    findings: list[Finding] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sampling: Sampling | None = None
     samples: Samples | None = None
     predictions: list[Prediction] = field(default_factory=list)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        return [*(finding.text for finding in self.findings), *self.warnings]

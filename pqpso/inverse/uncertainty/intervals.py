@@ -101,7 +101,7 @@ def _assess(context: Context, state: InversionState) -> None:
         state.outcome = "stalled"
     loose = confounded(posterior)
     state.limits = _limits(context, posterior, loose)
-    state.warnings = diagnose(posterior, state.other_minima, [*loose])
+    state.findings = diagnose(posterior, state.other_minima, [*loose])
 
 
 def _noise_levels(posterior: Laplace) -> dict[str, float]:

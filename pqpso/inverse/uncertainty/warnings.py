@@ -7,6 +7,12 @@ import numpy as np
 from pqpso.arrays import Array, rms
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.solve.fit import OtherMinimum
+from pqpso.inverse.uncertainty.findings import (
+    EXCESS_RESIDUALS,
+    OTHER_MINIMUM,
+    SOLVER_ERROR,
+    Finding,
+)
 from pqpso.inverse.uncertainty.identifiability import unseen
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.models.curve import place_text
@@ -32,17 +38,17 @@ _MOST_NAMED = 6
 
 def diagnose(
     posterior: Laplace, other_minima: Sequence[OtherMinimum], confounded: Sequence[str]
-) -> list[str]:
+) -> list[Finding]:
     return [
-        *_unconverged(posterior),
-        *_on_bounds(posterior),
-        *_against_priors(posterior),
-        *_not_fixed(posterior, confounded),
+        *map(Finding, _unconverged(posterior)),
+        *map(Finding, _on_bounds(posterior)),
+        *map(Finding, _against_priors(posterior)),
+        *map(Finding, _not_fixed(posterior, confounded)),
         *_poor_residuals(posterior),
         # Points along one flat valley look like separate minima.
         *([] if confounded else _other_minimum(posterior, other_minima)),
         *_too_coarse(posterior),
-        *_ringing(posterior),
+        *map(Finding, _ringing(posterior)),
     ]
 
 
@@ -144,7 +150,7 @@ def _not_fixed(posterior: Laplace, confounded: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _poor_residuals(posterior: Laplace) -> Iterator[str]:
+def _poor_residuals(posterior: Laplace) -> Iterator[Finding]:
     context, fit, noise = posterior.context, posterior.fit, posterior.problem.noise
     if not posterior.converged:
         return
@@ -157,10 +163,11 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
         factors = fit.noise.levels.factors * groups.means(stated.astype(float))
         excess, whose = scatter * factors.max(), f" of {groups.names[factors.argmax()]}"
     if noise.stated and excess > FAR_LARGER * max(noise.stated, noise.floor):
-        yield (
+        yield Finding(
             f"The residuals{whose} are {excess / noise.stated:.3g} times as large as sigma "
             "allows, and the limits are widened to match. Sigma may be too small, the model or a "
-            "known input wrong, or some readings faulty (try the loss 'huber')."
+            "known input wrong, or some readings faulty (try the loss 'huber').",
+            EXCESS_RESIDUALS,
         )
     drift = fit.noise.drift
     correlation = posterior.serial_correlation if drift is None else drift.correlation
@@ -168,14 +175,14 @@ def _poor_residuals(posterior: Laplace) -> Iterator[str]:
     negligible = rms(posterior.residuals) < share * fit.signal
     explained = scatter < max(3 * noise.floor, noise.stated / FAR_LARGER)
     if correlation > PATTERNED and not (negligible or explained):
-        yield (
+        yield Finding(
             "The residuals follow a pattern: neighbouring ones have a correlation of "
             f"{min(correlation, 0.99):.2f}, where plain noise would have none. The limits allow "
             "for a sensor that drifts so. If the model misses something, they may still be narrow."
         )
 
 
-def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> Iterator[str]:
+def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> Iterator[Finding]:
     space, fit = posterior.context.space, posterior.fit
     for other in other_minima:
         step = space.fractions(other.point) - posterior.problem.fractions
@@ -186,22 +193,32 @@ def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> 
         distinct = outside[worst] > 2 and abs(step[worst]) > MATERIAL * posterior.magnitude(block)
         if distinct and posterior.allows(other):
             there, here = space.to_model(other.point)[worst], space.to_model(fit.point)[worst]
-            yield (
+            found = (
                 f"Another minimum fits the readings as well: it has {unknown.name} = {there:.6g}"
-                f"{_place(unknown, worst - block.start)}, not {here:.6g}. The limits describe only "
-                "this one. Narrow the bounds to choose between them."
+                f"{_place(unknown, worst - block.start)}, not {here:.6g}."
+            )
+            advice = "Narrow the bounds to choose between them."
+            yield Finding(
+                f"{found} The limits describe only this one. {advice}",
+                OTHER_MINIMUM,
+                if_sampled=f"{found} The samples and their limits cover both. {advice}",
             )
             return
 
 
-def _too_coarse(posterior: Laplace) -> Iterator[str]:
+def _too_coarse(posterior: Laplace) -> Iterator[Finding]:
     for unknown, block in posterior.context.space.blocks:
         shift, size = rms(posterior.solver_shift[block]), posterior.magnitude(block)
         if shift > max(rms(posterior.std[block]), MATERIAL / 4 * size):
-            yield (
+            found = (
                 f"On a model of twice the resolution, {unknown.name} moves by more than the noise "
-                f"explains: about {100 * shift / size:.2g} % of its size. The limits allow for "
-                "this. Raise the model's resolution for a closer answer."
+                f"explains: about {100 * shift / size:.2g} % of its size."
+            )
+            advice = "Raise the model's resolution for a closer answer."
+            yield Finding(
+                f"{found} The limits allow for this. {advice}",
+                SOLVER_ERROR,
+                if_sampled=f"{found} The limits from samples do not allow for this. {advice}",
             )
 
 

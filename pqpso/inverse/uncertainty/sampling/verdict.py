@@ -7,6 +7,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Samples
 from pqpso.inverse.solve.state import InversionState, Limits
+from pqpso.inverse.uncertainty.findings import OTHER_MINIMUM, Finding
 from pqpso.inverse.uncertainty.laplace import AS_GOOD, Laplace
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
@@ -19,9 +20,6 @@ _TRUSTED_SHARE, _TRUSTED_SIZE = 0.5, 400
 _MANY_FAILED = 0.05
 # Limits that are this many times too narrow hold four times in five, not nineteen in twenty.
 _WIDENED = 1.5
-# What the warnings say of the linearised limits, and what holds for those from samples.
-_OTHER_MINIMUM = "The limits describe only this one.", "The samples and their limits cover both."
-_SOLVER_ERROR = "The limits allow for this.", "The limits from samples do not allow for this."
 
 
 def conclude(target: Target, sampling: Sampling, state: InversionState, used: int) -> None:
@@ -49,12 +47,11 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     )
     if not trusted:
         state.limits = _widened(state.limits, values)
-        state.warnings.insert(0, _untrusted(sampling.count, effective, runs, used))
+        state.findings.insert(0, Finding(_untrusted(sampling.count, effective, runs, used)))
         return
     numbers = [block.start for _, block in target.space.numbers]
     state.limits = _sampled(state.limits, values, values[:, numbers])
-    for old, new in [_SOLVER_ERROR, *[_OTHER_MINIMUM] * sampling.start.all_minima]:
-        state.warnings = [warning.replace(old, new) for warning in state.warnings]
+    state.findings = [_reworded(each, sampling.start.all_minima) for each in state.findings]
     state.warnings += _better_fit(target, sampling)
     state.warnings += _left_out(target.posterior, steps.std(axis=0))
     if sampling.failed > _MANY_FAILED * runs:
@@ -70,6 +67,13 @@ def no_room(count: int, used: int) -> str:
         "The budget left no room for the samples, so the limits are the linearised ones. "
         f"Resume with --evaluations {used + 10 * max(count, 500)} or so."
     )
+
+
+def _reworded(finding: Finding, has_all_minima: bool) -> Finding:
+    """As it holds for limits from samples. A minimum that they did not visit stays outside them."""
+    if finding.if_sampled is None or (finding.kind == OTHER_MINIMUM and not has_all_minima):
+        return finding
+    return replace(finding, text=finding.if_sampled)
 
 
 def _better_fit(target: Target, sampling: Sampling) -> list[str]:
