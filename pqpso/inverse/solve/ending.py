@@ -56,7 +56,7 @@ class Ending:
             return settings
         return replace(settings, evaluations=settings.evaluations - self.kept(settings.evaluations))
 
-    def begin(self, state: InversionState, evaluate: Evaluator) -> None:
+    def begin(self, state: InversionState, posterior: Laplace | None, evaluate: Evaluator) -> None:
         """Call once the error bars are done. Samples take many steps, and are stored as they go."""
         if self._count and state.limits is not None:
             state.part = state.stage = SAMPLES
@@ -64,7 +64,7 @@ class Ending:
             return
         if self._count:
             state.warnings.append("Without error bars to start from, there are no samples either.")
-        self._finish(state, evaluate)
+        self._finish(state, posterior, evaluate)
 
     def step(self, state: InversionState, evaluate: Evaluator) -> None:
         target, sampling = self._target(state.fit), state.sampling
@@ -90,7 +90,7 @@ class Ending:
             conclude(target, sampling, state, evaluate.used)
         if sampling is None or not sampling.is_done:
             state.outcome = "budget"
-        self._finish(state, evaluate)
+        self._finish(state, target.posterior, evaluate)
         state.sampling = None
 
     def _reserve(self, evaluate: Evaluator) -> int:
@@ -104,13 +104,12 @@ class Ending:
             self._built = fit, Target(Laplace(self._context, fit))
         return self._built[1]
 
-    def _finish(self, state: InversionState, evaluate: Evaluator) -> None:
-        context, posterior = self._context, None
+    def _finish(
+        self, state: InversionState, posterior: Laplace | None, evaluate: Evaluator
+    ) -> None:
+        context = self._context
         answer = context.space.to_model(state.fit.point)
         state.unweighted = unweighted_outputs(context.problem, answer, evaluate)
-        is_needed = context.problem.predictor is not None or not context.linear
-        if is_needed and state.limits is not None:
-            posterior = Laplace(context, state.fit)
         if context.problem.predictor is not None:
             trusted = state.samples.values if state.samples and state.samples.trusted else None
             state.predictions, warnings = predict(context, state.fit, posterior, trusted, evaluate)
@@ -118,8 +117,7 @@ class Ending:
         if posterior is not None and not self._count:
             state.warnings += check_linearity(posterior, Objective(context.plain, evaluate))
         objective = Objective(context.plain, evaluate)
-        if state.limits is not None and (inputs := inputs_to_try(context, objective)):
-            posterior = posterior or Laplace(context, state.fit)
+        if posterior and state.limits and (inputs := inputs_to_try(context, objective)):
             found = sensitivities(posterior, state.limits, inputs, objective)
             state.limits = replace(state.limits, sensitivities=found)
         state.status = state.outcome

@@ -57,8 +57,8 @@ class Inversion:
             self.ending.step(state, evaluate)
             return
         if state.closing:
-            close(self.context, state, Objective(self.context.plain, evaluate))
-            self.ending.begin(state, evaluate)
+            posterior = close(self.context, state, Objective(self.context.plain, evaluate))
+            self.ending.begin(state, posterior, evaluate)
             return
         stage = self.stages[state.part]
         limit = evaluate.limit - self.ending.kept(evaluate.limit)

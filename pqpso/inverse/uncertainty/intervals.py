@@ -32,7 +32,9 @@ _CONDITION_WITH_PENALTY = 10.0
 _WIDENED = 1.1
 
 
-def close(context: Context, state: InversionState, objective: Objective) -> None:
+def close(context: Context, state: InversionState, objective: Objective) -> Laplace | None:
+    """Returns the posterior that the limits are from, if there are any."""
+    posterior = None
     try:
         _linearise_at_answer(context, state.fit, objective)
     except BudgetSpent:
@@ -43,9 +45,10 @@ def close(context: Context, state: InversionState, objective: Objective) -> None
     except ModelFailed:
         state.warnings = ["There are no error bars, because the model failed at the answer."]
     else:
-        _assess(context, state)
+        _assess(context, state, posterior := Laplace(context, state.fit))
     if state.fit.residuals is not None:
         state.objective = state.fit.objective(context)
+    return None if state.limits is None else posterior
 
 
 def _linearise_at_answer(context: Context, fit: Fit, objective: Objective) -> None:
@@ -89,8 +92,7 @@ def _take_careful_differences(
     differences.outdated = False
 
 
-def _assess(context: Context, state: InversionState) -> None:
-    posterior = Laplace(context, state.fit)
+def _assess(context: Context, state: InversionState, posterior: Laplace) -> None:
     if posterior.spare < 0.5 and not context.noise_known and not context.space.functions:
         state.warnings = [
             "There are no error bars: with no more readings than unknowns, the noise cannot be "
