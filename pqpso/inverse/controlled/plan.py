@@ -16,7 +16,8 @@ from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.solve.fit import Jacobian, ModelFailed, residuals_of
 from pqpso.inverse.solve.inversion import Inversion
-from pqpso.inverse.solve.stages import SAME_POINT, Stage
+from pqpso.inverse.solve.search_stage import SAME_POINT
+from pqpso.inverse.solve.stages import Stage
 from pqpso.inverse.solve.state import InversionState, Searching
 from pqpso.inverse.uncertainty.findings import EXCESS_RESIDUALS
 from pqpso.inverse.uncertainty.predictions import unweighted_outputs

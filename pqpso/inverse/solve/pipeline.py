@@ -18,7 +18,8 @@ from pqpso.inverse.solve.bases import (
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.function_hybrid import for_functions
 from pqpso.inverse.solve.refinement import MOST_STEPS, TOLERANCE, Refinement
-from pqpso.inverse.solve.stages import Hold, Refine, Search, Stage, Survey
+from pqpso.inverse.solve.search_stage import Search
+from pqpso.inverse.solve.stages import Hold, Refine, Stage, Survey
 from pqpso.inverse.solve.state import InversionState
 from pqpso.optimizers.hybrid.controller import Hybrid
 from pqpso.optimizers.method import Settings
