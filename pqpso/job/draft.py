@@ -10,9 +10,10 @@ from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job import inputs
+from pqpso.job.data_sections import DataSection, TableSection
 from pqpso.job.definition import Job
 from pqpso.job.limits import check_swarm
-from pqpso.job.measurements import DataSection, Loaded, TableSection, load_curve, load_measurements
+from pqpso.job.measurements import Loaded, load_curve, load_measurements
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import plain
 from pqpso.job.pictures import Pixels

@@ -20,16 +20,6 @@ from pqpso.tables.origin import Origin
 from pqpso.tables.reader import read_table
 from pqpso.tables.table import Table
 
-__all__ = [
-    "DataSection",
-    "Loaded",
-    "Origin",
-    "TableSection",
-    "load_curve",
-    "load_measurements",
-    "relative_sigma",
-]
-
 # Columns that a table may have or lack.
 _OPTIONAL = ("sigma", "weight", "group")
 

@@ -13,7 +13,7 @@ from pqpso.errors import InputError
 from pqpso.evaluation import DirectEvaluator
 from pqpso.interrupts import Interrupted
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.solve.inversion import FUNCTION_METHODS
+from pqpso.inverse.solve.pipeline import FUNCTION_METHODS
 from pqpso.optimizers.registry import METHODS
 from pqpso.storage.codec import read_tree, write_tree
 from tests.inverse.toys import (

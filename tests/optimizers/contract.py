@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 import pqpso
-from pqpso.inverse.solve.inversion import FUNCTION_METHODS
+from pqpso.inverse.solve.pipeline import FUNCTION_METHODS
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.launch import launched_rank
 

@@ -14,7 +14,7 @@ import pqpso
 from pqpso import interrupts
 from pqpso.evaluation import DirectEvaluator
 from pqpso.inverse.problem.forward import Forward
-from pqpso.inverse.solve.inversion import FUNCTION_METHODS
+from pqpso.inverse.solve.pipeline import FUNCTION_METHODS
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.minimisation import Minimisation
 from pqpso.optimizers.objective import Landscape

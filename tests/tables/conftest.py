@@ -1,6 +1,7 @@
 import pytest
 
-from pqpso.job.measurements import DataSection, load_measurements
+from pqpso.job.data_sections import DataSection
+from pqpso.job.measurements import load_measurements
 
 
 @pytest.fixture

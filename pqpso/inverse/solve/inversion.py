@@ -9,7 +9,7 @@ from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.ending import SAMPLES, Ending
 from pqpso.inverse.solve.fit import new_fit
-from pqpso.inverse.solve.pipeline import FUNCTION_METHODS, stages_of
+from pqpso.inverse.solve.pipeline import stages_of
 from pqpso.inverse.solve.state import InversionState
 from pqpso.inverse.uncertainty.intervals import close
 from pqpso.inverse.uncertainty.thinnest import check_thickness
@@ -17,8 +17,6 @@ from pqpso.models.experiments import Experiments
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.objective import Objective
 from pqpso.optimizers.plan import Restart
-
-__all__ = ["FUNCTION_METHODS", "Inversion", "InversionState"]
 
 
 class Inversion:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.solve.inversion import FUNCTION_METHODS
+from pqpso.inverse.solve.pipeline import FUNCTION_METHODS
 from pqpso.job.assemble import load_job
 from pqpso.job.definition import Job
 from pqpso.job.overrides import overridden

@@ -9,8 +9,9 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.interrupts import Interrupted
-from pqpso.inverse.solve.inversion import Inversion, InversionState
+from pqpso.inverse.solve.inversion import Inversion
 from pqpso.inverse.solve.pipeline import PREPARATIONS
+from pqpso.inverse.solve.state import InversionState
 from pqpso.job.definition import Job
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.registry import METHODS
