@@ -1,25 +1,34 @@
 """The uncertainty budget, the sensitivities and the noise, as tables and sentences."""
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.report.console import significant
+from pqpso.report.console import Cells, significant
 
-Table = tuple[list[str], list[list[str]]]
-
-BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
-SENSITIVITY_TEXT = (
+_BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
+_SENSITIVITY_TEXT = (
     "The limits take these inputs as exact. If one may be this far off, give it a prior:"
 )
 # Causes that are named in a row, and the least share that is worth naming.
 _MOST_CAUSES, _LEAST_SHARE = 4, 0.005
 
 
-def budget_table(unknowns: list[UnknownEstimate], most_rows: int) -> Table:
+def uncertainty_tables(
+    unknowns: list[UnknownEstimate], most_unknowns: int, most_inputs: int, least: float = 0.0
+) -> list[tuple[str, Cells]]:
+    """The budget and the sensitivities, where they have rows, each after its sentence."""
+    tables = [
+        (_BUDGET_TEXT, _budget_table(unknowns, most_unknowns)),
+        (_SENSITIVITY_TEXT, _sensitivity_table(unknowns, most_inputs, least)),
+    ]
+    return [(text, (headings, rows)) for text, (headings, rows) in tables if rows]
+
+
+def _budget_table(unknowns: list[UnknownEstimate], most_rows: int) -> Cells:
     """It has no rows if all is due to the noise."""
     doubted = [unknown for unknown in unknowns if len(unknown.budget) > 1]
     return ["Unknown", "Due to"], [[each.name, _causes(each)] for each in doubted[:most_rows]]
 
 
-def sensitivity_table(unknowns: list[UnknownEstimate], most_rows: int, least: float = 0.0) -> Table:
+def _sensitivity_table(unknowns: list[UnknownEstimate], most_rows: int, least: float) -> Cells:
     """The largest shifts, of those that are over `least` half-widths of the limits."""
     pairs = [(u, each) for u in unknowns for each in u.sensitivities if each.half_widths > least]
     pairs.sort(key=lambda pair: -pair[1].half_widths)

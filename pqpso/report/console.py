@@ -11,6 +11,9 @@ from rich.table import Table
 
 from pqpso.parallel.launch import output_is_terminal
 
+# The headings of a table, and its rows.
+Cells = tuple[list[str], list[list[str]]]
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 

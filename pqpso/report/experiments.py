@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pqpso.arrays import rms
 from pqpso.inverse.problem.experiments import apart
+from pqpso.report.console import Cells
 from pqpso.storage.record import RunRecord
 
 
@@ -30,7 +31,7 @@ def experiment_records(record: RunRecord) -> dict[str, RunRecord]:
     return found
 
 
-def experiments_table(record: RunRecord) -> tuple[list[str], list[list[str]]]:
+def experiments_table(record: RunRecord) -> Cells:
     rows = []
     for name, own in experiment_records(record).items():
         data, estimate = own.measurements, own.estimate

@@ -32,6 +32,8 @@ GREY, PALE = "#6b7280", "#d9dde3"
 WIDTH_INCHES = 4.8
 # A line with more nodes than this becomes an image within its figure, to keep the page small.
 MOST_VECTOR_NODES = 2000
+# Limits closer together than this share of an axis are lost behind their line or dot.
+NARROW_SHARE = 0.015
 
 _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ("-", "--", "-.", ":")

@@ -1,12 +1,13 @@
 """The table of the groups' shares of the misfit, for the terminal and the page."""
 
 from pqpso.inverse.groups import group_misfits
+from pqpso.report.console import Cells
 from pqpso.storage.record import RunRecord
 
 _MOST_GROUPS = 20
 
 
-def group_table(record: RunRecord) -> tuple[list[str], list[list[str]]]:
+def group_table(record: RunRecord) -> Cells:
     """Headings and rows, the largest share first. A lone group has no row."""
     groups = group_misfits(record.measurements, record.estimate)
     ranked = sorted(groups.items(), key=lambda item: -item[1].misfit) if len(groups) > 1 else []

@@ -16,6 +16,7 @@ from pqpso.report import budget_words, map_sections, time_sections
 from pqpso.report import run_words as words
 from pqpso.report.console import counted
 from pqpso.report.experiments import experiment_records, experiments_table
+from pqpso.report.figures import NARROW_SHARE
 from pqpso.report.group_table import group_table
 from pqpso.report.job_view import own_inputs
 from pqpso.report.page import Page, Section
@@ -160,12 +161,10 @@ def _unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
 
 
 def _budget(section: Section, estimate: Estimate) -> None:
-    budget = budget_words.budget_table(estimate.unknowns, _NUMBERS_A_FIGURE)
-    exact = budget_words.sensitivity_table(estimate.unknowns, _NUMBERS_A_FIGURE)
-    for text, table in (budget_words.BUDGET_TEXT, budget), (budget_words.SENSITIVITY_TEXT, exact):
-        if table[1]:
-            section.text(text)
-            section.table(*table)
+    most = _NUMBERS_A_FIGURE
+    for text, table in budget_words.uncertainty_tables(estimate.unknowns, most, most):
+        section.text(text)
+        section.table(*table)
 
 
 def _function_figures(
@@ -197,7 +196,7 @@ def _is_narrow(unknown: UnknownEstimate, shown: ArrayLike) -> bool:
         return False
     scale = np.log if unknown.log else np.asarray
     width = np.median(scale(unknown.upper) - scale(unknown.lower))
-    return bool(width < 0.015 * np.ptp(scale(shown)))
+    return bool(width < NARROW_SHARE * np.ptp(scale(shown)))
 
 
 def _field(section: Section, record: RunRecord) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pqpso.inverse.estimate import Estimate, Prediction
 from pqpso.inverse.problem.definition import Measurements
+from pqpso.report.figures import NARROW_SHARE
 from pqpso.report.page import Section
 from pqpso.report.plots import samples as plots
 from pqpso.report.plots.series import find_curves
@@ -53,7 +54,9 @@ def _add_curves(
     mark = last if last < prediction.places[along].max() else None
     caption = f"The prediction {prediction.name}"
     if prediction.lower is not None and prediction.upper is not None:
-        narrow = np.median(prediction.upper - prediction.lower) < 0.015 * np.ptp(prediction.value)
+        narrow = np.median(prediction.upper - prediction.lower) < NARROW_SHARE * np.ptp(
+            prediction.value
+        )
         caption += ", with its 95 % band" + ", which is mostly narrower than the line" * int(narrow)
     caption += f". Of {count:,} curves, {len(shown)} are shown." if count > len(shown) else "."
     draw = partial(plots.prediction_plot, prediction, along, shown, title(along), mark)

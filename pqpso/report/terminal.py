@@ -8,7 +8,7 @@ import numpy as np
 
 from pqpso.arrays import rms
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.job.assemble import Job
+from pqpso.job.definition import Job
 from pqpso.parallel.speculation import QUICK_SECONDS
 from pqpso.parallel.timing import Timing
 from pqpso.report import budget_words
@@ -160,13 +160,13 @@ def _width_advice(record: RunRecord, timing: Timing) -> str:
 
 
 def _print_budget(unknowns: list[UnknownEstimate]) -> None:
-    budget = budget_words.budget_table(unknowns, FIRST_FEW)
-    exact = budget_words.sensitivity_table(unknowns, _MOST_SENSITIVITIES, _WORTH_DOUBTING)
-    for text, table in (budget_words.BUDGET_TEXT, budget), (budget_words.SENSITIVITY_TEXT, exact):
-        if table[1]:
-            print(text)
-            print_table(*table)
-            print()
+    tables = budget_words.uncertainty_tables(
+        unknowns, FIRST_FEW, _MOST_SENSITIVITIES, _WORTH_DOUBTING
+    )
+    for text, table in tables:
+        print(text)
+        print_table(*table)
+        print()
 
 
 def _print_predictions(estimate: Estimate) -> None:
