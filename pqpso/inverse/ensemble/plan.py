@@ -19,7 +19,7 @@ from pqpso.inverse.ensemble.spread import Spread, normal_spread, sampled_spread
 from pqpso.inverse.estimate import Estimate, Prediction, Samples, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.space import Space
-from pqpso.inverse.uncertainty.predictions import unweighted_outputs
+from pqpso.inverse.uncertainty.predictions import named_predictions, unweighted_outputs
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.plan import PlanState, Restart
 
@@ -160,26 +160,20 @@ class Ensemble:
             state.unweighted = unweighted_outputs(self.problem, answer, evaluate)
             widening = smoother.widening(members, self._deviations(state))
             state.spread = normal_spread(self.space, points[0], points[1:], widening)
-            state.predictions = list(self._predictions(state))
+            state.predictions = self._predictions(state)
             state.warnings = list(self._warnings(state))
         finished = bool(state.weights.size and self.updates and not len(state.shares))
         fits = state.objective <= _POOR_FIT**2 * len(self.problem.measurements.values)
         state.status = "budget" if not finished else "converged" if fits else "stalled"
 
-    def _predictions(self, state: EnsembleState) -> Iterator[Prediction]:
+    def _predictions(self, state: EnsembleState) -> list[Prediction]:
         if (predictor := self.problem.predictor) is None:
-            return
+            return []
         own = slice(len(self.problem.measurements.values), None)
         base, members = state.outputs[0, own], state.outputs[1:, own]
         widening = smoother.widening(state.weights[1:], state.first_outputs[:, own])
-        limits = vars(sampled_spread(base, members, widening))
-        for name, rows in predictor.rows.items():
-            yield Prediction(
-                name=name,
-                places=dict(predictor.places[name]),
-                value=base[rows],
-                **{key: each[rows] for key, each in limits.items()},
-            )
+        spread = sampled_spread(base, members, widening)
+        return named_predictions(predictor, base, (spread.lower, spread.upper, spread.std))
 
     def _samples(self, state: EnsembleState) -> Samples:
         members = self.space.to_model(self._points(state, state.weights[1 : 1 + self.samples]))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 GENERAL = "general"
 EXCESS_RESIDUALS = "excess residuals"
 OTHER_MINIMUM = "other minimum"
-SOLVER_ERROR = "solver error"
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from pqpso.inverse.solve.fit import Fit, OtherMinimum
 from pqpso.inverse.uncertainty.bounds import Sites, interval, marginal, rescaled, sites_of
 from pqpso.inverse.uncertainty.other_penalties import alternatives, hedged, mixed_variance
 
+# The shares of a distribution below its 95 % limits, and the upper limit of a standard normal one.
+LIMIT_SHARES = (0.025, 0.975)
 NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
 AS_GOOD = 6.0
@@ -124,7 +126,7 @@ class Laplace:
             return NORMAL_QUANTILE
         from scipy.special import stdtrit
 
-        return float(stdtrit(max(self.spare, 1.0), 0.975))
+        return float(stdtrit(max(self.spare, 1.0), LIMIT_SHARES[1]))
 
     @cached_property
     def from_priors(self) -> tuple[Indices, Array]:

@@ -16,8 +16,7 @@ from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.predictor import Predictor
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed
-from pqpso.inverse.uncertainty.laplace import Laplace
-from pqpso.inverse.uncertainty.sampling.verdict import LIMIT_SHARES
+from pqpso.inverse.uncertainty.laplace import LIMIT_SHARES, Laplace
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences, derivatives
 from pqpso.numerics.noise import NOISE_POINTS
@@ -28,7 +27,8 @@ _MOST_DRAWN_VALUES = 25_000_000
 # Fewer leave under three samples beyond each limit.
 FEWEST_DRAWS = 100
 
-Limits = tuple[Array, Array, Array]
+# The lower and the upper limits, and the standard deviations.
+Band = tuple[Array, Array, Array]
 
 
 def prediction_cost(context: Context, samples: int) -> int:
@@ -68,13 +68,18 @@ def predict(
         warnings.append(f"{lacking}, because the model failed at the places in [predict].")
     if value is None:
         return [], warnings
+    return named_predictions(predictor, value, limits), warnings
+
+
+def named_predictions(predictor: Predictor, value: Array, band: Band | None) -> list[Prediction]:
+    """Those that lie end to end in the predictor's outputs."""
     predictions = []
     for name, rows in predictor.rows.items():
         prediction = Prediction(name=name, places=dict(predictor.places[name]), value=value[rows])
-        if limits is not None:
-            prediction.lower, prediction.upper, prediction.std = (each[rows] for each in limits)
+        if band is not None:
+            prediction.lower, prediction.upper, prediction.std = (each[rows] for each in band)
         predictions.append(prediction)
-    return predictions, warnings
+    return predictions
 
 
 def unweighted_outputs(problem: InverseProblem, values: Array, evaluate: Evaluator) -> Array | None:
@@ -95,7 +100,7 @@ def _finite(rows: Array) -> Array:
     return rows
 
 
-def _sampled(samples: Array, evaluate: Evaluator, warnings: list[str]) -> Limits:
+def _sampled(samples: Array, evaluate: Evaluator, warnings: list[str]) -> Band:
     affordable = samples[: evaluate.limit - evaluate.used]
     if len(affordable) < min(len(samples), FEWEST_DRAWS):
         raise BudgetSpent
@@ -112,7 +117,7 @@ def _sampled(samples: Array, evaluate: Evaluator, warnings: list[str]) -> Limits
     return lower, upper, rows[ran].std(axis=0, ddof=1)
 
 
-def _linearised(posterior: Laplace, value: Array, slopes: Array) -> Limits:
+def _linearised(posterior: Laplace, value: Array, slopes: Array) -> Band:
     down, up = posterior.limits_of(slopes)
     return value + down, value + up, np.linalg.norm(slopes @ posterior.root, axis=1)
 

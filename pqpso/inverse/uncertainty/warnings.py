@@ -7,12 +7,7 @@ import numpy as np
 from pqpso.arrays import Array, rms
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.solve.fit import OtherMinimum
-from pqpso.inverse.uncertainty.findings import (
-    EXCESS_RESIDUALS,
-    OTHER_MINIMUM,
-    SOLVER_ERROR,
-    Finding,
-)
+from pqpso.inverse.uncertainty.findings import EXCESS_RESIDUALS, OTHER_MINIMUM, Finding
 from pqpso.inverse.uncertainty.identifiability import unseen
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.models.curve import place_text
@@ -217,7 +212,6 @@ def _too_coarse(posterior: Laplace) -> Iterator[Finding]:
             advice = "Raise the model's resolution for a closer answer."
             yield Finding(
                 f"{found} The limits allow for this. {advice}",
-                SOLVER_ERROR,
                 if_sampled=f"{found} The limits from samples do not allow for this. {advice}",
             )
 

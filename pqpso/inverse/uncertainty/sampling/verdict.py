@@ -8,11 +8,10 @@ from pqpso.arrays import Array
 from pqpso.inverse.estimate import Samples
 from pqpso.inverse.solve.state import InversionState, Limits
 from pqpso.inverse.uncertainty.findings import OTHER_MINIMUM, Finding
-from pqpso.inverse.uncertainty.laplace import AS_GOOD, Laplace
+from pqpso.inverse.uncertainty.laplace import AS_GOOD, LIMIT_SHARES, Laplace
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
 
-LIMIT_SHARES = (0.025, 0.975)
 # Samples are trusted if they are worth this share of their count, or the second number: with that
 # many a limit is good to a fifteenth of its distance from the middle.
 _TRUSTED_SHARE, _TRUSTED_SIZE = 0.5, 400
