@@ -26,7 +26,10 @@ _OPTIONAL = ("sigma", "weight", "group")
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """`notes` tell how the file was read. `warnings` tell what was left out or assumed."""
+    """The measurements in a data file, and the record of their reading.
+
+    `notes` tell how the file was read. `warnings` tell what was left out or assumed.
+    """
 
     measurements: Measurements
     notes: list[str]

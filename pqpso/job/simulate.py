@@ -24,7 +24,10 @@ _FINER_MODEL = 4
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
-    """`noise` is relative and `noise_sigma` absolute. `same_model` is the papers' way."""
+    """How the readings of a built-in problem are made.
+
+    `noise` is relative and `noise_sigma` absolute. `same_model` is the papers' way.
+    """
 
     noise: float = 0.0
     noise_sigma: float = 0.0

@@ -31,7 +31,10 @@ WithPoints = Callable[[str, int], Unknown]
 
 
 class TimeGrids:
-    """`plain` is the setup without names. `barred` is what else keeps a job from a long record."""
+    """Settles the nodes of a job's functions of time.
+
+    `plain` is the setup without names. `barred` is what else keeps a job from a long record.
+    """
 
     def __init__(
         self,

@@ -14,7 +14,10 @@ from pqpso.models.model import Model, Setup
 
 
 class Experiment(NamedTuple):
-    """`unknowns` are the job's names for the model's parameters, in their order."""
+    """One experiment's model, and its place in the job.
+
+    `unknowns` are the job's names for the model's parameters, in their order.
+    """
 
     name: str
     model: Model

@@ -37,7 +37,10 @@ def runs_of(request: int, points: Array) -> list[Run]:
 
 
 class AnswerCache:
-    """`unused` counts the runs that were never taken, and `unused_seconds` their time."""
+    """Keeps the answer to each guess until it is taken.
+
+    `unused` counts the runs that were never taken, and `unused_seconds` their time.
+    """
 
     def __init__(self) -> None:
         self._outcomes: dict[Run, Outcome] = {}

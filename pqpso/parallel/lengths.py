@@ -18,7 +18,10 @@ from pqpso.evaluation import Request
 
 @dataclass
 class Lengths:
-    """`usual` is settled by the first batch in which anything works, and then never changes."""
+    """Judges each answer by its count of residuals.
+
+    `usual` is settled by the first batch in which anything works, and then never changes.
+    """
 
     usual: int | None = None
 

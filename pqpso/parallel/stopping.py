@@ -21,9 +21,10 @@ class Cancelled(Interrupted):
 
 
 class StopRequest:
-    """`signalled` says that the reason is a signal, which the model's processes may have had too.
+    """Notes whether this rank has been asked to stop, and why.
 
-    A signal that comes after the grace time raises `Interrupted` in the midst of a model run.
+    `signalled` says that the reason is a signal, which the model's processes may have had too. A
+    signal that comes after the grace time raises `Interrupted` in the midst of a model run.
     """
 
     def __init__(self) -> None:

@@ -22,7 +22,10 @@ _EAGER_BYTES = 32_768
 
 
 class Worker:
-    """`own_work` is what this rank was given directly, for functions that cannot be pickled."""
+    """Serves rank 0's requests on one rank.
+
+    `own_work` is what this rank was given directly, for functions that cannot be pickled.
+    """
 
     def __init__(self, channel: Channel, stop: StopRequest, own_work: Work | None) -> None:
         self._channel = channel

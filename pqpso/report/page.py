@@ -32,7 +32,10 @@ _LONGEST_FILE_NAME = 50
 
 
 class Block(NamedTuple):
-    """`kind` names the template's macro that shows the content."""
+    """One piece of a section, such as a paragraph or a table.
+
+    `kind` names the template's macro that shows the content.
+    """
 
     kind: str
     content: Any

@@ -56,7 +56,10 @@ class Forecast(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Projection:
-    """`kept` runs the study's largest swarm, and `grown` keeps its particles a rank."""
+    """How one strategy would fare on more ranks than were measured.
+
+    `kept` runs the study's largest swarm, and `grown` keeps its particles a rank.
+    """
 
     strategy: str
     evaluation_seconds: float
@@ -68,7 +71,10 @@ class Projection:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """`cost` is the emulated time and its spread. `missing` counts the trials still to do."""
+    """A scaling study's results, ready to be shown.
+
+    `cost` is the emulated time and its spread. `missing` counts the trials still to do.
+    """
 
     name: str
     method: str

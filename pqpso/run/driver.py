@@ -42,7 +42,10 @@ class _Snapshot(NamedTuple):
 
 
 class Driver:
-    """`after_step` gets the state and the evaluations so far."""
+    """Takes one plan through its steps.
+
+    `after_step` gets the state and the evaluations so far.
+    """
 
     def __init__(
         self,

@@ -40,7 +40,10 @@ _LIBRARIES: tuple[str, ...] = ("numpy", "scipy", "numba", "h5py", "mpi4py")
 
 @dataclass(kw_only=True)
 class Session:
-    """`record` describes the run and is filled in as it goes. The pool has its work loaded."""
+    """Carries out one run, new or resumed.
+
+    `record` describes the run and is filled in as it goes. The pool has its work loaded.
+    """
 
     pool: Pool
     record: RunRecord

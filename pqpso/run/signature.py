@@ -18,7 +18,10 @@ _MOST_OBJECTS, _MOST_ITEMS, _MOST_NUMBERS = 5000, 200, 100_000
 
 
 class Signature(NamedTuple):
-    """`labels` covers lone integers, texts and paths, which often differ harmlessly by rank."""
+    """Two checksums that stand for a function and its data.
+
+    `labels` covers lone integers, texts and paths, which often differ harmlessly by rank.
+    """
 
     data: int
     labels: int

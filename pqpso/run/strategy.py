@@ -17,7 +17,10 @@ _FEWEST_USEFUL_ISLAND_PARTICLES = 8
 
 
 class Strategy:
-    """`warnings` gathers what is wrong with the sizes of the swarms as they are built."""
+    """Spreads each swarm of a run over the ranks, as the job asks.
+
+    `warnings` gathers what is wrong with the sizes of the swarms as they are built.
+    """
 
     def __init__(self, search: SearchSection, pool: Pool, evaluator: RunEvaluator) -> None:
         self._search, self._pool, self._evaluator = search, pool, evaluator

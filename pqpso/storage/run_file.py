@@ -19,7 +19,10 @@ FORMAT = 2
 
 @dataclass(frozen=True)
 class Stored:
-    """`damage` says why the newest copy could not be used, if the previous one was."""
+    """What was read from a run's file.
+
+    `damage` says why the newest copy could not be used, if the previous one was.
+    """
 
     record: RunRecord
     checkpoint: Checkpoint

@@ -46,7 +46,10 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Header:
-    """`line` is the last of the names, or else the first data if the columns go by number."""
+    """A table's column names, and where they end.
+
+    `line` is the last of the names, or else the first data if the columns go by number.
+    """
 
     line: int
     names: list[str]

@@ -39,7 +39,10 @@ _PHRASE = re.compile(rf"{_PIECE}(?:(?:{_TIE}| (?=[a-z\d])){_PIECE})*")
 
 @dataclass(frozen=True)
 class Layout:
-    """`support` counts the first rows that hold data. They `fit` if they have a cell a name."""
+    """One way to split a text file into names and cells.
+
+    `support` counts the first rows that hold data. They `fit` if they have a cell a name.
+    """
 
     separator: str
     header: Header

@@ -17,7 +17,10 @@ _DEGREES = re.compile(r"\s*(°\s?[CF]?|℃|K)$")
 
 
 class _Line(NamedTuple):
-    """`text` lists the cells that are neither a number nor blank, by position."""
+    """One line of a file that may belong to the matrix.
+
+    `text` lists the cells that are neither a number nor blank, by position.
+    """
 
     cells: list[str]
     numbers: Array

@@ -21,7 +21,10 @@ _SURE_DIGITS = 15
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """`zero` is on the scale of `clock`, the times of the data. Plain numbers have no clock."""
+    """The moment from which a job's times are counted.
+
+    `zero` is on the scale of `clock`, the times of the data. Plain numbers have no clock.
+    """
 
     zero: float
     unit: str

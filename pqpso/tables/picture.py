@@ -24,7 +24,10 @@ _NO_DATA = (-999, -9999, -99999, -32767, -32768)
 
 
 class Picture(NamedTuple):
-    """`has_counts` says that the file holds whole numbers, as a sensor's raw output does."""
+    """The pixels in a file, and how they were read.
+
+    `has_counts` says that the file holds whole numbers, as a sensor's raw output does.
+    """
 
     pixels: Array
     note: str

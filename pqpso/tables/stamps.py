@@ -54,9 +54,10 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:t?([01]\d|2[0-4])([0-5]\d)
 
 
 class Stamp(NamedTuple):
-    """`seconds` count from midnight. A `short` time, such as 12:30, was read as hours:minutes.
+    """The parts of a date or a time of day, as one cell gives them.
 
-    One `within_hour`, such as 12:30.5, is minutes:seconds.
+    `seconds` count from midnight. A `short` time, such as 12:30, was read as hours:minutes. One
+    `within_hour`, such as 12:30.5, is minutes:seconds.
     """
 
     date: str | None

@@ -13,10 +13,11 @@ from pqpso.tables.rows import Rows
 
 @dataclass(eq=False)
 class Table:
-    """`notes` tell how the file was read. `warnings` tell what was left out or assumed.
+    """The rows and column names of one file.
 
-    A `series` has one row for each time or node. Unless the table `is_record`, its rows are
-    separately named things, and neighbours need not be alike.
+    `notes` tell how the file was read. `warnings` tell what was left out or assumed. A `series` has
+    one row for each time or node. Unless the table `is_record`, its rows are separately named
+    things, and neighbours need not be alike.
     """
 
     place: str

@@ -99,7 +99,9 @@ class TargetMisfit:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Controls:
-    """`switch_gain` (PHIREDSWH) is the share of the objective below which a gain makes differences
+    """All the rules of one descent.
+
+    `switch_gain` (PHIREDSWH) is the share of the objective below which a gain makes differences
     central. A step uses no more than `most_directions` (MAXSING) singular vectors.
 
     With no iterations to make, `wants_limits` says whether the start is to get error bars.

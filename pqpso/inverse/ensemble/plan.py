@@ -56,7 +56,10 @@ class EnsembleState(PlanState):
 
 
 class Ensemble:
-    """Raises `InputError` at once for a problem or a size that will not work."""
+    """The plan that updates an ensemble until it has taken in the readings.
+
+    Raises `InputError` at once for a problem or a size that will not work.
+    """
 
     solves_directly = False
 

@@ -66,7 +66,9 @@ def adapt(
 
 
 class _Trial(NamedTuple):
-    """`seen` is how much of each innovation the data fix, and `observed` its fitted square over its
+    """The fit under one set of variances for the innovations.
+
+    `seen` is how much of each innovation the data fix, and `observed` its fitted square over its
     prior variance. The evidence is greatest where the two are equal (MacKay 1992).
     """
 

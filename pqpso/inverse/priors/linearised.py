@@ -106,9 +106,10 @@ class Noise:
 
 @dataclass(frozen=True, kw_only=True)
 class Linearised:
-    """`misfit` is a function of the step from `fractions`, over `readings` residuals.
+    """The misfit near one point, as a sum of squares that is linear in the step.
 
-    `solver_pull` is how a finer model would change the misfit's slopes.
+    `misfit` is a function of the step from `fractions`, over `readings` residuals. `solver_pull` is
+    how a finer model would change the misfit's slopes.
     """
 
     fractions: Array

@@ -66,7 +66,9 @@ class Drifts(NamedTuple):
 
 
 class NoiseEvidence:
-    """`matrix` and `residuals` are plain, and `problem` is whitened by the noise taken so far.
+    """Scores shapes of the noise on one linearised problem.
+
+    `matrix` and `residuals` are plain, and `problem` is whitened by the noise taken so far.
 
     Without `functions` the penalty is that of the numbers' priors, whose weight stays as it is.
     `step` leads to the least objective under the noise taken so far.

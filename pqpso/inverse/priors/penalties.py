@@ -19,11 +19,12 @@ from pqpso.numerics.least_squares import upper_factor
 
 @dataclass(frozen=True)
 class Kind:
-    """`orders` are the lowest and the highest derivative that are penalised.
+    """What sets one penalty apart from the others.
 
-    An adaptive penalty gives each innovation a variance of its own. Their logarithms scatter by
-    `scatter`, and stay alike over a share `memory` of the range. `handicap` is the lead in
-    −2 log evidence that a penalty needs to be chosen: a doubtful case goes to the safest.
+    `orders` are the lowest and the highest derivative that are penalised. An adaptive penalty gives
+    each innovation a variance of its own. Their logarithms scatter by `scatter`, and stay alike
+    over a share `memory` of the range. `handicap` is the lead in −2 log evidence that a penalty
+    needs to be chosen: a doubtful case goes to the safest.
     """
 
     orders: tuple[int, int]

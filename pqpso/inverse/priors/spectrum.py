@@ -24,10 +24,11 @@ _LCURVE_POINTS = 49
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum:
-    """`singular` and `directions` are from K, and `data` is b in K's left singular vectors.
+    """One function's problem, ready to be solved and scored for any λ.
 
-    `leftover` is the squared part of b that no innovations explain, `spare` counts the readings
-    less the unpenalised unknowns, and `occam` is what the eliminated unknowns add to the score.
+    `singular` and `directions` are from K, and `data` is b in K's left singular vectors. `leftover`
+    is the squared part of b that no innovations explain, `spare` counts the readings less the
+    unpenalised unknowns, and `occam` is what the eliminated unknowns add to the score.
     """
 
     singular: Array

@@ -17,7 +17,10 @@ _TINY = 1e-150
 
 @dataclass(frozen=True)
 class Loss:
-    """`scale` is the standard deviation of the residuals that are not outliers."""
+    """The rule that turns residuals into a misfit.
+
+    `scale` is the standard deviation of the residuals that are not outliers.
+    """
 
     name: str = "squares"
     scale: float = 1.0

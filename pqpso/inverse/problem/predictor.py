@@ -12,10 +12,11 @@ from pqpso.models.model import Columns, Model, Parameter
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """`places` holds the coordinates of each named prediction, a row for each of its values.
+    """Runs the model for all of a job's predictions.
 
-    The outputs of `models`, laid end to end, are those rows in order. Where one run gives the
-    readings as well, `joint` is the model of the readings followed by those rows.
+    `places` holds the coordinates of each named prediction, a row for each of its values. The
+    outputs of `models`, laid end to end, are those rows in order. Where one run gives the readings
+    as well, `joint` is the model of the readings followed by those rows.
     """
 
     places: Mapping[str, Columns]

@@ -50,9 +50,10 @@ class _Sides(Box):
 
 
 class Layout:
-    """`nodes` are the entries of a point that the long functions (rows) have, `sides` the rest.
+    """Divides the unknowns between the smoother and the dense algebra beside it.
 
-    `long` and `short` hold the places of the two kinds of function among `space.functions`.
+    `nodes` are the entries of a point that the long functions (rows) have, `sides` the rest. `long`
+    and `short` hold the places of the two kinds of function among `space.functions`.
     """
 
     def __init__(self, problem: InverseProblem) -> None:

@@ -46,7 +46,10 @@ _FIRST_DAMPING, _DAMPING_FACTOR, _MOST_DAMPING = 0.1, 8.0, 1e12
 
 
 class LongRecord:
-    """Raises `InputError` at once for a size that will not work."""
+    """The plan that fits a function of time with too many nodes for a dense Jacobian.
+
+    Raises `InputError` at once for a size that will not work.
+    """
 
     def __init__(self, problem: InverseProblem, settings: Settings) -> None:
         self.layout = Layout(problem)

@@ -123,8 +123,9 @@ class Chain:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`triangle` is the sum of squares that the best nodes leave, as a function of the sides.
+    """One pass of the smoother, from which steps and variances are read.
 
+    `triangle` is the sum of squares that the best nodes leave, as a function of the sides.
     `log_determinant` is that of the nodes' precision.
     """
 

@@ -13,11 +13,12 @@ from pqpso.optimizers.plan import PlanState
 
 @dataclass(kw_only=True)
 class RecordState(PlanState):
-    """`sides` are the columns of the other unknowns at `linearised_at`, which took a run each.
+    """The answer so far for a long record, with its derivatives and its noise.
 
+    `sides` are the columns of the other unknowns at `linearised_at`, which took a run each.
     `correlation` is that of neighbouring readings' noise, and `levels` are the sensors' noises as
-    multiples of σ, where they differ. `solver_error` is what a finer model
-    adds to the residuals. `damping` is a multiple of the objective. `answer` has the limits.
+    multiples of σ, where they differ. `solver_error` is what a finer model adds to the residuals.
+    `damping` is a multiple of the objective. `answer` has the limits.
     """
 
     point: Array

@@ -20,10 +20,11 @@ _PENALTIES_KEPT = 8
 
 
 class Evidence(NamedTuple):
-    """`score` is −2 log evidence, at the most probable `variance` of the noise.
+    """How probable the readings are under one choice of penalties.
 
-    `volume` is its part from the determinants: it falls by twice the degrees of freedom of a
-    function as log λ rises by one.
+    `score` is −2 log evidence, at the most probable `variance` of the noise. `volume` is its part
+    from the determinants: it falls by twice the degrees of freedom of a function as log λ rises by
+    one.
     """
 
     score: float
@@ -38,9 +39,10 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tangent:
-    """`sides` are the columns of the other unknowns and last the residuals, whitened like `chain`.
+    """The linearised problem, which can be solved and scored under any penalties.
 
-    The noise is at least `least_noise`. `weights` multiply the rows.
+    `sides` are the columns of the other unknowns and last the residuals, whitened like `chain`. The
+    noise is at least `least_noise`. `weights` multiply the rows.
     """
 
     layout: Layout

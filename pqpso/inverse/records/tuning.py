@@ -29,7 +29,10 @@ _ADAPTIVE_ITERATIONS, _LONGEST_STEP, _LOG_RANGE, _PATIENCE = 25, 2.0, 25.0, 6
 
 
 class Scored(NamedTuple):
-    """`cutoff` is the frequency, in radians a node, above which the penalty outweighs the data."""
+    """A penalty and its λ, with their evidence.
+
+    `cutoff` is the frequency, in radians a node, above which the penalty outweighs the data.
+    """
 
     score: float
     smoothing: Smoothing

@@ -32,7 +32,10 @@ _SHARE_FOR_CARE = 0.2
 
 
 class Context:
-    """`plain` is the landscape of the bare residuals over the whole grid."""
+    """A problem with its space, its penalties and priors, and its loss.
+
+    `plain` is the landscape of the bare residuals over the whole grid.
+    """
 
     def __init__(self, problem: InverseProblem) -> None:
         _check(problem)

@@ -30,7 +30,10 @@ _SEARCH_SHARE = 0.3
 
 
 class Ending:
-    """Raises `InputError` at once for more samples than can be stored."""
+    """Finishes an inversion that has its error bars, and keeps a budget for that.
+
+    Raises `InputError` at once for more samples than can be stored.
+    """
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self._context, self._count, self._seed = context, settings.samples or 0, settings.seed

@@ -53,7 +53,10 @@ class Sight:
 
 
 class ThicknessCheck:
-    """`lower` and `upper` are the band, widened where the wall is unseen."""
+    """Judges an estimate of a thickness by what the readings can show of it.
+
+    `lower` and `upper` are the band, widened where the wall is unseen.
+    """
 
     def __init__(
         self, unknown: Parameter, values: Array, band: tuple[Array, Array], sight: Sight

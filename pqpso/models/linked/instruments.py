@@ -14,10 +14,11 @@ from pqpso.models.segments import Segment
 
 
 class Instruments:
-    """`setup` asks the model for all that the sensors need, which for a slow one is its history.
+    """Turns a model's true values into the readings of its sensors.
 
-    Its first rows are those of the quick sensors. A model that can be read `anywhere` is also
-    asked between a slow sensor's readings.
+    `setup` asks the model for all that the sensors need, which for a slow one is its history. Its
+    first rows are those of the quick sensors. A model that can be read `anywhere` is also asked
+    between a slow sensor's readings.
     """
 
     def __init__(self, setup: Setup, anywhere: bool, refinement: float) -> None:

@@ -32,7 +32,10 @@ class IslandsState(State):
 
 
 class Islands(Method[IslandsState]):
-    """`swarm.particles` are divided among the islands."""
+    """A swarm run as several that search apart between migrations.
+
+    `swarm.particles` are divided among the islands.
+    """
 
     def __init__(
         self,

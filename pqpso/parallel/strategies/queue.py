@@ -26,7 +26,10 @@ _MESSAGE_SECONDS = 3e-4
 
 @dataclass(kw_only=True)
 class QueueState(State):
-    """`points` holds the proposal of each particle that is not `waiting`. It is paid for."""
+    """A swarm whose particles wait in line for their values.
+
+    `points` holds the proposal of each particle that is not `waiting`. It is paid for.
+    """
 
     swarm: State
     waiting: list[int]

@@ -31,7 +31,10 @@ _CLOUD, _BACKGROUND = "#7d8592", "#b4bac3"
 
 @dataclass(frozen=True, kw_only=True)
 class Readings:
-    """`quantity` and `variable` are the titles of the axes. `noise` is the estimated one."""
+    """All that the figures of a fit are drawn from.
+
+    `quantity` and `variable` are the titles of the axes. `noise` is the estimated one.
+    """
 
     data: Measurements
     curves: Curves | None

@@ -38,9 +38,10 @@ _TASK_KEYS = ("search.evaluations", "search.lambda", "search.loss")
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """`changes` set dotted job keys. `function` holds the keywords of a `FunctionChoice`.
+    """What a comparison was asked to try.
 
-    `sweeps` give the values to try for each key, in every combination.
+    `changes` set dotted job keys. `function` holds the keywords of a `FunctionChoice`. `sweeps`
+    give the values to try for each key, in every combination.
     """
 
     subject: str

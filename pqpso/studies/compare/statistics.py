@@ -22,7 +22,10 @@ NEAR_BEST = 1.1
 
 @dataclass(kw_only=True)
 class Summary:
-    """`p_value` is corrected, and against the `best` of the group. NaN stands for "none"."""
+    """The trials of one contender, in a few figures.
+
+    `p_value` is corrected, and against the `best` of the group. NaN stands for "none".
+    """
 
     contender: Contender
     outcomes: list[Outcome]
@@ -72,7 +75,10 @@ class Summary:
 
 @dataclass(frozen=True)
 class PairTest:
-    """`superiority` is the chance that a trial of the first ranks ahead of one of the second."""
+    """Whether one contender does better than another.
+
+    `superiority` is the chance that a trial of the first ranks ahead of one of the second.
+    """
 
     first: str
     second: str

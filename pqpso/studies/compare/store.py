@@ -30,7 +30,10 @@ RESULT_FILES = ("summary.csv", "trials.csv", "tests.csv", REPORT_FILE)
 
 @dataclass
 class Store:
-    """`outcomes` are those of the trials that have finished, by label and seed."""
+    """Keeps a comparison's trials in its folder as they finish.
+
+    `outcomes` are those of the trials that have finished, by label and seed.
+    """
 
     folder: Path
     outcomes: dict[tuple[str, int], Outcome]

@@ -41,9 +41,10 @@ class Contender:
 
 @dataclass(kw_only=True)
 class Outcome:
-    """`success_at` counts the evaluations after which the search was and stayed successful.
+    """What one trial reached, and at what cost.
 
-    `curve` holds evaluations and the value then. A trial with a `failure` has no other result.
+    `success_at` counts the evaluations after which the search was and stayed successful. `curve`
+    holds evaluations and the value then. A trial with a `failure` has no other result.
     """
 
     label: str

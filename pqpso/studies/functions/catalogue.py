@@ -15,9 +15,10 @@ Coordinates = float | Sequence[float]
 
 @dataclass(frozen=True)
 class Function:
-    """`dimension` is the usual number of variables, and the only one unless `scalable`.
+    """A test function, and what is known of it.
 
-    A `confined` function falls below its minimum, or overflows, outside its box.
+    `dimension` is the usual number of variables, and the only one unless `scalable`. A `confined`
+    function falls below its minimum, or overflows, outside its box.
     """
 
     values: Callable[[Array], Array]

@@ -32,7 +32,10 @@ _MAY_CHANGE = ("ranks", "strategies", "repeats", "sized_for", "source", "data")
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`job` is a fingerprint. `uses_tangent` says that the swarm does not run the model itself."""
+    """What is stored of a scaling study beside its trials.
+
+    `job` is a fingerprint. `uses_tangent` says that the swarm does not run the model itself.
+    """
 
     design: Design
     name: str

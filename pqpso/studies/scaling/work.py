@@ -43,7 +43,10 @@ class Tangent:
 
 
 class TrialWork(Forward):
-    """`modules` are imported at start-up, since an island would load them while it is timed."""
+    """The work that the ranks do in one trial.
+
+    `modules` are imported at start-up, since an island would load them while it is timed.
+    """
 
     def __init__(self, problem: InverseProblem, modules: Sequence[str]) -> None:
         super().__init__(problem)

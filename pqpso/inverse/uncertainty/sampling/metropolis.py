@@ -24,7 +24,10 @@ _JOURNEYS_ACCEPTED, _LONGEST_JOURNEY = 0.5, 40.0
 
 @dataclass(frozen=True)
 class _Step:
-    """`odds` is the proposal's part in the log of Metropolis's ratio."""
+    """A proposed place for each point.
+
+    `odds` is the proposal's part in the log of Metropolis's ratio.
+    """
 
     points: Array
     odds: Array

@@ -33,9 +33,10 @@ class Drawing:
 
 @dataclass(kw_only=True)
 class Moving:
-    """`ancestors` are the points, and their log π, as last resampled, `sweeps` moves ago.
+    """The phase in which the points are moved by Metropolis's rule.
 
-    Their `kinship` is what common descent then added to 1/n, the variance of a mean in units of the
+    `ancestors` are the points, and their log π, as last resampled, `sweeps` moves ago. Their
+    `kinship` is what common descent then added to 1/n, the variance of a mean in units of the
     posterior's. `leaps` marks the asked points that are fresh draws; the others swung by up to
     `angle`. It is None if each took `journey` such steps on a surrogate. `odds` is the proposal's
     part in the log of Metropolis's ratio.

@@ -43,7 +43,10 @@ _CURVATURE_MARGIN = 2.0
 
 @dataclass(frozen=True, kw_only=True)
 class Start:
-    """`all_minima` is false if other minima may count, but only the best could be followed."""
+    """The distributions that the sampler begins with.
+
+    `all_minima` is false if other minima may count, but only the best could be followed.
+    """
 
     guess: Mixture
     reference: Mixture

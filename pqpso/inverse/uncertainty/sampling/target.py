@@ -1,4 +1,4 @@
-"""The posterior of a fit as a density, for the sampler and for the test of linearity.
+"""The posterior of a fit as a density, for the sampler.
 
 A point is given as a step from the best fit, in fractions. A function's penalty and λ, and the
 noise's correlation and its ratios between sensors, stay as the evidence chose them.
@@ -16,7 +16,9 @@ _IMPOSSIBLE = -1e200
 
 
 class Target:
-    """`prior` is the sum of squares of a step that, over −2σ², is the log of the prior.
+    """The density that the samples are drawn from.
+
+    `prior` is the sum of squares of a step that, over −2σ², is the log of the prior.
 
     `residuals` are the whitened ones at the best fit.
 

@@ -24,7 +24,10 @@ _READING = ("fixed", "semi-fixed", "free")
 
 
 class Instruction(NamedTuple):
-    """`text` is a marker, or an observation's name in lower case. Columns count from 1."""
+    """One step on the way through an output file.
+
+    `text` is a marker, or an observation's name in lower case. Columns count from 1.
+    """
 
     kind: Kind
     line: int

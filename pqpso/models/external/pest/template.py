@@ -10,7 +10,10 @@ from pqpso.models.external.pest.source import read_source
 
 
 class Field(NamedTuple):
-    """`name` is in lower case. `width` includes both delimiters."""
+    """The place in a template where a parameter's value is written.
+
+    `name` is in lower case. `width` includes both delimiters.
+    """
 
     name: str
     width: int

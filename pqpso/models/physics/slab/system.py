@@ -65,7 +65,10 @@ class Placed(NamedTuple):
 
 
 class System:
-    """`times` are the edges of the steps, and `shares` those of each layer's elements."""
+    """One slab on its elements and its steps in time.
+
+    `times` are the edges of the steps, and `shares` those of each layer's elements.
+    """
 
     def __init__(self, setup: Setup, times: Array, shares: list[Array]) -> None:
         self.setup = setup

@@ -8,9 +8,10 @@ from pqpso.arrays import Array
 
 
 class BandCholesky:
-    """`band[i − j, j]` is the matrix's entry in row i and column j, for i ≥ j. It is overwritten.
+    """Factors a positive definite band matrix, and solves with it.
 
-    The matrix's size must be a multiple of the number of subdiagonals.
+    `band[i − j, j]` is the matrix's entry in row i and column j, for i ≥ j. It is overwritten. The
+    matrix's size must be a multiple of the number of subdiagonals.
     """
 
     def __init__(self, band: Array) -> None:

@@ -27,7 +27,10 @@ Law = Callable[[Values, Any], dict[Derivative, Any]]
 
 @dataclass(frozen=True)
 class Laws:
-    """`curvature` is one over the radius. `kelvins` at zero degrees is None without radiation."""
+    """The terms of the heat balance for one geometry.
+
+    `curvature` is one over the radius. `kelvins` at zero degrees is None without radiation.
+    """
 
     curvature: float
     kelvins: float | None

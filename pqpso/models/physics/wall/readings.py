@@ -10,7 +10,10 @@ from pqpso.models.physics.wall.tensor import TensorSpace, polynomials
 
 
 class Readings:
-    """`face` takes a spline over the face to each reading's place."""
+    """The map from a wall's temperature to its readings.
+
+    `face` takes a spline over the face to each reading's place.
+    """
 
     def __init__(self, space: TensorSpace, degree: int, places: Columns) -> None:
         self._space, self._degree = space, degree
