@@ -48,7 +48,7 @@ def test_strong_scaling_keeps_the_swarm_and_weak_scaling_grows_it(design):
 
 def test_a_method_that_stops_by_itself_keeps_its_islands(design):
     hybrid = replace(design, changes={"search.method": "hybrid"})
-    assert sizes(hybrid, "islands") == [(256, 16), (256, 16)]
+    assert sizes(hybrid, "islands") == [(None, 16), (None, 16)]
 
 
 def test_karp_flatt_recovers_amdahls_fraction():
