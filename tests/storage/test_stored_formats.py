@@ -13,10 +13,10 @@ from pqpso.errors import InputError
 from pqpso.parallel.pool import Pool
 from pqpso.storage.folder import read_run
 from pqpso.storage.results import json_text, summary
-from tests.storage.stored_runs import BUDGET, COMPARISON, QUIETLY, WALL, search
+from tests.storage.stored_runs import BUDGET, COMPARISON, PLANS, QUIETLY, WALL, search
 
 
-@pytest.fixture(params=[1])
+@pytest.fixture(params=[1, 2])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).with_name(f"format_{request.param}"), tmp_path / "stored")
 
@@ -43,6 +43,15 @@ def test_every_methods_checkpoint_goes_on(stored):
         result = search(path.stem, path)
         assert earlier.used < result.nfev <= BUDGET, path.stem
         assert result.fun <= earlier.state.objective, path.stem
+
+
+@pytest.mark.parametrize("stored", [2], indirect=True)
+@pytest.mark.parametrize("name", PLANS)
+def test_every_other_plan_ends_with_limits(stored, name):
+    problem, keywords, _ = PLANS[name]
+    solution = pqpso.solve(problem, out=stored / "plans" / name, resume=True, **keywords)
+    assert solution.status == "converged"
+    assert all(unknown.lower is not None for unknown in solution.unknowns.values())
 
 
 def test_a_comparison_takes_more_seeds(stored):
