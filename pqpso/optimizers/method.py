@@ -19,7 +19,10 @@ from pqpso.optimizers.objective import Landscape, Objective
 
 @dataclass(kw_only=True)
 class State:
-    """`status` stays "running" until the method has "converged", "stalled" or used its "budget"."""
+    """What every method keeps between steps.
+
+    `status` stays "running" until the method has "converged", "stalled" or used its "budget".
+    """
 
     stage: str
     iteration: int = 0

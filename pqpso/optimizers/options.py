@@ -17,7 +17,10 @@ from pqpso.errors import InputError, suggestion
 
 @dataclass(frozen=True)
 class Option:
-    """`expected` completes the sentence "It must be ..."."""
+    """A check on the value of a method's option.
+
+    `expected` completes the sentence "It must be ...".
+    """
 
     expected: str
     allows: Callable[[Any], bool]

@@ -17,9 +17,10 @@ from pqpso.optimizers.options import check_options
 
 @dataclass(frozen=True)
 class Entry:
-    """`source` is "module.Class". `preset` holds the options that make a named variant.
+    """Where a named method is found.
 
-    `spreads` says that the `async` and `islands` strategies suit the method.
+    `source` is "module.Class". `preset` holds the options that make a named variant. `spreads` says
+    that the `async` and `islands` strategies suit the method.
     """
 
     summary: str

@@ -16,7 +16,10 @@ from pqpso.optimizers.objective import Landscape, Objective
 
 
 class Rehearsal:
-    """`guesses` are what the copy is waiting for, and then what it may want after that."""
+    """A copy of a state that runs ahead on the answers known so far.
+
+    `guesses` are what the copy is waiting for, and then what it may want after that.
+    """
 
     def __init__(
         self, state: State, step: Callable[[Any, Objective], None], landscape: Landscape

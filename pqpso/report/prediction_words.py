@@ -35,6 +35,7 @@ def _row(prediction: Prediction, index: int, title: str) -> list[str]:
         str(at[index]) if isinstance(at[index], np.str_) else f"{key} = {at[index]:.6g}"
         for key, at in prediction.places.items()
     )
+    where = "" if where == title else where
     if prediction.lower is None or prediction.upper is None:
         return [title, where, with_precision(prediction.value[index], None), "not known"]
     three = prediction.lower[index], prediction.value[index], prediction.upper[index]

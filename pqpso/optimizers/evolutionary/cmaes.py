@@ -26,7 +26,10 @@ _MOST_DOUBLINGS = 5
 
 
 class Rates(NamedTuple):
-    """`weights` go by rank: those of the better half sum to one, and the rest are negative."""
+    """How fast CMA-ES learns, for one population size.
+
+    `weights` go by rank: those of the better half sum to one, and the rest are negative.
+    """
 
     weights: Array
     parents: float
@@ -66,7 +69,10 @@ def _rates(dimension: int, population: int) -> Rates:
 
 @dataclass(kw_only=True)
 class CmaState(State):
-    """`record` holds the least value of each recent generation, `elsewhere` the best minimum's."""
+    """The normal distribution that CMA-ES draws from, and its paths.
+
+    `record` holds the least value of each recent generation, `elsewhere` the best minimum's.
+    """
 
     rng: Generator
     population: int

@@ -31,8 +31,9 @@ _RETREATS = 0.3 ** np.arange(1, 17).reshape(4, 4)
 
 @dataclass(kw_only=True)
 class GradientState(State):
-    """`answer` holds the residuals at `point`, or the value. `direction` is empty at a restart.
+    """Where a descent along gradients stands.
 
+    `answer` holds the residuals at `point`, or the value. `direction` is empty at a restart.
     `length` is the largest change in a coordinate at the last step.
     """
 

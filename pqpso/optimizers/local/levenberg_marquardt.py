@@ -43,7 +43,10 @@ _FORETOLD, _FORETOLD_SHARE, _AIM = 2.0, 0.03, 0.9
 
 @dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(Descent):
-    """`tolerance` ends the descent once its step is that share of a standard deviation."""
+    """Bounded least squares in a trust region.
+
+    `tolerance` ends the descent once its step is that share of a standard deviation.
+    """
 
     tolerance: float = number(TOLERANCE, 0, 10)
 

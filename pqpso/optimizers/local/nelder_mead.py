@@ -18,7 +18,10 @@ _TOLERANCE = 1e-7
 
 @dataclass
 class Simplices:
-    """`vertices` is indexed by search, vertex and coordinate, with each best vertex first."""
+    """Several Nelder–Mead searches that step together.
+
+    `vertices` is indexed by search, vertex and coordinate, with each best vertex first.
+    """
 
     vertices: Array
     values: Array

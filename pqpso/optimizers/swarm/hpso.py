@@ -23,7 +23,10 @@ _SIMPLEX_ITERATIONS_PER_VARIABLE = 20
 
 @dataclass(kw_only=True)
 class HpsoState(State):
-    """`simplices` holds the searches from the positions, then those from the personal bests."""
+    """A swarm whose particles each run a short Nelder–Mead search.
+
+    `simplices` holds the searches from the positions, then those from the personal bests.
+    """
 
     stage: str = "swarm"
     swarm: PsoState

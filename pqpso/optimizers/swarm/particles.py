@@ -14,7 +14,10 @@ from pqpso.optimizers.objective import Landscape
 
 @dataclass(kw_only=True)
 class SwarmState(State):
-    """`waiting` marks the particles whose first position has no value yet."""
+    """The particles' positions, and the best that each has seen.
+
+    `waiting` marks the particles whose first position has no value yet.
+    """
 
     stage: str = "swarm"
     rng: Generator

@@ -24,7 +24,10 @@ _MOVES_OUTSIDE = 10
 
 @dataclass(kw_only=True)
 class PsoState(SwarmState):
-    """`informants` lists whom each particle hears. `record` is the best at the last iteration."""
+    """A swarm with velocities.
+
+    `informants` lists whom each particle hears. `record` is the best at the last iteration.
+    """
 
     velocities: Array
     informants: Indices
@@ -33,10 +36,10 @@ class PsoState(SwarmState):
 
 @dataclass(frozen=True, kw_only=True)
 class Pso(Swarm[PsoState]):
-    """`velocity_limit` is in half widths of the box.
+    """Particle swarm optimisation, with velocities.
 
-    At the `walls` a particle turns back ("bounce"), loses its speed across them ("stop"), or
-    flies on unevaluated until it is back ("cross").
+    `velocity_limit` is in half widths of the box. At the `walls` a particle turns back ("bounce"),
+    loses its speed across them ("stop"), or flies on unevaluated until it is back ("cross").
     """
 
     form: str = choice("inertia", "original", "constriction")

@@ -35,7 +35,10 @@ _BLOCK = 4096
 
 @dataclass(kw_only=True)
 class QpsoState(SwarmState):
-    """`shares` and `jumps` are the random numbers drawn ahead, a row for each move."""
+    """A quantum-behaved swarm.
+
+    `shares` and `jumps` are the random numbers drawn ahead, a row for each move.
+    """
 
     shares: Array
     jumps: Array

@@ -32,7 +32,10 @@ def to_places(shares: Array) -> Array:
 
 @dataclass
 class Descents:
-    """`damping` is relative to the largest curvature. `active` runs have not yet come to rest."""
+    """The Levenberg–Marquardt runs of `squads`, which step together.
+
+    `damping` is relative to the largest curvature. `active` runs have not yet come to rest.
+    """
 
     places: Array
     residuals: Array

@@ -27,9 +27,10 @@ _MOST_FIRST_TRIBES = 1000
 
 @dataclass(kw_only=True)
 class TribesState(State):
-    """`record` is the best value when the swarm last adapted, at iteration `adapted`.
+    """A swarm of tribes, which grow and shrink.
 
-    A `stalled` swarm adapts at once, and counts as a bad one.
+    `record` is the best value when the swarm last adapted, at iteration `adapted`. A `stalled`
+    swarm adapts at once, and counts as a bad one.
     """
 
     stage: str = "tribes"
@@ -47,7 +48,10 @@ T = TypeVar("T", bound=TribesState)
 
 @dataclass(frozen=True, kw_only=True)
 class TribalSwarm(Population[T], Generic[T]):
-    """`particles` is the number of tribes at the start, each of one member."""
+    """A swarm that adapts its own size.
+
+    `particles` is the number of tribes at the start, each of one member.
+    """
 
     fixed_cost: ClassVar[bool] = False
 

@@ -24,7 +24,10 @@ STEFAN_BOLTZMANN = 5.670374419e-8
 
 
 class Body(NamedTuple):
-    """`couplings[k]` acts on three nodes from `contacts[k]`: a face, a contact and a face."""
+    """The slab's grid and materials, as the compiled solver takes them.
+
+    `couplings[k]` acts on three nodes from `contacts[k]`: a face, a contact and a face.
+    """
 
     mass: Array
     stiffness: Array
