@@ -119,8 +119,7 @@ class Scenario:
 
 def _outcome(result: dict[str, Any]) -> dict[str, Any]:
     """Only the number of guesses in vain may depend on the ranks and the kills."""
-    needed = result["evaluations"] - result["unused_evaluations"]
-    return outcome(result) | {"evaluations": needed, "failed": result["failed_evaluations"]}
+    return outcome(result) | {"failed": result["failed_evaluations"]}
 
 
 def _is_as_accurate(found: dict[str, Any], expected: dict[str, Any]) -> bool:

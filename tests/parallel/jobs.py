@@ -60,4 +60,6 @@ def read_result(out):
 
 def outcome(result):
     """All that must not depend on ranks or on interruptions."""
-    return {key: result[key] for key in ("unknowns", "objective", "evaluations", "status")}
+    # How many guesses go unused depends on timing.
+    needed = result["evaluations"] - result["unused_evaluations"]
+    return {"needed": needed} | {key: result[key] for key in ("unknowns", "objective", "status")}

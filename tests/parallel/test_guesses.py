@@ -3,14 +3,9 @@
 import pytest
 
 from tests import mpi_tools
-from tests.parallel.jobs import calls_made, read_result, write_decay_job
+from tests.parallel.jobs import calls_made, outcome, read_result, write_decay_job
 
 SLOW = {"SECONDS_A_CALL": "0.02", "SPREAD": "0.5"}
-
-
-def answer(result):
-    needed = result["evaluations"] - result["unused_evaluations"]
-    return result["unknowns"], result["objective"], result["status"], needed
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +17,7 @@ def alone(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [3, 10])
 def test_uneven_guesses_leave_the_answer_of_one_rank(job, out, alone, ranks):
     result = mpi_tools.solved(out, job, "--width", ranks, ranks=ranks, env=SLOW)
-    assert answer(result) == answer(alone)
+    assert outcome(result) == outcome(alone)
     assert result["parallel"]["guessed_evaluations"] > alone["evaluations"] / 4
     # A guess that was under way at the end may have been broken off.
     assert 0 <= calls_made(job) - result["evaluations"] < ranks
@@ -35,7 +30,7 @@ def test_a_killed_run_resumes_on_other_ranks_to_the_same_answer(job, out, alone)
         mpi_tools.kill(process)
     before = calls_made(job)
     resumed = mpi_tools.solved(out, job, "--resume", ranks=2)
-    assert answer(resumed) == answer(alone)
+    assert outcome(resumed) == outcome(alone)
     assert calls_made(job) - before < alone["evaluations"] - 10
 
 
