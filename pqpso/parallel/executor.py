@@ -4,7 +4,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -42,6 +42,13 @@ class Outcome(NamedTuple):
     answers: Array
     seconds: float
     failures: tuple[Failure, ...] = ()
+
+    def by_row(self) -> Iterator["Outcome"]:
+        """Each point's own, with an equal share of the time, and its failure if explained."""
+        failures, seconds = list(self.failures), self.seconds / len(self.answers)
+        for answer in self.answers:
+            explained = (failures.pop(0),) if failures and math.isnan(answer[0]) else ()
+            yield Outcome(answer[None], seconds, explained)
 
 
 # Called with the first row of a chunk and its outcome, as soon as that is known.

@@ -32,11 +32,9 @@ def map_in_parts(
     arrived: list[dict[int, Outcome]] = [{} for _ in points]
 
     def take(start: int, outcome: Outcome) -> None:
-        failures, seconds = list(outcome.failures), outcome.seconds / len(outcome.answers)
-        for row, answer in enumerate(outcome.answers, start):
-            explained = (failures.pop(0),) if failures and np.isnan(answer[0]) else ()
+        for row, own in enumerate(outcome.by_row(), start):
             index, part = divmod(row, count)
-            arrived[index][part] = Outcome(answer, seconds, explained)
+            arrived[index][part] = own
             if len(arrived[index]) == count:
                 deliver(index, whole(index))
 
@@ -44,8 +42,9 @@ def map_in_parts(
         parts = [arrived[index].pop(part) for part in range(count)]
         seconds = sum(part.seconds for part in parts)
         failures = sum((part.failures for part in parts), ())[:1]
-        if not any(np.isnan(part.answers[0]) for part in parts):
-            answer = work.joined(request, points[index], [part.answers for part in parts])
+        rows = [part.answers[0] for part in parts]
+        if not any(np.isnan(row[0]) for row in rows):
+            answer = work.joined(request, points[index], rows)
             if np.isfinite(answer).all():
                 return Outcome(answer[None], seconds)
         return Outcome(np.full((1, 1), np.nan), seconds, failures)

@@ -204,9 +204,8 @@ class Speculator:
         self._take_rows(Request(run.request), [run], 0, outcome)
 
     def _take_rows(self, request: Request, runs: list[Run], start: int, outcome: Outcome) -> None:
-        seconds, failures = outcome.seconds / len(outcome.answers), list(outcome.failures)
-        for run, row in zip(runs[start:], outcome.answers, strict=False):
-            explained = (failures.pop(0),) if failures and math.isnan(row[0]) else ()
+        for run, own in zip(runs[start:], outcome.by_row(), strict=False):
+            row = own.answers[0]
             if run.request != request:
                 residuals = row[~np.isnan(row)]
                 with np.errstate(over="ignore"):
@@ -214,7 +213,7 @@ class Speculator:
                 row = np.array(
                     [value, len(residuals)] if len(residuals) and value < np.inf else [np.nan]
                 )
-            self.cache.add(run, Outcome(row[None], seconds, explained))
+            self.cache.add(run, own._replace(answers=row[None]))
 
 
 def _stretches(marks: list[bool]) -> Iterator[slice]:

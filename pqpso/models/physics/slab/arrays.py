@@ -20,7 +20,6 @@ SOURCE, SIDE_TRANSFER, SIDE_AMBIENT, CHANNEL_COUNT = range(2 * END_WIDTH, 2 * EN
 # What a node may have a table over temperature for.
 CAPACITY, CONDUCTIVITY, SURFACE_H, SURFACE_EMISSIVITY, PROPERTY_COUNT = range(5)
 KNOWN = -1
-STEFAN_BOLTZMANN = 5.670374419e-8
 
 
 class Body(NamedTuple):

@@ -14,12 +14,12 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from pqpso.arrays import Array, Indices
+from pqpso.models.physics.constants import STEFAN_BOLTZMANN
 from pqpso.models.physics.slab.arrays import (
     AMBIENT,
     EMISSIVITY,
     END_WIDTH,
     FLUX,
-    STEFAN_BOLTZMANN,
     SURFACE_EMISSIVITY,
     SURFACE_H,
     SURROUNDINGS,

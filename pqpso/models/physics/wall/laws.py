@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from pqpso.models.physics.constants import STEFAN_BOLTZMANN
 from pqpso.models.physics.wall.tensor import BY_ETA, BY_X, BY_Z, VALUE, Derivative
-
-STEFAN_BOLTZMANN = 5.670374419e-8
 
 # A field and one of its derivatives. "u" is the temperature, and the others are inputs.
 Key = tuple[str, Derivative]
