@@ -14,6 +14,7 @@ from pqpso.parallel.launch import output_is_terminal
 # The headings of a table, and its rows.
 Cells = tuple[list[str], list[list[str]]]
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -66,6 +67,21 @@ def with_precision(value: float, uncertainty: float | None) -> str:
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(uncertainty)) + 2
     return significant(value, min(max(digits, 4), 10))
+
+
+def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
+    """A number as it is printed in a book. `raised` asks for a power of ten at any size."""
+    if not math.isfinite(value) or not value:
+        return f"{value:zg}".replace("-", "−")
+    rounded = f"{value:.{digits - 1}e}"
+    if not raised and 1e-4 <= abs(float(rounded)) < 1e5:
+        return f"{float(rounded):.15g}".replace("-", "−")
+    mantissa, power = rounded.split("e")
+    return times_ten(f"{float(mantissa):.15g}".replace("-", "−"), int(power)).removeprefix("1×")
+
+
+def times_ten(mantissa: str, power: int) -> str:
+    return f"{mantissa}×10{str(power).translate(_RAISED)}"
 
 
 def counted(count: int, noun: str) -> str:

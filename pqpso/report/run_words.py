@@ -11,10 +11,9 @@ from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.models.curve import axes_of, place_text, variables_of
 from pqpso.parallel.timing import Timing
-from pqpso.report.console import counted, duration, significant, with_precision
+from pqpso.report.console import counted, duration, number_label, significant, with_precision
 from pqpso.report.job_view import describe_input
 from pqpso.report.terminal import estimate_cells
-from pqpso.report.ticks import number_label
 from pqpso.storage.record import RunRecord, Truth
 
 Pairs = list[tuple[str, str]]

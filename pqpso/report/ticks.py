@@ -17,7 +17,8 @@ from matplotlib.ticker import (
     ScalarFormatter,
 )
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+from pqpso.report.console import number_label, times_ten
+
 ROUND_STEPS = [1, 2, 5, 10]
 _LETTERS_ACROSS = 52
 # A logarithmic axis any narrower has too few round multiples, and gets even ticks.
@@ -42,17 +43,6 @@ def settle_ticks(axis: Axis, *, across: bool) -> None:
     axis.set_major_formatter(FixedFormatter(labels))
 
 
-def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
-    """A number as it is printed in a book. `raised` asks for a power of ten at any size."""
-    if not math.isfinite(value) or not value:
-        return f"{value:zg}".replace("-", "−")
-    rounded = f"{value:.{digits - 1}e}"
-    if not raised and 1e-4 <= abs(float(rounded)) < 1e5:
-        return f"{float(rounded):.15g}".replace("-", "−")
-    mantissa, power = rounded.split("e")
-    return _times_ten(f"{float(mantissa):.15g}".replace("-", "−"), int(power)).removeprefix("1×")
-
-
 def tick_labels(values: Sequence[float]) -> list[str]:
     """Evenly spaced ticks all get the digits that their step needs."""
     steps = np.abs(np.diff(values))
@@ -71,7 +61,7 @@ def tick_labels(values: Sequence[float]) -> list[str]:
     if -4 <= power <= 4 or last_digit < 3 <= power:
         return [_fixed(value, -last_digit) for value in values]
     return [
-        _times_ten(_fixed(value / 10.0**power, power - last_digit), power)
+        times_ten(_fixed(value / 10.0**power, power - last_digit), power)
         if abs(value) > step / 2
         else "0"
         for value in values
@@ -98,7 +88,3 @@ def _within(tick: float, low: float, high: float, axis: Axis) -> bool:
 
 def _fixed(value: float, decimals: int) -> str:
     return f"{value:z.{max(decimals, 0)}f}".replace("-", "−")
-
-
-def _times_ten(mantissa: str, power: int) -> str:
-    return f"{mantissa}×10{str(power).translate(_RAISED)}"

@@ -14,10 +14,10 @@ from pqpso.models.curve import Curve
 from pqpso.models.physics.piecewise import integral
 from pqpso.models.physics.slab import Slab
 from pqpso.models.physics.slab.inputs import SIDES
+from pqpso.report.console import number_label
 from pqpso.report.figures import BLUE, MOST_VECTOR_NODES, label, new_axes
 from pqpso.report.page import Section
 from pqpso.report.plots.dates import with_dates
-from pqpso.report.ticks import number_label
 from pqpso.storage.record import Calendar, RunRecord
 
 # About as many nodes as a figure can tell apart.

@@ -1,5 +1,8 @@
 """Numbers as the summary prints them."""
 
+import subprocess
+import sys
+
 import pytest
 
 from pqpso.report.console import significant
@@ -20,3 +23,9 @@ from pqpso.report.console import significant
 )
 def test_numbers_below_a_million_are_written_out(value, digits, sign, text):
     assert significant(value, digits, sign) == text
+
+
+def test_the_terminal_does_not_wait_for_matplotlib():
+    commands = "import pqpso.cli.solve, pqpso.cli.check, pqpso.cli.scale, pqpso.cli.report"
+    code = f"{commands}; import sys; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], timeout=100).returncode == 0

@@ -3,7 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from pqpso.report.ticks import number_label, settle_ticks, tick_labels
+from pqpso.report.console import number_label
+from pqpso.report.ticks import settle_ticks, tick_labels
 
 LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
 

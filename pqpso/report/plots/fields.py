@@ -14,8 +14,9 @@ from pqpso.models.physics.plume import Plume
 from pqpso.models.physics.wall import Wall
 from pqpso.models.physics.wall.inputs import span
 from pqpso.models.physics.wall.model import on_face
+from pqpso.report.console import number_label
 from pqpso.report.figures import BLACK, BLUE, RED, add_colour_bar, add_legend, new_axes
-from pqpso.report.ticks import ROUND_STEPS, number_label
+from pqpso.report.ticks import ROUND_STEPS
 from pqpso.storage.record import RunRecord
 
 _MOST_SENSOR_MARKS = 200

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve, UnknownEstimate
 from pqpso.models.curve import Curve
+from pqpso.report.console import number_label
 from pqpso.report.figures import (
     BLACK,
     BLUE,
@@ -23,7 +24,6 @@ from pqpso.report.figures import (
     label,
     new_axes,
 )
-from pqpso.report.ticks import number_label
 from pqpso.storage.record import Truth
 
 _BAND = "#b9d8ec"
