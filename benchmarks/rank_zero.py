@@ -18,7 +18,7 @@ import pqpso
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.timing import WorkClock
-from pqpso.report.console import print_table
+from pqpso.report.terminal.console import print_table
 from pqpso.storage.run_file import RunFile
 
 PARTICLES_AN_ISLAND, UNKNOWNS = 16, 10

@@ -9,12 +9,12 @@ from pathlib import Path
 from PIL import Image
 
 from pqpso.cli.main import main as pqpso
-from pqpso.report.figures import Draw, laid_out, styled
+from pqpso.report.pages.sections.fit import readings_of
 from pqpso.report.plots import maps
-from pqpso.report.plots.fields import wall_plot
+from pqpso.report.plots.figure import Draw, laid_out, styled
 from pqpso.report.plots.fit import curves_plot
 from pqpso.report.plots.unknowns import function_plot
-from pqpso.report.run_page import readings_of
+from pqpso.report.plots.wall import wall_plot
 from pqpso.storage.folder import read_run
 from pqpso.storage.record import RunRecord
 

@@ -14,8 +14,8 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from pqpso.report.console import print_table
-from pqpso.report.scale_summary import percent
+from pqpso.report.terminal.console import print_table
+from pqpso.report.words.formats import percent
 from pqpso.studies.scaling.folder import StudyFolder
 from pqpso.studies.scaling.projection import Shape, fit_model
 from pqpso.studies.scaling.summary import summarise

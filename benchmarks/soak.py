@@ -28,7 +28,7 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.report.console import print_table
+from pqpso.report.terminal.console import print_table
 from pqpso.storage.folder import RUN_FILE, read_record, read_run
 from tests.mpi_tools import descendants, finish, kill, solved, started
 from tests.parallel.jobs import outcome, read_result

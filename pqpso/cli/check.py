@@ -15,9 +15,9 @@ from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.problem.forward import Forward
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
-from pqpso.report.console import duration
-from pqpso.report.job_view import print_job
-from pqpso.report.terminal import usable_ranks
+from pqpso.report.terminal.job import print_job
+from pqpso.report.words.formats import duration
+from pqpso.report.words.outcome import usable_ranks
 from pqpso.run.strategy import Strategy
 
 SUMMARY = "Validate a job, show its data as they were read, and time one run of the model."

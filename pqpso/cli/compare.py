@@ -14,8 +14,9 @@ from pqpso.errors import FINISHED, STOPPED, InputError
 from pqpso.interrupts import Interrupted
 from pqpso.job.overrides import parse_value
 from pqpso.parallel.pool import Pool
-from pqpso.report.console import counted, print_table, printable
-from pqpso.report.progress import progress_display
+from pqpso.report.terminal.console import print_table
+from pqpso.report.terminal.progress import progress_display
+from pqpso.report.words.formats import counted, printable
 from pqpso.run.driver import Progress
 from pqpso.studies.compare import tables
 from pqpso.studies.compare.design import Design, contenders_of, trials_of

@@ -7,7 +7,7 @@ from pqpso.inverse.solve.pipeline import ENSEMBLE, FUNCTION_METHODS
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.pool import Pool
-from pqpso.report.console import print_table
+from pqpso.report.terminal.console import print_table
 
 SUMMARY = "Show the built-in problems with their cases, and the search methods."
 EXAMPLE = "pqpso list"

@@ -35,7 +35,7 @@ def run(options: Namespace, pool: Pool) -> int:
         except InputError:
             record.warnings.append("The checkpoint cannot be read, and with it the best point.")
     # Imported late, so that help and mistakes need not wait for Matplotlib.
-    from pqpso.report.run_page import write_run_page
+    from pqpso.report.pages.run import write_run_page
 
     folder = _folder_for(options.run)
     try:

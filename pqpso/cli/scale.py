@@ -13,8 +13,9 @@ from pqpso.interrupts import Interrupted
 from pqpso.job.definition import Job
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.parallel.pool import Pool
-from pqpso.report.console import counted, duration
-from pqpso.report.scale_summary import Summary, print_scaling
+from pqpso.report.scaling import Summary
+from pqpso.report.terminal.scaling import print_scaling
+from pqpso.report.words.formats import counted, duration
 from pqpso.run.identity import fingerprint
 from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.studies.scaling import launching
@@ -144,7 +145,7 @@ def _gather(folder: StudyFolder, options: Namespace) -> int:
 
 
 def _draw(summary: Summary, path: Path) -> Path:
-    from pqpso.report.scale_page import write_scale_page
+    from pqpso.report.pages.scaling import write_scale_page
 
     return write_scale_page(summary, path)
 

@@ -14,8 +14,8 @@ from pqpso.cli.folder_options import (
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
 from pqpso.errors import FINISHED, STOPPED
 from pqpso.parallel.pool import Pool
-from pqpso.report.progress import progress_display
-from pqpso.report.terminal import print_heading, print_minimum, print_summary
+from pqpso.report.terminal.progress import progress_display
+from pqpso.report.terminal.summary import print_heading, print_minimum, print_summary
 from pqpso.run.solving import solve_job
 from pqpso.storage.folder import remove_report, run_folder
 from pqpso.storage.record import RunRecord
@@ -62,6 +62,6 @@ def run(options: Namespace, pool: Pool) -> int:
 
 def _write_page(record: RunRecord, folder: Path) -> Path:
     # Matplotlib loads only now that the result is safe.
-    from pqpso.report.run_page import write_run_page
+    from pqpso.report.pages.run import write_run_page
 
     return write_run_page(record, folder)

@@ -5,8 +5,9 @@ from html import escape
 from os import PathLike
 from pathlib import Path
 
-from pqpso.report.console import printable
-from pqpso.report.terminal import estimate_cells, outcome_line
+from pqpso.report.words.formats import printable
+from pqpso.report.words.outcome import outcome_line
+from pqpso.report.words.unknowns import estimate_cells
 from pqpso.storage.record import RunRecord
 
 # A longer table would bury the rest of the notebook.
@@ -34,7 +35,7 @@ class Figures(dict[str, Figure]):
     """The figures by name. Together they show themselves too, each with its caption."""
 
     def _repr_html_(self) -> str:
-        from pqpso.report.page import Picture
+        from pqpso.report.pages.page import Picture
 
         return "".join(
             f'<figure style="display:inline-block;max-width:30em;vertical-align:top">'
@@ -46,7 +47,7 @@ class Figures(dict[str, Figure]):
 
 def figures_of(record: RunRecord) -> Figures:
     # Matplotlib loads only for those who ask for figures.
-    from pqpso.report.run_page import run_page
+    from pqpso.report.pages.run import run_page
 
     drawn = (picture for picture in run_page(record).pictures if picture.svg)
     return Figures({Path(each.file).stem: Figure(each.caption, each.svg or "") for each in drawn})

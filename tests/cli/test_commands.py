@@ -74,7 +74,7 @@ def test_quiet_prints_nothing_and_folders_are_fresh(run, job, tmp_path):
 
 
 def test_a_report_that_cannot_be_drawn_costs_no_result(run, job, out, monkeypatch, caplog):
-    monkeypatch.setattr("pqpso.report.run_page.write_run_page", lambda *_: 1 / 0)
+    monkeypatch.setattr("pqpso.report.pages.run.write_run_page", lambda *_: 1 / 0)
     assert run(job, "--out", out)[0] == 0
     assert (out / "result.json").exists()
     assert "The result is saved" in caplog.text

@@ -13,7 +13,7 @@ from pqpso.evaluation import Request
 from pqpso.inverse.problem.forward import Forward
 from pqpso.job.assemble import load_job
 from pqpso.job.toml_file import read_toml
-from pqpso.report.run_page import write_run_page
+from pqpso.report.pages.run import write_run_page
 from pqpso.storage.folder import read_record
 from tests import mpi_tools
 from tests.records.jobs import soil_job, solved, write_log

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from benchmarks.long_records import soil_rise, weather
-from pqpso.report.figures import laid_out, new_axes, styled
+from pqpso.report.pages.run import write_run_page
 from pqpso.report.plots.dates import with_dates
-from pqpso.report.run_page import write_run_page
-from pqpso.report.time_sections import face_plot
+from pqpso.report.plots.figure import laid_out, new_axes, styled
+from pqpso.report.plots.slab import face_plot
 from pqpso.storage.record import Calendar
 from tests.mpi_tools import ROOT
 from tests.records.jobs import soil_job, solved

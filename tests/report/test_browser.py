@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from pqpso.report.run_page import write_run_page
+from pqpso.report.pages.run import write_run_page
 from tests.report.records import figure_names, hostile_record
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

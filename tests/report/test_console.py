@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from pqpso.report.console import significant
+from pqpso.report.words.formats import significant
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 import matplotlib
 import pytest
 
-from pqpso.report.figures import add_legend, label, laid_out, new_axes, series_style, styled
-from pqpso.report.page import Page
+from pqpso.report.pages.page import Page
+from pqpso.report.plots.figure import add_legend, label, laid_out, new_axes, series_style, styled
 from tests.report.records import HOSTILE, ReadPage, figure_names, figure_texts
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.report.figures import styled
+from pqpso.report.pages.run import write_run_page
+from pqpso.report.plots.figure import styled
 from pqpso.report.plots.search import ranks_plot
 from pqpso.report.plots.unknowns import numbers_plot
-from pqpso.report.run_page import write_run_page
-from pqpso.report.run_words import function_sentences
+from pqpso.report.words.unknowns import function_sentences
 from pqpso.storage.record import Truth
 from tests.report import records
 from tests.report.records import HOSTILE, ReadPage, figure_names, figure_texts

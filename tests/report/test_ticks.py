@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from pqpso.report.console import number_label
-from pqpso.report.ticks import settle_ticks, tick_labels
+from pqpso.report.plots.ticks import settle_ticks, tick_labels
+from pqpso.report.words.formats import number_label
 
 LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-")
 

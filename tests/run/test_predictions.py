@@ -10,7 +10,7 @@ from scipy import stats
 import pqpso
 from pqpso.errors import InputError
 from pqpso.job.assemble import load_job
-from pqpso.report.run_page import write_run_page
+from pqpso.report.pages.run import write_run_page
 from pqpso.storage.folder import read_record
 from tests.inverse.posteriors import POSTERIORS
 from tests.mpi_tools import ROOT, solved

@@ -1,1 +1,1 @@
-"""The figures of a run's page. Each function draws one, and returns its axes."""
+"""The figures. Each function draws one, and returns its axes."""

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import matplotlib.dates as dates
 from matplotlib.axes import Axes
 
-from pqpso.report.figures import Draw
+from pqpso.report.plots.figure import Draw
 from pqpso.storage.record import Calendar
 
 _DAY = 86400.0

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.report.figures import (
+from pqpso.report.plots.figure import (
     BLACK,
     BLUE,
     MOST_VECTOR_NODES,

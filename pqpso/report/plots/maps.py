@@ -10,7 +10,7 @@ from pqpso.arrays import Array
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.models.curve import Surface, axes_of
-from pqpso.report.figures import BLACK, add_colour_bar, add_legend, label, new_axes
+from pqpso.report.plots.figure import BLACK, add_colour_bar, add_legend, label, new_axes
 from pqpso.storage.record import Truth
 
 # The width that the labels and the colour bar leave to a map, and the height that its labels take.

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Prediction, UnknownEstimate
-from pqpso.report.figures import (
+from pqpso.report.plots.figure import (
     BLACK,
     BLUE,
     COLOURS,

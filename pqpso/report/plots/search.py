@@ -6,8 +6,8 @@ from matplotlib.ticker import MaxNLocator
 
 from pqpso.inverse.solve.ending import SAMPLES
 from pqpso.parallel.timing import Timing
-from pqpso.report.figures import BLUE, ORANGE, PALE, add_legend, label, new_axes, series_style
-from pqpso.report.ticks import ROUND_STEPS
+from pqpso.report.plots.figure import BLUE, ORANGE, PALE, add_legend, label, new_axes, series_style
+from pqpso.report.plots.ticks import ROUND_STEPS
 from pqpso.storage.record import History
 
 _MOST_BARS = 128

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve, UnknownEstimate
 from pqpso.models.curve import Curve
-from pqpso.report.console import number_label
-from pqpso.report.figures import (
+from pqpso.report.plots.figure import (
     BLACK,
     BLUE,
     GREY,
@@ -24,6 +23,7 @@ from pqpso.report.figures import (
     label,
     new_axes,
 )
+from pqpso.report.words.formats import number_label
 from pqpso.storage.record import Truth
 
 _BAND = "#b9d8ec"

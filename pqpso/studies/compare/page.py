@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pqpso.report.compare_page import ComparePage, Series
+from pqpso.report.pages.comparison import ComparePage
+from pqpso.report.plots.comparison import Series
 from pqpso.studies.compare import tables
 from pqpso.studies.compare.design import Design
 from pqpso.studies.compare.statistics import Comparison, Summary

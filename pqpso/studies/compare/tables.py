@@ -4,7 +4,7 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from pqpso.report.console import counted
+from pqpso.report.words.formats import counted
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.tables import csv_text
 from pqpso.studies.compare.design import Design

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from statistics import median
 from typing import Any
 
-from pqpso.report.scale_summary import Forecast, Projection, Row, Summary
+from pqpso.report.scaling import Forecast, Projection, Row, Summary
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.tables import csv_text
 from pqpso.studies.scaling.design import is_plain_swarm

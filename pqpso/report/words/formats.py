@@ -1,48 +1,21 @@
-"""Plain pieces of terminal output. Users' text is never read as markup."""
+"""Numbers, times and users' text, as every sentence and table writes them."""
 
 import math
 import re
-import shutil
 from collections.abc import Sequence
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
-from pqpso.parallel.launch import output_is_terminal
-
 # The headings of a table, and its rows.
-Cells = tuple[list[str], list[list[str]]]
-
+Cells = tuple[Sequence[str], Sequence[Sequence[str]]]
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def console() -> Console:
-    watched = output_is_terminal()
-    return Console(
-        force_terminal=watched,
-        width=shutil.get_terminal_size().columns if watched else 160,
-        markup=False,
-        emoji=False,
-        highlight=False,
-    )
 
 
 def printable(text: str) -> str:
     return _CONTROL_CHARACTERS.sub("?", text)
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in headings:
-        table.add_column(printable(heading), overflow="fold")
-    for row in rows:
-        table.add_row(*map(printable, row))
-    output = console()
-    with output.capture() as captured:
-        output.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
@@ -53,6 +26,10 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.3g} s"
     return f"{seconds / 60:.3g} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return f"{100 * share:z.{decimals}f} %"
 
 
 def significant(value: float, digits: int, sign: str = "") -> str:
@@ -82,7 +59,3 @@ def number_label(value: float, digits: int = 6, *, raised: bool = False) -> str:
 
 def times_ten(mantissa: str, power: int) -> str:
     return f"{mantissa}×10{str(power).translate(_RAISED)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,21 +1,16 @@
-"""The page of a comparison: its table, and for each group convergence, box and success plots."""
+"""The figures of a comparison of methods: convergence, final values and successes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pqpso.arrays import Array
-from pqpso.report.figures import BLACK, GREY, add_legend, label, new_axes, series_style
-from pqpso.report.page import Page, Section
-from pqpso.storage.folder import REPORT_FILE
+from pqpso.report.plots.figure import BLACK, GREY, add_legend, label, new_axes, series_style
 
 _STATIONS = 120
-_MOST_BANDS = 5
-_MOST_GROUPS_DRAWN = 12
+MOST_BANDS = 5
 _LONGEST_LABEL = 30
 
 
@@ -29,57 +24,6 @@ class Series:
     successes: Sequence[int]
 
 
-@dataclass(frozen=True, kw_only=True)
-class ComparePage:
-    """The series of a group share their figures. `quantity` says what their values are."""
-
-    heading: str
-    table: tuple[Sequence[str], Sequence[Sequence[str]]]
-    legend: Sequence[str]
-    warnings: Sequence[str]
-    groups: Mapping[str, Sequence[Series]]
-    quantity: str
-    command: str
-
-    def write(self, folder: Path) -> Path:
-        page = Page("Methods compared", self.heading)
-        results = page.section("Results")
-        results.warnings(self.warnings)
-        results.table(*self.table)
-        results.note(" ".join(self.legend))
-        for name, group in list(self.groups.items())[:_MOST_GROUPS_DRAWN]:
-            self._add_figures(
-                page.section(f"Trials with {name}" if name else "Trials"), name, group
-            )
-        if len(self.groups) > _MOST_GROUPS_DRAWN:
-            results.note(f"Only the first {_MOST_GROUPS_DRAWN} settings are drawn.")
-        page.section("To repeat this comparison").code(self.command)
-        return page.write(folder / REPORT_FILE)
-
-    def _add_figures(self, section: Section, name: str, group: Sequence[Series]) -> None:
-        floor, quantity = _floor(group), self.quantity.capitalize()
-        zeros = f" Zero is drawn at {floor:g}." if any(0 in s.values for s in group) else ""
-        bands = ", and the middle half of them" if len(group) <= _MOST_BANDS else ""
-        suffix = "_" + name.replace("=", "_").replace(" ", "_") if name else ""
-        section.figure(
-            f"convergence{suffix}",
-            f"Convergence: the median of the trials{bands}. A trial that has stopped keeps its "
-            f"last value.{zeros}",
-            partial(convergence_plot, group, quantity, floor),
-        )
-        section.figure(
-            f"final_values{suffix}",
-            f"Final values: the median, the middle half, and each trial as a dot.{zeros}",
-            partial(box_plot, group, quantity, floor),
-        )
-        if any(series.successes for series in group):
-            section.figure(
-                f"success{suffix}",
-                "The share of the trials that have succeeded.",
-                partial(success_plot, group),
-            )
-
-
 def convergence_plot(group: Sequence[Series], quantity: str, floor: float) -> Axes:
     axes = new_axes("Evaluations", quantity)
     stations = np.geomspace(*_span(group), _STATIONS)
@@ -88,7 +32,7 @@ def convergence_plot(group: Sequence[Series], quantity: str, floor: float) -> Ax
         low, middle, high = (_quantile(values, share) for share in (0.25, 0.5, 0.75))
         style = _line_style(index, series)
         axes.plot(stations, middle, **style)
-        if len(group) <= _MOST_BANDS:
+        if len(group) <= MOST_BANDS:
             axes.fill_between(stations, low, high, color=style["color"], alpha=0.15, linewidth=0)
     axes.set(xscale="log", yscale="log")
     add_legend(axes)
@@ -132,7 +76,7 @@ def _line_style(index: int, series: Series) -> dict:
     return series_style(index) | markers | {"label": label(series.name, _LONGEST_LABEL)}
 
 
-def _floor(group: Sequence[Series]) -> float:
+def floor_of(group: Sequence[Series]) -> float:
     """A power of ten well below every value but zero, to stand for zero on a logarithmic axis."""
     values = np.concatenate([curve[:, 1] for series in group for curve in series.curves])
     least = values[values > 0].min(initial=1.0)

@@ -20,8 +20,8 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.transforms import blended_transform_factory
 
-from pqpso.report.console import printable
-from pqpso.report.ticks import settle_ticks
+from pqpso.report.plots.ticks import settle_ticks
+from pqpso.report.words.formats import printable
 
 Draw = Callable[[], Axes]
 

@@ -1,122 +1,12 @@
-"""The results of a scaling study, and the words and tables that the terminal and the page share."""
+"""The tables and notes of a scaling study."""
 
-from dataclasses import dataclass
-from statistics import fmean
-from typing import NamedTuple
-
-from pqpso.report.console import counted, duration, print_table, printable
+from pqpso.report.scaling import Projection, Row, Summary
+from pqpso.report.words.formats import Cells, counted, duration, percent
 
 _SHOWN_PROJECTIONS = (64, 256, 1024, 4096)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Row:
-    """One strategy on one rank count. Times are the median repeat's, and accuracy is a median."""
-
-    strategy: str
-    ranks: int
-    cores: int
-    particles: int | None
-    islands: int | None
-    evaluations: int
-    unused_evaluations: int = 0
-    seconds: float
-    repeat_seconds: list[float]
-    whole_seconds: float
-    speedup: float
-    serial_fraction: float | None
-    busy_seconds: list[float]
-    objective: float
-    rms_errors: dict[str, float]
-    average_errors: dict[str, float]
-
-    @property
-    def efficiency(self) -> float:
-        return self.speedup / self.ranks
-
-    @property
-    def above_cores(self) -> bool:
-        return self.ranks > self.cores
-
-    @property
-    def workers_busy(self) -> float:
-        return fmean(self.busy_seconds[1:] or self.busy_seconds) / self.seconds
-
-
-class Forecast(NamedTuple):
-    ranks: int
-    particles: int
-    seconds: float
-    speedup: float
-
-    @property
-    def efficiency(self) -> float:
-        return self.speedup / self.ranks
-
-
-@dataclass(frozen=True, kw_only=True)
-class Projection:
-    """How one strategy would fare on more ranks than were measured.
-
-    `kept` runs the study's largest swarm, and `grown` keeps its particles a rank.
-    """
-
-    strategy: str
-    evaluation_seconds: float
-    master_seconds: float
-    saturation: float
-    kept: list[Forecast]
-    grown: list[Forecast]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Summary:
-    """A scaling study's results, ready to be shown.
-
-    `cost` is the emulated time and its spread. `missing` counts the trials still to do.
-    """
-
-    name: str
-    method: str
-    command: str
-    weak: bool
-    cost: tuple[float, float] | None
-    uses_tangent: bool
-    rows: list[Row]
-    projections: list[Projection]
-    missing: int
-
-    @property
-    def title(self) -> str:
-        return f"{'Weak' if self.weak else 'Strong'} scaling of {self.name}"
-
-    @property
-    def subtitle(self) -> str:
-        if self.cost is None:
-            return f"Method {self.method}, measured"
-        seconds, spread = self.cost
-        give_or_take = f" ± {percent(spread, 0)}" if spread else ""
-        return f"Method {self.method}, emulated model of {duration(seconds)}{give_or_take}"
-
-    @property
-    def has_guesses(self) -> bool:
-        return any(row.unused_evaluations for row in self.rows)
-
-    def by_strategy(self) -> dict[str, list[Row]]:
-        names = dict.fromkeys(row.strategy for row in self.rows)
-        return {name: [row for row in self.rows if row.strategy == name] for name in names}
-
-
-class Table(NamedTuple):
-    headings: list[str]
-    rows: list[list[str]]
-
-
-def percent(share: float, decimals: int = 1) -> str:
-    return f"{100 * share:z.{decimals}f} %"
-
-
-def time_table(summary: Summary) -> Table:
+def time_table(summary: Summary) -> Cells:
     headings = ["Strategy", "Ranks", "Particles", "Evaluations", "Time", "Range", "Speedup"]
     headings += ["Efficiency", "Karp–Flatt", "Workers busy", "Whole run"]
     headings += ["Unused guesses"] * summary.has_guesses
@@ -136,10 +26,10 @@ def time_table(summary: Summary) -> Table:
         ]
         for row in summary.rows
     ]
-    return Table(headings, rows)
+    return headings, rows
 
 
-def accuracy_table(summary: Summary) -> Table:
+def accuracy_table(summary: Summary) -> Cells:
     first = summary.rows[0]
     # For a number the two errors are the same.
     functions = [
@@ -151,10 +41,10 @@ def accuracy_table(summary: Summary) -> Table:
     for row in summary.rows:
         errors = [*row.rms_errors.values(), *(row.average_errors[name] for name in functions)]
         rows.append([*_place(row), f"{row.objective:.4g}", *(f"{error:.2e}" for error in errors)])
-    return Table(headings, rows)
+    return headings, rows
 
 
-def projection_table(summary: Summary) -> Table:
+def projection_table(summary: Summary) -> Cells:
     headings = ["Strategy", "Ranks", "Same swarm: time", "Speedup"]
     headings += ["Growing swarm: particles", "Speedup", "Efficiency"]
     rows = [
@@ -171,7 +61,7 @@ def projection_table(summary: Summary) -> Table:
         for kept, grown in zip(projection.kept, projection.grown, strict=True)
         if kept.ranks in _SHOWN_PROJECTIONS
     ]
-    return Table(headings, rows)
+    return headings, rows
 
 
 def saturation_line(projection: Projection) -> str:
@@ -205,18 +95,6 @@ def notes(summary: Summary) -> list[str]:
     if not summary.weak and any(len({row.evaluations for row in rows}) > 1 for rows in groups):
         found.append("The trials differ in their evaluations, so speedups compare equal numbers.")
     return found
-
-
-def print_scaling(summary: Summary) -> None:
-    print(printable(f"\n{summary.title}. {summary.subtitle}.\n"))
-    print_table(*time_table(summary))
-    print("", *notes(summary), "", sep="\n")
-    print_table(*accuracy_table(summary))
-    if summary.projections:
-        print("\nProjected, with a core for each rank:\n")
-        print_table(*projection_table(summary))
-        print("", *map(saturation_line, summary.projections), sep="\n")
-    print()
 
 
 def _place(row: Row) -> list[str]:

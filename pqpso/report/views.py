@@ -1,15 +1,22 @@
-"""A run of several experiments, seen as one run for each."""
+"""Parts of a stored run: its functions and numbers, each experiment, and its dates."""
 
 from dataclasses import replace
 
-from pqpso.arrays import rms
+from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.inverse.problem.experiments import apart
-from pqpso.report.console import Cells
-from pqpso.storage.record import RunRecord
+from pqpso.storage.record import Calendar, RunRecord
+
+
+def functions_of(estimate: Estimate) -> list[UnknownEstimate]:
+    return [unknown for unknown in estimate.unknowns if unknown.grid is not None]
+
+
+def numbers_of(estimate: Estimate) -> list[UnknownEstimate]:
+    return [unknown for unknown in estimate.unknowns if unknown.grid is None]
 
 
 def experiment_records(record: RunRecord) -> dict[str, RunRecord]:
-    """Each with its own model, readings and fit, and the unknowns under its own names."""
+    """Each experiment as a run of its own, with the unknowns under the names that it uses."""
     found = {}
     for name, (rows, data) in apart(record.measurements).items() if record.measurements else ():
         tables, estimate = record.job["experiments"][name], record.estimate
@@ -31,11 +38,9 @@ def experiment_records(record: RunRecord) -> dict[str, RunRecord]:
     return found
 
 
-def experiments_table(record: RunRecord) -> Cells:
-    rows = []
-    for name, own in experiment_records(record).items():
-        data, estimate = own.measurements, own.estimate
-        if data is not None and estimate is not None and estimate.prediction is not None:
-            missed = rms(data.values - estimate.prediction)
-            rows.append([name, f"{len(data.values):,}", f"{missed:.3g}"])
-    return ["Experiment", "Readings", "RMS residual"], rows
+def calendar_of(record: RunRecord, unknown: str) -> Calendar | None:
+    """The dates of an unknown's times: those of the experiments that have it, if they agree."""
+    experiments = record.job.get("experiments") or {}
+    users = [name for name, tables in experiments.items() if unknown in tables["unknown"].values()]
+    calendars = {record.calendars.get(name) for name in users or [""]}
+    return calendars.pop() if len(calendars) == 1 else None

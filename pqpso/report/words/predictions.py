@@ -3,7 +3,7 @@
 import numpy as np
 
 from pqpso.inverse.estimate import Prediction, Samples
-from pqpso.report.console import counted, with_precision
+from pqpso.report.words.formats import counted, with_precision
 
 HEADINGS = ("Prediction", "Where", "Value", "95 % limits")
 

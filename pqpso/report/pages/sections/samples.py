@@ -1,4 +1,4 @@
-"""The parts of a run's page that show its predictions and its samples."""
+"""The predictions and the samples."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,15 +8,15 @@ import numpy as np
 
 from pqpso.inverse.estimate import Estimate, Prediction
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.report.figures import NARROW_SHARE
-from pqpso.report.page import Section
+from pqpso.report.pages.page import Section
 from pqpso.report.plots import samples as plots
+from pqpso.report.plots.figure import NARROW_SHARE
 from pqpso.report.plots.series import find_curves
-from pqpso.report.prediction_words import HEADINGS, prediction_rows, samples_sentence
+from pqpso.report.views import numbers_of
+from pqpso.report.words.predictions import HEADINGS, prediction_rows, samples_sentence
 
 # The title of the axis for a variable.
 Title = Callable[[str], str]
-
 _MOST_ROWS = 30
 _MOST_SERIES = 6
 _MOST_HISTOGRAMS = 8
@@ -74,7 +74,7 @@ def add_samples(section: Section, estimate: Estimate, title: Title) -> None:
             caption = f"{plots.CURVES_DRAWN} samples of {name}. Each could be the true one."
             draw = partial(plots.curves_plot, function, estimate.samples_of(function), variable)
             section.figure(f"samples_{name}", caption, draw)
-    numbers = [unknown for unknown in estimate.unknowns if unknown.grid is None]
+    numbers = numbers_of(estimate)
     columns = np.array([estimate.samples_of(number)[:, 0] for number in numbers])
     for number, column in zip(numbers[:_MOST_HISTOGRAMS], columns, strict=False):
         draw = partial(plots.histogram_plot, number, column)

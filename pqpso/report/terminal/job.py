@@ -1,15 +1,14 @@
 """A job and its data as they were read, for `pqpso check`."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pqpso.inverse.problem.definition import Measurements, Unknown
 from pqpso.job.definition import Job
-from pqpso.models.curve import Curve
-from pqpso.models.linked.tables import NamedTable
-from pqpso.report.console import counted, print_table, printable
+from pqpso.report.terminal.console import print_table
+from pqpso.report.words.formats import counted, printable
+from pqpso.report.words.settings import describe_input, own_inputs
 from pqpso.storage.results import MANY_NUMBERS
 
 _ROWS_AT_EACH_END = 4
@@ -39,29 +38,6 @@ def print_job(job: Job) -> None:
         print(printable(line))
     print()
     _print_data(data)
-
-
-def own_inputs(experiment: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
-    """What an experiment has beyond the `shared` inputs, with the names that stand for some."""
-    own = {key: value for key, value in experiment["model"].items() if key not in shared}
-    if experiment["model"]["kind"] != shared["kind"]:
-        own["kind"] = experiment["model"]["kind"]
-    for sensor, settings in experiment["sensors"].items():
-        own |= {f"sensors.{sensor}.{key}": value for key, value in settings.items()}
-    return own | {key: name for key, name in experiment["unknown"].items() if key != name}
-
-
-def describe_input(value: Any) -> str:
-    if isinstance(value, NamedTable):
-        names = ", ".join(value.names)
-        return f"a table of {len(value.at)} values over {value.over}, which depends on {names}"
-    if isinstance(value, Curve):
-        over = f"{value.over} from " if value.over else ""
-        return (
-            f"a table of {len(value.grid)} values from {value.values.min():.6g} to "
-            f"{value.values.max():.6g}, over {over}{value.grid[0]:.6g} to {value.grid[-1]:.6g}"
-        )
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _describe_unknown(unknown: Unknown) -> str:

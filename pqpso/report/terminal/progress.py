@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from pqpso.parallel.launch import output_is_terminal
-from pqpso.report.console import console, duration
+from pqpso.report.terminal.console import console
+from pqpso.report.words.formats import duration
 from pqpso.run.driver import Progress
 
 Show = Callable[[Progress], None]

@@ -1,7 +1,7 @@
-"""The uncertainty budget, the sensitivities and the noise, as tables and sentences."""
+"""Tables of what the uncertainty is due to, and of the exact inputs that would add most to it."""
 
-from pqpso.inverse.estimate import Estimate, UnknownEstimate
-from pqpso.report.console import Cells, significant
+from pqpso.inverse.estimate import UnknownEstimate
+from pqpso.report.words.formats import Cells, significant
 
 _BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
 _SENSITIVITY_TEXT = (
@@ -45,20 +45,6 @@ def _sensitivity_table(unknowns: list[UnknownEstimate], most_rows: int, least: f
         for unknown, each in pairs[:most_rows]
     ]
     return ["Exact input", "Raised by", "Moves", "By", "In error bars"], rows
-
-
-def noise_sentence(estimate: Estimate) -> str:
-    """Empty if the noise is plain."""
-    parts = []
-    if estimate.noise_levels:
-        levels = "; ".join(f"{name}: {std:.3g}" for name, std in estimate.noise_levels.items())
-        parts.append(f"The readings are weighed by their own noise levels ({levels}).")
-    if estimate.noise_correlation is not None:
-        parts.append(
-            "The fit allows for noise that drifts, with a correlation of "
-            f"{min(estimate.noise_correlation, 0.99):.2f} between neighbouring readings."
-        )
-    return " ".join(parts)
 
 
 def _causes(unknown: UnknownEstimate) -> str:

@@ -17,7 +17,7 @@ from matplotlib.ticker import (
     ScalarFormatter,
 )
 
-from pqpso.report.console import number_label, times_ten
+from pqpso.report.words.formats import number_label, times_ten
 
 ROUND_STEPS = [1, 2, 5, 10]
 _LETTERS_ACROSS = 52

@@ -4,7 +4,7 @@ from math import floor, log10
 
 from pqpso.inverse.estimate import UnknownEstimate
 from pqpso.models.curve import place_text, variables_of
-from pqpso.report.console import number_label
+from pqpso.report.words.formats import number_label
 
 
 def least_sentence(unknown: UnknownEstimate) -> str:

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from pqpso.report.console import printable
-from pqpso.report.figures import Draw, as_svg
+from pqpso.report.plots.figure import Draw, as_svg
+from pqpso.report.words.formats import printable
 from pqpso.storage.atomic import write_whole
 from pqpso.storage.figures import replace_figures
 from pqpso.storage.results import file_name
@@ -141,7 +141,7 @@ class Page:
 
     def _html(self) -> str:
         templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("pqpso.report"),
+            loader=jinja2.PackageLoader("pqpso.report.pages"),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
             trim_blocks=True,

@@ -1,0 +1,1 @@
+"""The HTML pages of a run, a scaling study and a comparison."""

@@ -1,0 +1,1 @@
+"""The sections of a run's page. Each function adds its text and figures to a `Section`."""
