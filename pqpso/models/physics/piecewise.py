@@ -4,8 +4,10 @@ The matrices have a column for each node, so `matrix @ curve.values` applies the
 also the derivative by those values.
 """
 
+from functools import cache
+
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from numpy.polynomial.legendre import leggauss, legvander
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve
@@ -15,6 +17,13 @@ GAUSS_POINTS = (1 + np.sqrt(0.6) * np.array([-1.0, 0.0, 1.0])) / 2
 GAUSS_WEIGHTS = np.array([5, 8, 5]) / 18
 # Starting from stretches of so many nodes bounds the rounds that `corners` takes.
 LONGEST_STRETCH = 512
+
+
+@cache
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """The places and weights of Gauss's rule on 0..1."""
+    places, weights = leggauss(count)
+    return (places + 1) / 2, weights / 2
 
 
 def as_curve(value: float | Curve) -> Curve:

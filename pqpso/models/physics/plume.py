@@ -5,17 +5,19 @@ The concentration is an integral over the age τ of the solute (Wexler 1992). It
 right however sharp they are.
 """
 
+import cmath
+import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
-from pqpso.models.model import Columns, InputSpec, Setup
+from pqpso.models.curve import Curve
+from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physics.physical import (
     PhysicalModel,
     describe,
@@ -25,19 +27,41 @@ from pqpso.models.physics.physical import (
     require_size,
     require_within,
 )
-from pqpso.models.physics.piecewise import as_curve, locate
+from pqpso.models.physics.piecewise import as_curve, gauss_rule, locate
 
 GAUSS_POINTS = 12
 # A face is not felt beyond this many of its own widths: erfc(5) is 1.5e-12.
 REACH = 5.0
 # Panels shrink by these shares towards age zero, for a well in or beside the source.
-TOWARDS_ZERO = np.array([1 / 3, 1 / 12, 1 / 60])
+TOWARDS_ZERO = np.array([[1 / 3], [1 / 12], [1 / 60]])
 # The decay's e-foldings at which a panel ends.
-DECAYS = np.array([4.0, 20.0])
+DECAYS = np.array([[4.0], [20.0]])
+# About the panels of a reading under a steady flux. Each bend in the flux adds one.
+FIXED_PANELS = 10
+# These bound the memory: readings times the flux's nodes, and the panels in one pass.
 MOST_PAIRS = 5_000_000
 PANELS_AT_ONCE = 20_000
 SIZES = ("source_dx", "source_dy", "source_dz")
 DISPERSIVITIES = ("dispersivity_x", "dispersivity_y", "dispersivity_z")
+
+
+class _Wells(NamedTuple):
+    """Where and when readings are taken.
+
+    `place` is x + iy. `ends` has a row of depths for each end of the screens, or one if they meet.
+    """
+
+    place: NDArray[np.complexfloating]
+    ends: Array
+    t: Array
+
+    @classmethod
+    def at(cls, x: Array, y: Array, z_top: Array, z_bottom: Array, t: Array) -> Self:
+        ends = [z_top] if np.array_equal(z_top, z_bottom) else [z_top, z_bottom]
+        return cls(x + 1j * y, np.array(ends), t)
+
+    def part(self, rows: slice) -> "_Wells":
+        return _Wells(self.place[rows], self.ends[:, rows], self.t[rows])
 
 
 class Plume(PhysicalModel):
@@ -87,15 +111,15 @@ class Plume(PhysicalModel):
         import scipy.special  # noqa: F401
 
     def simulate(self, point: Array) -> Array:
-        return self._concentrations(self.setup.inputs(point), self.setup.data)
+        return self._concentrations(self.setup.inputs(point), self._wells)
 
     def differentiate(self, point: Array) -> Array:
         inputs = self.setup.inputs(point)
-        rows, released, weights = self._quadrature(inputs, self.setup.data)
+        rows, released, weights = self._quadrature(inputs, self._wells)
         before, after, share = locate(as_curve(inputs["mass_flux"]).grid, released)
-        jacobian = np.zeros((len(self.setup.data["t"]), len(point)))
-        np.add.at(jacobian, (rows[:, None], before), weights * (1 - share))
-        np.add.at(jacobian, (rows[:, None], after), weights * share)
+        jacobian = np.zeros((len(self._wells.t), len(point)))
+        np.add.at(jacobian, (rows, before), weights * (1 - share))
+        np.add.at(jacobian, (rows, after), weights * share)
         return jacobian
 
     def concentration(
@@ -103,65 +127,66 @@ class Plume(PhysicalModel):
     ) -> Array:
         """The concentration at places and times given by arrays that broadcast. z is depth."""
         arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in (x, y, z, z, t)))
-        places = {name: a.ravel() for name, a in zip(self.coordinates, arrays, strict=True)}
-        return self._concentrations(self.setup.inputs(point), places).reshape(arrays[0].shape)
+        wells = _Wells.at(*(a.ravel() for a in arrays))
+        return self._concentrations(self.setup.inputs(point), wells).reshape(arrays[0].shape)
 
-    def _concentrations(self, inputs: Mapping[str, Any], places: Columns) -> Array:
-        total = np.zeros(len(places["t"]))
-        at_once = max(PANELS_AT_ONCE // (10 + len(self._bends)), 1)
+    def _concentrations(self, inputs: Mapping[str, Any], wells: _Wells) -> Array:
+        total, flux = np.zeros(len(wells.t)), inputs["mass_flux"]
+        at_once = max(PANELS_AT_ONCE // (FIXED_PANELS + len(self._bends)), 1)
         for first in range(0, len(total), at_once):
-            some = {name: places[name][first : first + at_once] for name in self.coordinates}
-            rows, released, weights = self._quadrature(inputs, some)
-            panels = (weights * as_curve(inputs["mass_flux"])(released)).sum(axis=1)
-            np.add.at(total, first + rows, panels)
+            some = slice(first, first + at_once)
+            rows, released, weights = self._quadrature(inputs, wells.part(some))
+            weights *= flux(released) if isinstance(flux, Curve) else flux
+            np.add.at(total[some], rows, weights.sum(axis=0))
         return total
 
-    def _quadrature(
-        self, inputs: Mapping[str, Any], places: Columns
-    ) -> tuple[Indices, Array, Array]:
-        """For each panel: its reading, times of release, and the weight of the flux at each."""
-        angle, velocity = np.radians(inputs["flow_angle"]), inputs["velocity"]
-        east, north = places["x"] - inputs["source_x"], places["y"] - inputs["source_y"]
-        along = east * np.cos(angle) + north * np.sin(angle)
-        across = north * np.cos(angle) - east * np.sin(angle)
+    def _quadrature(self, inputs: Mapping[str, Any], wells: _Wells) -> tuple[Indices, Array, Array]:
+        """For each panel (columns): its reading, times of release, and the flux's weights there."""
+        source = complex(inputs["source_x"], inputs["source_y"])
+        offset = (wells.place - source) * cmath.rect(1, -math.radians(inputs["flow_angle"]))
+        along, across = offset.real, offset.imag
 
-        edges = self._panel_edges(inputs, along, places["t"])
-        rows, panels = np.nonzero(edges[:, 1:] > edges[:, :-1])
-        low, high = edges[rows, panels, None], edges[rows, panels + 1, None]
-        shares, rule = self._rule
-        root = low + (high - low) * shares
-        age = root**2 / velocity
+        edges = self._panel_edges(inputs, along, wells.t)
+        widths = edges[:, 1:] - edges[:, :-1]
+        rows, _ = panels = widths.nonzero()
+        width, (shares, rule) = widths[panels], self._rule
+        root = edges[panels] + width * shares
+        travelled = root * root
+        age = travelled / inputs["velocity"]
 
         dx, dy, dz = (inputs[name] for name in SIZES)
-        spread_x, spread_y, spread_z = (2 * inputs[name] ** 0.5 * root for name in DISPERSIVITIES)
-        # The water table reflects, which an image of the source above it stands for.
-        ends, centre = (places["z_top"], places["z_bottom"]), inputs["source_z"] + dz / 2
-        depths = np.array([z + side * centre for z in ends for side in (-1, 1)])
-        weights = _window(along[rows, None] - root**2, dx, spread_x)
-        weights *= _window(across[rows, None], dy, spread_y)
-        weights *= _window(depths[:, rows, None], dz, spread_z).sum(axis=0) / 2
-        weights *= np.exp(-inputs["decay"] * age) * (high - low) * rule * 2 * root / velocity
-        return (
-            rows,
-            places["t"][rows, None] - age,
-            weights / (8 * inputs["porosity"] * dx * dy * dz),
-        )
+        ax, ay, az = (inputs[name] for name in DISPERSIVITIES)
+        # The water table reflects, which an image of the source above it stands for. If the two
+        # touch, they are one box.
+        if top := inputs["source_z"]:
+            centre = top + dz / 2
+            depths, height = np.concatenate([wells.ends - centre, wells.ends + centre]), dz
+        else:
+            depths, height = wells.ends, 2 * dz
+        weights = _window(along[rows] - travelled, dx, ax, root)
+        weights *= _window(across[rows], dy, ay, root)
+        weights *= _window(depths.take(rows, axis=1)[:, None], height, az, root).sum(axis=0)
+        if inputs["decay"]:
+            weights *= np.exp(-inputs["decay"] * age)
+        # dτ is 2·root·d(root)/v, and each window is twice a share.
+        scale = 4 * inputs["velocity"] * inputs["porosity"] * dx * dy * dz * len(wells.ends)
+        weights *= root * rule * (width / scale)
+        return rows, wells.t[rows] - age, weights
 
     def _panel_edges(self, inputs: Mapping[str, Any], along: Array, t: Array) -> Array:
-        """Sorted values of √(vτ) for each reading. Equal neighbours make no panel."""
-        velocity = inputs["velocity"]
-        faces = np.maximum(along[:, None] + np.array([-0.5, 0.5]) * inputs["source_dx"], 0)
-        reach = REACH * inputs["dispersivity_x"] ** 0.5
+        """Sorted values of √(vτ) for each reading (rows). Equal neighbours make no panel."""
+        velocity, half = inputs["velocity"], inputs["source_dx"] / 2
+        faces = np.maximum(np.array([along - half, along + half]), 0.0)
+        reach = REACH * math.sqrt(inputs["dispersivity_x"])
         middle = np.sqrt(reach**2 + faces)
         arriving, gone = middle - reach, middle + reach
         times = np.concatenate([[inputs.get("end", np.inf), inputs["start"]], self._bends])
-        released = np.sqrt(velocity * np.maximum(t[:, None] - times, 0))
-        first = np.maximum(released[:, :1], arriving[:, :1])
-        last = np.minimum(released[:, 1:2], gone[:, 1:])
-        edges = [released, arriving, np.sqrt(faces), gone, last * TOWARDS_ZERO]
+        released = np.sqrt(velocity * np.maximum(t - times[:, None], 0.0))
+        first, last = np.maximum(released[0], arriving[0]), np.minimum(released[1], gone[1])
+        edges = [released, arriving, np.sqrt(faces), gone, TOWARDS_ZERO * last]
         if inputs["decay"] > 0:
             edges.append(np.sqrt(first**2 + velocity * DECAYS / inputs["decay"]))
-        return np.sort(np.minimum(np.maximum(np.hstack(edges), first), last), axis=1)
+        return np.sort(np.minimum(np.maximum(np.concatenate(edges), first), last).T)
 
     def _find_bends(self) -> Array:
         """The times between which the mass flux is straight."""
@@ -172,16 +197,20 @@ class Plume(PhysicalModel):
         return curve.grid if len(curve.grid) > 1 else np.empty(0)
 
     @cached_property
+    def _wells(self) -> _Wells:
+        return _Wells.at(*(self.setup.data[name] for name in self.coordinates))
+
+    @cached_property
     def _rule(self) -> tuple[Array, Array]:
-        points, weights = leggauss(self._points)
-        return (points + 1) / 2, weights / 2
+        points, weights = gauss_rule(self._points)
+        return points[:, None], weights[:, None]
 
 
-def _window(offset: Array, width: float, spread: Array) -> Array:
+def _window(offset: Array, width: float, dispersivity: float, root: Array) -> Array:
     """Twice the share of a box of this width that has spread to this offset from its centre."""
     from scipy.special import erfc
 
-    distance = abs(offset)
+    distance, spread = abs(offset), 2 * math.sqrt(dispersivity) * root
     return erfc((distance - width / 2) / spread) - erfc((distance + width / 2) / spread)
 
 

@@ -55,6 +55,7 @@ def by_midpoints(inputs, x, y, z, t, count=100_000):
         {"dispersivity_x": 500.0, "dispersivity_y": 50.0, "dispersivity_z": 5.0},
         {"source_dx": 0.1, "source_dy": 0.1, "source_dz": 0.3, "dispersivity_x": 0.1},
         {"source_dx": 900.0},
+        {"source_z": 0.0},
         {"decay": 1.5},
         {"end": 130.0, "decay": 0.01},
         {"mass_flux": curve([0, 120, 125, 190], [1, 9, 0, 4])},
@@ -78,6 +79,13 @@ def test_the_aquifer_holds_all_the_mass_released():
     field = model.concentration(NO_POINT, x[:, None, None], y[:, None], z, 20)
     assert field.sum() * 4 * 7 * 0.25 == pytest.approx(7 * 5, rel=1e-4)
     assert field.sum(axis=(0, 2)) @ y / field.sum() == pytest.approx(2 * 14.5, rel=1e-4)
+
+
+def test_a_reading_is_the_mean_of_the_field_at_the_ends_of_its_screen():
+    model = build("plume", WELLS, **SOURCE)
+    x, y, top, bottom, t = model.setup.data.values()
+    field = model.concentration(NO_POINT, x, y, [top, bottom], t)
+    np.testing.assert_allclose(field.mean(axis=0), model.predict(NO_POINT), rtol=1e-13)
 
 
 def test_nothing_arrives_before_the_release():

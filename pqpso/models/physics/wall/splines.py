@@ -1,18 +1,17 @@
 """B-splines along one direction of a wall's face."""
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 from scipy.sparse import csr_array
 
 from pqpso.arrays import Array, Indices
-from pqpso.models.physics.piecewise import locate
+from pqpso.models.physics.piecewise import gauss_rule, locate
 
 
 def gauss(edges: Array, count: int) -> tuple[Array, Array]:
     """The places and weights of a rule of `count` points between each two edges."""
-    places, weights = leggauss(count)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (places + 1)).ravel(), (half * weights).ravel()
+    places, weights = gauss_rule(count)
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * places).ravel(), (widths * weights).ravel()
 
 
 def sparse_rows(columns: Indices, values: Array, width: int) -> csr_array:
