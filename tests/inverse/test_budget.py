@@ -94,6 +94,25 @@ def test_sensitivities_foretell_a_new_solution(tmp_path):
         )
 
 
+@pytest.mark.parametrize(("unit", "change"), [(1, "0.1 degrees"), (1e-3, "0.0003 degrees")])
+def test_a_temperature_is_raised_by_no_more_than_a_hundredth_of_the_span(tmp_path, unit, change):
+    """The readings span 27 units, far from zero. The fluxes that are read span far more."""
+    rise = temperatures(np.full(len(FINE), 1e4), 0.002, 0) - 20 + noise(0.02, len(TIMES))
+    table = np.c_[TIMES, 300 + unit * rise, 1e4 + noise(300, len(TIMES), 1)]
+    np.savetxt(tmp_path / "d.csv", table, delimiter=",", header="t,A,Q", comments="")
+    solid = {"conductivity": CONDUCTIVITY / unit, "heat_capacity": HEAT_CAPACITY / unit}
+    sensors = {"A": 0.002, "Q": {"x": 0.0, "quantity": "flux"}}
+    job = {
+        "model": {"kind": "slab", "length": LENGTH, "initial": 300.0, **solid},
+        "unknown": {"left_flux": {"bounds": [0, 1e5]}},
+        "data": {"file": str(tmp_path / "d.csv"), "sensors": sensors},
+    }
+    found = pqpso.solve(job, method="lm").unknowns["left_flux"]
+    (initial,) = (each for each in found.sensitivities if each["input"] == "initial")
+    assert initial["change"] == change
+    assert -0.02 * found.value < initial["shift"] < 0
+
+
 def test_the_summary_the_result_and_the_report_show_them(tmp_path, capsys):
     out = tmp_path / "run"
     assert main([str(plate(tmp_path, {})), "--method", "lm", "--out", str(out)]) == 0
