@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, every
 from pqpso.errors import InputError
 
 
@@ -218,7 +218,7 @@ def _attempt(work: Work, request: Request, point: Array) -> Array | Exception:
         except SystemExit as raised:
             error = EvaluationFailed.of(raised)
         else:
-            if math.isfinite(answer[0]) if len(answer) == 1 else np.isfinite(answer).all():
+            if math.isfinite(answer[0]) if len(answer) == 1 else every(np.isfinite(answer)):
                 return answer
             error = EvaluationFailed(_NOT_FINITE)
     return error
@@ -226,7 +226,7 @@ def _attempt(work: Work, request: Request, point: Array) -> Array | Exception:
 
 def _blank_non_finite(answers: Array) -> tuple[Array, dict[int, Exception]]:
     finite = np.isfinite(answers)
-    if finite.all():
+    if every(finite):
         return answers, {}
     failed = ~finite.all(axis=1, keepdims=True)
     errors: dict[int, Exception] = {

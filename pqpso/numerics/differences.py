@@ -13,22 +13,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices
-from pqpso.numerics.box import Ask, Box
+from pqpso.arrays import Array, every, norm, row_norms, some
+from pqpso.numerics.box import NEAR_ZERO, Ask, Box
 from pqpso.numerics.noise import first_line, measure_noise
+from pqpso.numerics.secants import Secants, first_points, take_secants
 
 EPSILON = float(np.finfo(float).eps)
 _TINY = 1e-300
 # Over this share of a parameter's size, most models are still straight to a few per cent.
 _LONGEST_STEP = 0.05
-# A parameter that makes up less than this share of an answer is near zero, and so is larger
-# than it looks.
-_NEAR_ZERO = 0.01
 # An error this many times off changes the best step by less than a factor of two.
 _SAME_NOISE = 3.0
-# The multiples of a step to try in turn, where a point fails or lies outside the box.
-_MULTIPLES = np.outer([1, -2, 0.5, -1.5, 0.75, -1.25, 0.25, -1.75], [1, -1]).reshape(-1, 1)
-_ATTEMPTS = 4
 
 
 @dataclass(kw_only=True)
@@ -54,7 +49,7 @@ class Differences:
 
     def magnitude(self, point: Array) -> float:
         """The size of the numbers that go into an answer, which may itself be near zero."""
-        return self.level + (0.0 if self.slopes is None else float(self.slopes @ abs(point)))
+        return self.level + (0.0 if self.slopes is None else float(self.slopes.dot(abs(point))))
 
     def error(self, point: Array) -> float:
         return max(self.noise or 0.0, EPSILON * self.magnitude(point))
@@ -69,20 +64,15 @@ class Differences:
         then, now = self.noise_magnitude, self.magnitude(point)
         return then > 0 and (self.slopes is None or 1 / _SAME_NOISE <= now / then <= _SAME_NOISE)
 
-    @np.errstate(over="ignore")
     def lengths(self, box: Box, point: Array) -> Array:
         """A large change in each parameter: its own size, unless it is near zero."""
-        sizes, width = box.sizes(point), box.upper - box.lower
-        floor = self.usual_sizes(box) * (self.start is not None or sizes == 0)
-        if self.slopes is not None:
-            visible = _NEAR_ZERO * self.magnitude(point) / np.maximum(self.slopes, _TINY)
-            floor = np.maximum(floor, np.minimum(visible, _NEAR_ZERO * width) * (self.slopes > 0))
-        return np.minimum(width, np.maximum(sizes, floor * box.holds_zero))
+        sizes = box.sizes(point)
+        if some(box.holds_zero):
+            sizes = np.maximum(sizes, self._least_lengths(box, point, sizes) * box.holds_zero)
+        return np.minimum(box.width, sizes)
 
     def usual_sizes(self, box: Box) -> Array:
-        """A guess at the size of each parameter, should it come near zero."""
-        first = 1.0 if self.start is None else box.sizes(self.start)
-        return np.minimum(_NEAR_ZERO * (box.upper - box.lower), np.where(first, first, 1.0))
+        return box.usual_sizes(self.start)
 
     def on_plateau(self, box: Box, point: Array) -> bool:
         """Whether some parameter has next to no effect here."""
@@ -92,6 +82,19 @@ class Differences:
         bends = 0.0 if self.curvatures is None else self.curvatures * lengths
         effects = ((self.slopes + bends) * lengths)[lengths > 0]
         return bool((effects <= max(self.noise or 0.0, EPSILON**0.5 * self.level)).any())
+
+    def _least_lengths(self, box: Box, point: Array, sizes: Array) -> Array:
+        """A parameter that makes up little of an answer is larger than it looks."""
+        usual = (
+            self.usual_sizes(box)
+            if self.start is not None
+            else box.usual_sizes(None) * (sizes == 0)
+        )
+        if self.slopes is None:
+            return usual
+        with np.errstate(over="ignore"):
+            visible = self.magnitude(point) / np.maximum(self.slopes, _TINY)
+        return np.maximum(usual, NEAR_ZERO * np.minimum(visible, box.width) * (self.slopes > 0))
 
 
 def derivatives(
@@ -109,20 +112,24 @@ def derivatives(
     differences.outdated = bool(differences.noise and differences.central) and (
         directions is None and differences.curvatures is None
     )
-    offsets, secants = _secants(box, ask, point, answer, steps, differences.central, directions)
-    if differences.noise is None and 2 * np.count_nonzero(secants[0].any(axis=0)) <= len(answer):
-        # Most of the answer did not move at all: it has few digits, or this is a plateau.
+    secants = take_secants(box, ask, point, answer, steps, differences.central, directions)
+    if differences.noise is None and secants.are_mostly_level:
+        # The answer has few digits, or this is a plateau.
         update_noise(differences, box, ask, point, answer)
         if differences.noise:
             return derivatives(differences, box, ask, point, answer, directions)
     differences.level = _norm(answer)
+    columns, bends = secants.parabolas()
     if directions is not None:
-        return _slopes(offsets, secants)[0].T
-    _lengthen_unseen(differences, box, ask, point, answer, offsets, secants)
-    columns, bends = _slopes(offsets, secants)
-    differences.slopes = row_norms(columns)
-    if differences.central:
-        doubt = 4 * differences.error(point) / np.maximum(abs(offsets.prod(axis=0)), _TINY)
+        return columns.T
+    slopes, rounding = row_norms(columns), 4 * EPSILON * differences.level
+    if some(slopes * abs(secants.offsets[0]) <= rounding * len(answer) ** 0.5):
+        _lengthen_unseen(differences, box, ask, point, answer, secants, rounding)
+        columns, bends = secants.parabolas()
+        slopes = row_norms(columns)
+    differences.slopes = slopes
+    if bends is not None:
+        doubt = 4 * differences.error(point) / np.maximum(abs(secants.offsets.prod(axis=0)), _TINY)
         differences.curvatures = np.maximum(2 * row_norms(bends) - doubt, 0)
     return columns.T
 
@@ -134,9 +141,7 @@ def probes(
     if _is_unmeasured_and_rough(differences, box):
         return noise_probes(differences, box, point)
     steps = _steps(differences, box, point, directions)
-    moves = _moves(box, point, steps, differences.central, directions)[0]
-    slots, rows = moves.nonzero()
-    return _displaced(box, point, moves[slots, rows], rows, directions)[0]
+    return first_points(box, point, steps, differences.central, directions)
 
 
 def noise_probes(differences: Differences, box: Box, point: Array) -> Array:
@@ -179,21 +184,13 @@ def sharpen(
     return differences.outdated
 
 
-def row_norms(rows: Array) -> Array:
-    """Norms that do not overflow, however large the entries."""
-    if rows.shape[1] == 1:
-        return abs(rows[:, 0])
-    largest = np.maximum(abs(rows).max(axis=1, initial=0), _TINY)
-    return largest * np.sqrt(np.square(rows / largest[:, None]).sum(axis=1))
-
-
 def _norm(answer: Array) -> float:
-    return float(abs(answer[0]) if len(answer) == 1 else np.sqrt(answer @ answer))
+    return float(abs(answer[0])) if len(answer) == 1 else norm(answer)
 
 
 def _is_unmeasured_and_rough(differences: Differences, box: Box) -> bool:
-    chosen = box.increments(box.lower) is not None
-    return (box.rough or differences.rough) and differences.noise is None and not chosen
+    is_rough = box.rough or differences.rough
+    return is_rough and differences.noise is None and box.increments(box.lower) is None
 
 
 def _steps(differences: Differences, box: Box, point: Array, directions: Array | None) -> Array:
@@ -217,16 +214,18 @@ def _balanced_steps(differences: Differences, box: Box, point: Array) -> Array:
         slopes = np.maximum(slopes, np.sqrt(magnitude) * np.sqrt(differences.curvatures))
         straight = np.minimum(straight, slopes / differences.curvatures)
     straight = np.minimum(straight, magnitude / slopes)
-    steps = (differences.error(point) / slopes) ** power * straight ** (1 - power)
+    error = max(differences.noise or 0.0, EPSILON * magnitude)
+    steps = (error / slopes) ** power * straight ** (1 - power)
     steps = np.fmin(np.maximum(steps, 64 * EPSILON * abs(point)), _LONGEST_STEP * lengths)
-    return np.where(slopes > _TINY, steps, _longest_steps(box, point))
+    seen = slopes > _TINY
+    return steps if every(seen) else np.where(seen, steps, _longest_steps(box, point))
 
 
 def _longest_steps(box: Box, point: Array) -> Array:
     """For a parameter that has shown no effect, perhaps because it is far below its usual size."""
-    width = box.upper - box.lower
+    width = box.width
     sizes = np.minimum(box.sizes(point), width)
-    from_zero = np.maximum(_LONGEST_STEP * _NEAR_ZERO * np.minimum(width, 1), EPSILON**0.5 * width)
+    from_zero = np.maximum(_LONGEST_STEP * NEAR_ZERO * np.minimum(width, 1), EPSILON**0.5 * width)
     return np.maximum(_LONGEST_STEP * sizes, from_zero * box.holds_zero)
 
 
@@ -236,79 +235,19 @@ def _lengthen_unseen(
     ask: Ask,
     point: Array,
     answer: Array,
-    offsets: Array,
-    secants: Array,
+    secants: Secants,
+    rounding: float,
 ) -> None:
     """Take again, in place, the secants whose steps were too short to show in the answer."""
-    changes = (abs(secants).max(axis=2) * abs(offsets)).max(axis=0)
-    unseen = (changes <= 4 * EPSILON * differences.level) & offsets.any(axis=0)
+    offsets, slopes = secants
+    changes = (abs(slopes).max(axis=2) * abs(offsets)).max(axis=0)
+    unseen = (changes <= rounding) & offsets.any(axis=0)
     if differences.curvatures is not None:
         unseen &= differences.curvatures == 0
-    if not unseen.any() or box.increments(point) is not None:
+    if not some(unseen) or box.increments(point) is not None:
         return
     longest = _longest_steps(box, point)
     steps = longest * (unseen & (abs(offsets).max(axis=0) < longest / 3))
-    found = _secants(box, ask, point, answer, steps, differences.central, None)
-    retaken = found[0].any(axis=0)
-    offsets[:, retaken], secants[:, retaken] = found[0][:, retaken], found[1][:, retaken]
-
-
-def _slopes(offsets: Array, secants: Array) -> tuple[Array, Array]:
-    """The slope and half the curvature of the parabola through three points, or of the line."""
-    slopes, bends = secants.sum(axis=0), np.zeros_like(secants[0])
-    if len(offsets) == 2:
-        both = offsets.all(axis=0)
-        near, far = offsets[:, both, None]
-        bends[both] = (secants[0, both] - secants[1, both]) / (near - far)
-        slopes[both] = secants[0, both] - near * bends[both]
-    return slopes, bends
-
-
-def _secants(
-    box: Box,
-    ask: Ask,
-    point: Array,
-    answer: Array,
-    steps: Array,
-    central: bool,
-    directions: Array | None,
-) -> tuple[Array, Array]:
-    """One or two offsets along each direction, and the mean slope over each. Zeros if it failed."""
-    offsets = np.zeros((1 + central, len(steps)))
-    secants = np.zeros((*offsets.shape, len(answer)))
-    for moves in _moves(box, point, steps, central, directions):
-        slots, rows = ((offsets == 0) & (moves != 0)).nonzero()
-        if not len(slots):
-            break
-        points, made = _displaced(box, point, moves[slots, rows], rows, directions)
-        answers, values = ask(points)
-        good = np.isfinite(values) & (made != 0)
-        offsets[slots[good], rows[good]] = made[good]
-        secants[slots[good], rows[good]] = (answers[good] - answer) / made[good, None]
-    return offsets, secants
-
-
-def _moves(box: Box, point: Array, steps: Array, central: bool, directions: Array | None) -> Array:
-    """How far to go, by attempt, slot and direction. Those that stay inside the box come first."""
-    down, up = box.lower - point, box.upper - point
-    if directions is not None:
-        ends = np.array([down, up])[:, None] / np.where(directions == 0, np.nan, directions)
-        down, up = np.nanmax(ends.min(axis=0), axis=1), np.nanmin(ends.max(axis=0), axis=1)
-    moves = _MULTIPLES * steps
-    outside = (moves < down) | (moves > up)
-    if outside.any():
-        order = outside.argsort(axis=0, kind="stable")
-        moves = np.take_along_axis(moves * ~outside, order, axis=0)
-    return moves.reshape(-1, 1 + central, len(steps))[:_ATTEMPTS]
-
-
-def _displaced(
-    box: Box, point: Array, moves: Array, rows: Indices, directions: Array | None
-) -> tuple[Array, Array]:
-    """The points, and the moves as they came out after rounding."""
-    if directions is not None:
-        return box.clip(point + moves[:, None] * directions[rows]), moves
-    points, each = point[None].repeat(len(rows), axis=0), np.arange(len(rows))
-    points[each, rows] += moves
-    points = box.clip(points)
-    return points, points[each, rows] - point[rows]
+    found = take_secants(box, ask, point, answer, steps, differences.central, None)
+    retaken = found.offsets.any(axis=0)
+    offsets[:, retaken], slopes[:, retaken] = found.offsets[:, retaken], found.slopes[:, retaken]

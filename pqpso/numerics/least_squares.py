@@ -2,17 +2,30 @@
 
 import numpy as np
 
-from pqpso.arrays import Array, Mask
+from pqpso.arrays import Array, Mask, every, row_norms, some
 
 # Keeps the copies of a tall matrix small. Larger blocks are no quicker.
 _ROWS_AT_ONCE = 4096
 # As a share of each column: a few hundred times the rounding of a QR decomposition.
 _RIDGE = 1e-13
+# Guesses at the bounds that hold an answer. Nine in ten on NIST's sets are right by the second.
+_GUESSES = 4
 
 
 def upper_factor(matrix: Array) -> Array:
     """R of the QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def singular_system(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD. LAPACK's quick driver now and then fails on values that span many decades."""
+    try:
+        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        from scipy.linalg import svd
+
+        left, singular, right = svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, singular, right
 
 
 def triangle(matrix: Array, offset: Array) -> Array:
@@ -21,17 +34,19 @@ def triangle(matrix: Array, offset: Array) -> Array:
     reduced = np.empty((0, size))
     for first in range(0, len(matrix), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        block = np.column_stack([matrix[rows], offset[rows]])
-        reduced = upper_factor(np.vstack([reduced, block]))
-    return np.vstack([reduced, np.zeros((size - len(reduced), size))])
+        block = np.concatenate([matrix[rows], offset[rows, None]], axis=1)
+        reduced = upper_factor(np.concatenate([reduced, block]) if first else block)
+    missing = size - len(reduced)
+    return np.concatenate([reduced, np.zeros((missing, size))]) if missing else reduced
 
 
 def with_ridge(matrix: Array, offset: Array, weights: Array | float = 0.0) -> tuple[Array, Array]:
     """The problem with ‖weights·x‖² added, and never short of full rank."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    ridge = _RIDGE * np.where(lengths > 0, lengths, np.linalg.norm(offset) or 1.0)
-    rows = np.diag(np.hypot(weights, ridge))
-    return np.vstack([matrix, rows]), np.concatenate([offset, np.zeros_like(ridge)])
+    lengths = row_norms(matrix.T)
+    if not every(lengths > 0):
+        lengths = np.where(lengths > 0, lengths, np.linalg.norm(offset) or 1.0)
+    rows = np.diag(np.hypot(weights, _RIDGE * lengths))
+    return np.concatenate([matrix, rows]), np.concatenate([offset, np.zeros(len(rows))])
 
 
 def covariance_root(matrix: Array) -> Array:
@@ -44,17 +59,40 @@ def least_squares(matrix: Array, offset: Array) -> Array:
     return _back_substitute(triangle(matrix, offset))
 
 
-def bounded_least_squares(matrix: Array, offset: Array, lower: Array, upper: Array) -> Array:
-    """The x between the bounds with the least ‖matrix·x + offset‖."""
-    reduced = triangle(matrix, offset)
-    unbounded = _back_substitute(reduced)
-    if (unbounded >= lower).all() and (unbounded <= upper).all():
+def bounded_least_squares(
+    matrix: Array, offset: Array, lower: Array, upper: Array, unbounded: Array | None = None
+) -> Array:
+    """The x between the bounds with the least ‖matrix·x + offset‖.
+
+    The bounds that the `unbounded` answer breaks are mostly those that hold this one. That guess is
+    corrected a few times (Júdice and Pires 1994), before a slower method that cannot cycle.
+    """
+    if unbounded is None:
+        reduced = triangle(matrix, offset)
+        matrix, offset, unbounded = reduced[:-1, :-1], reduced[:-1, -1], _back_substitute(reduced)
+    at_lower, at_upper = unbounded < lower, unbounded > upper
+    if not some(at_lower | at_upper):
         return unbounded
-    matrix, offset = reduced[:-1, :-1], reduced[:-1, -1]
-    at_lower, at_upper = _binding(matrix, unbounded, lower, upper)
-    answer, free = np.where(at_lower, lower, upper * at_upper), ~(at_lower | at_upper)
-    answer[free] = least_squares(matrix[:, free], offset + matrix @ answer)
+    for _ in range(_GUESSES):
+        answer = _held(matrix, offset, np.where(at_lower, lower, upper), at_lower | at_upper)
+        slopes = (matrix.dot(answer) + offset).dot(matrix)
+        low = (answer < lower) | (at_lower & (slopes >= 0))
+        high = (answer > upper) | (at_upper & (slopes <= 0))
+        if every(low == at_lower) and every(high == at_upper):
+            return answer
+        at_lower, at_upper = low, high
+    reduced = triangle(matrix, offset)
+    at_lower, at_upper = _binding(reduced[:-1, :-1], _back_substitute(reduced), lower, upper)
+    answer = _held(matrix, offset, np.where(at_lower, lower, upper), at_lower | at_upper)
     return answer.clip(lower, upper)
+
+
+def _held(matrix: Array, offset: Array, values: Array, held: Mask) -> Array:
+    """The least squares with the `held` variables at their `values`."""
+    answer, free = np.where(held, values, 0.0), ~held
+    if some(free):
+        answer[free] = least_squares(matrix[:, free], offset + matrix.dot(answer))
+    return answer
 
 
 def _back_substitute(reduced: Array) -> Array:
@@ -72,6 +110,8 @@ def _binding(matrix: Array, unbounded: Array, lower: Array, upper: Array) -> tup
     lengths = np.tile(np.linalg.norm(inverse, axis=1), 2)
     normals = np.vstack([inverse, -inverse]) / lengths[:, None]
     breaches = np.concatenate([lower - unbounded, unbounded - upper]) / lengths
+    if not breaches.max() > 0:
+        return np.zeros(len(lower), dtype=bool), np.zeros(len(lower), dtype=bool)
     dual = np.vstack([normals.T, breaches / breaches.max()])
     target = np.zeros(len(dual))
     target[-1] = 1

@@ -9,14 +9,14 @@ model is that curve, so solving again with them bends the step back into the val
 model run and no new Jacobian. This is geodesic acceleration (Transtrum and Sethna 2012).
 """
 
+import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pqpso.arrays import Array
-from pqpso.numerics.least_squares import bounded_least_squares, with_ridge
+from pqpso.arrays import Array, every, norm, some
+from pqpso.numerics.least_squares import bounded_least_squares, singular_system, with_ridge
 
 # Singular values below this share of the largest are rounding.
 _RANK_TOLERANCE = 1e-14
@@ -97,8 +97,14 @@ def next_radius(length: float, gain: float, promised: float) -> float:
     return length * (2 if gain > _GOOD * promised else 1 if gain > _POOR * promised else 0.5)
 
 
-def norm(vector: Array) -> float:
-    return float(np.sqrt(vector @ vector))
+class _Factors(NamedTuple):
+    """UΣVᵀ of the free columns, less what is rounding, and Uᵀb. `ratios` are Σ over its largest."""
+
+    left: Array
+    largest: float
+    ratios: Array
+    right: Array
+    projected: Array
 
 
 class LinearModel:
@@ -106,70 +112,82 @@ class LinearModel:
 
     def __init__(self, matrix: Array, offset: Array, lower: Array, upper: Array) -> None:
         self.matrix, self.offset, self.lower, self.upper = matrix, offset, lower, upper
-        self.slope = offset @ matrix
+        self.slope = offset.dot(matrix)
         # A variable that presses on its bound is held there for this step.
-        self.free = ((self.slope > 0) & (lower < 0)) | ((self.slope < 0) & (upper > 0))
+        free = ((self.slope > 0.0) & (lower < 0.0)) | ((self.slope < 0.0) & (upper > 0.0))
+        self._free = slice(None) if every(free) else free
+        self._factors: _Factors | None = None
 
     def gain(self, step: Array) -> float:
-        change = self.matrix @ step
-        return float(-change @ (2 * self.offset + change))
+        change = self.matrix.dot(step)
+        return -float(2 * change.dot(self.offset) + change.dot(change))
 
     def greatest_gain(self) -> float:
         """How much the model would fall with no radius, and no bounds but those it presses on."""
-        projected = self.offset @ self._factors[0]
-        return float(projected @ projected)
+        projected = self._factorised().projected
+        return float(projected.dot(projected))
 
     def step(self, radius: float, offset: Array | None = None) -> Array:
         """The best step, for this `offset` in place of b if one is given.
 
         With an infinite radius it is the exact minimum within the bounds.
         """
-        offset = self.offset if offset is None else offset
         if radius == np.inf:
+            offset = self.offset if offset is None else offset
             return bounded_least_squares(*with_ridge(self.matrix, offset), self.lower, self.upper)
-        left, singular, right = self._factors
-        projected, step = offset @ left, np.zeros(len(self.free))
-        along, damping = _damped(projected, singular, radius)
-        step[self.free] = along @ right
-        if ((self.lower <= step) & (step <= self.upper)).all() or not np.isfinite(step).all():
+        left, largest, ratios, right, projected = self._factorised()
+        projected = projected if offset is None else offset.dot(left)
+        along, damping = _damped(projected, largest, ratios, radius)
+        step, free = np.zeros(len(self.slope)), self._free
+        step[free] = along.dot(right)
+        if not some((step < self.lower) | (step > self.upper)) or not every(np.isfinite(step)):
             return step
         if damping < np.inf:
-            small = (singular / singular[0])[:, None] * right, projected / singular[0]
-            step[self.free] = bounded_least_squares(
-                *with_ridge(*small, damping**0.5), self.lower[self.free], self.upper[self.free]
+            small = with_ridge(ratios[:, None] * right, projected / largest, damping**0.5)
+            step[free] = bounded_least_squares(
+                *small, self.lower[free], self.upper[free], step[free]
             )
-        return np.clip(step, self.lower, self.upper)
+        return np.minimum(np.maximum(step, self.lower), self.upper)
 
     def bent(self, step: Array, residuals: Array) -> tuple[Array, float] | None:
         # Rows beyond the residuals stand for a curvature that the model holds already.
         if len(residuals) != len(self.offset):
             return None
-        beyond = residuals - self.matrix @ step
+        beyond = residuals - self.matrix.dot(step)
         bent = self.step(norm(step), beyond)
-        return bent, float(np.square(beyond + self.matrix @ bent).sum())
+        expected = beyond + self.matrix.dot(bent)
+        return bent, float(expected.dot(expected))
 
-    @cached_property
-    def _factors(self) -> tuple[Array, Array, Array]:
-        left, singular, right = np.linalg.svd(self.matrix[:, self.free], full_matrices=False)
-        rank = np.count_nonzero(singular > _RANK_TOLERANCE * singular.max(initial=0))
-        return left[:, :rank], singular[:rank], right[:rank]
+    def _factorised(self) -> _Factors:
+        if self._factors is None:
+            left, singular, right = singular_system(self.matrix[:, self._free])
+            largest = float(singular[0]) if len(singular) else 0.0
+            if len(singular) and not singular[-1] > _RANK_TOLERANCE * largest:
+                rank = np.count_nonzero(singular > _RANK_TOLERANCE * largest)
+                left, singular, right = left[:, :rank], singular[:rank], right[:rank]
+            self._factors = _Factors(
+                left, largest, singular / largest, right, self.offset.dot(left)
+            )
+        return self._factors
 
 
-def _damped(projected: Array, singular: Array, radius: float) -> tuple[Array, float]:
+def _damped(projected: Array, largest: float, ratios: Array, radius: float) -> tuple[Array, float]:
     """The step along the right singular vectors, at most a tenth too long, and its μ / σ₁²."""
-    if not projected.any():
-        return projected, 0.0
     # In these units nothing overflows, however flat or steep the model is.
-    pull = singular / singular[0] * projected
-    strongest = abs(pull).max()
-    unit, pull = strongest / singular[0], pull / strongest
+    pull = ratios * projected
+    strongest = math.hypot(*pull.tolist())
+    if not strongest:
+        return pull, 0.0
+    unit, pull = strongest / largest, pull / strongest
     if unit > 1e30 * radius:
-        return -radius * pull / norm(pull), np.inf
-    squares, damping = np.square(singular / singular[0]), 0.0
+        return -radius * pull, np.inf
+    squares, damping = ratios * ratios, 0.0
+    stiffness = squares
     for _ in range(30):
-        step = pull / (squares + damping)
+        step = pull / stiffness
         length = norm(step)
-        if length * unit <= 1.1 * radius:
+        if not length * unit > 1.1 * radius:
             break
-        damping += (length * unit / radius - 1) * length**2 / (step @ (step / (squares + damping)))
+        damping += (length * unit / radius - 1) * length**2 / step.dot(step / stiffness)
+        stiffness = squares + damping
     return -unit * step, damping

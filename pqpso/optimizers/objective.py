@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, sums_of_squares
 from pqpso.evaluation import BudgetSpent, Evaluator, Forecast, Guess, Lookup, Request
 from pqpso.numerics.box import Answers, Box
 
@@ -35,9 +35,8 @@ class Landscape(Box):
     value_request: Request = Request.VALUE
 
     def shares(self, points: Array) -> Array:
-        """CoordinateSearch that run from 0 to 1 across the box."""
-        width = self.upper - self.lower
-        return (points - self.lower) / np.where(width > 0, width, 1)
+        """Coordinates that run from 0 to 1 across the box."""
+        return (points - self.lower) / np.where(self.width > 0, self.width, 1)
 
     def model_points(self, points: Array) -> Array:
         return points
@@ -86,6 +85,17 @@ class Objective:
     def remaining(self) -> int:
         return max(self.evaluate.limit - self.reserve - self.evaluate.used, 0)
 
+    def over(self, landscape: Landscape, best: Best | None = None) -> "Objective":
+        """The same budget on another landscape, with its own `best` if its points differ."""
+        return Objective(
+            landscape,
+            self.evaluate,
+            best or self.best,
+            self.reserve,
+            self.forecast,
+            self.error_settings,
+        )
+
     def values(self, points: Array) -> Array:
         """The value at each point: infinity, never NaN, where the model failed."""
         paid = self._affordable(points)
@@ -105,8 +115,7 @@ class Objective:
         paid = self._affordable(points)
         answers = self._run(Request.RESIDUALS, self.landscape.model_points(paid))
         residuals = self.landscape.residuals(paid, answers)
-        with np.errstate(over="ignore"):
-            values = self.record(paid, np.square(residuals).sum(axis=1), residuals)
+        values = self.record(paid, sums_of_squares(residuals), residuals)
         if len(paid) < len(points):
             raise BudgetSpent
         return residuals, values
@@ -162,9 +171,9 @@ class Objective:
             return self.evaluate(request, rows)
 
     def _affordable(self, points: Array) -> Array:
-        if self.remaining == 0:
+        if (remaining := self.remaining) == 0:
             raise BudgetSpent
-        return points[: self.remaining]
+        return points if len(points) <= remaining else points[:remaining]
 
     def _jacobian_rows(self, point: Array) -> tuple[Request, Array]:
         rows, count = self.landscape.model_points(point[None]), self.landscape.jacobian_blocks

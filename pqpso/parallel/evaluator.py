@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, some
 from pqpso.errors import RunError
 from pqpso.evaluation import UNLIMITED, BudgetSpent, Request, wrong_width
 from pqpso.interrupts import Interrupted
@@ -142,9 +142,10 @@ class RunEvaluator:
         answers = parts[0][1] if is_whole else padded(len(points), parts)
         answers = self.screened(request, points, answers)
         self.used += len(points)
-        self.failed += int(np.count_nonzero(np.isnan(answers[:, 0])))
-        if self.insists_on_success:
-            self.give_up_if_hopeless(self.used)
+        if some(failed := np.isnan(answers[:, 0])):
+            self.failed += int(np.count_nonzero(failed))
+            if self.insists_on_success:
+                self.give_up_if_hopeless(self.used)
         return answers
 
     def raise_if_cut_short(self) -> None:

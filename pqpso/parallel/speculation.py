@@ -63,10 +63,7 @@ class Speculator:
 
     def map(self, request: Request, points: Array, deliver: Deliver) -> None:
         forecast, self._forecast = self._forecast, None
-        if self.width is None and self._pool.executor.costs.seconds(request) < QUICK_SECONDS:
-            forecast = None
-        # Parts are sure to be needed, so they make better use of a rank than a guess does.
-        if self.width is None and self._pool.splits(request, len(points)):
+        if forecast is not None and not self._guessing_pays(request, len(points)):
             forecast = None
         if forecast is None and not (self.cache or self._running):
             self._in_turns(request, points, deliver)
@@ -92,13 +89,20 @@ class Speculator:
             return ranks
         return self.width if self._pool.executor.work.batched else min(self.width, ranks)
 
+    def _guessing_pays(self, request: Request, points: int) -> bool:
+        if self.width is not None:
+            return True
+        is_quick = self._pool.executor.costs.seconds(request) < QUICK_SECONDS
+        # Parts are sure to be needed, so they make better use of a rank than a guess does.
+        return not (is_quick or self._pool.splits(request, points))
+
     def _in_turns(self, request: Request, points: Array, deliver: Deliver, first: int = 0) -> None:
         """Behind a barrier, or behind several where the width is less than the ranks could take."""
         size = max(len(points), 1)
         if self.width and (self.width < self._pool.size or self._pool.executor.work.batched):
             size = self.width
         for start in range(0, len(points), size):
-            shifted = partial(_shifted, deliver, first + start)
+            shifted = partial(_shifted, deliver, first + start) if first + start else deliver
             self._pool.map(request, points[start : start + size], shifted)
 
     def _gather(self, needed: list[Run], forecast: Forecast | None) -> None:

@@ -7,9 +7,8 @@ factorisation serves the whole search for μ.
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, row_norms
 from pqpso.inverse.controlled.controls import TargetMisfit
-from pqpso.numerics.differences import row_norms
 
 # Aiming this far under the target leaves the misfit below it once the steps are short.
 _AIM = 0.999

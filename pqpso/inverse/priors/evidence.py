@@ -8,11 +8,11 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.priors.adaptive import adapt
-from pqpso.inverse.priors.linearised import Linearised, Noise, singular_system
+from pqpso.inverse.priors.linearised import Linearised, Noise
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
-from pqpso.numerics.least_squares import triangle
+from pqpso.numerics.least_squares import singular_system, triangle
 
 # Lengths are tried in rungs of this factor, up to the whole range. The evidence is too flat to tell
 # closer ones apart.

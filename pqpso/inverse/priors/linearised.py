@@ -6,7 +6,13 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.space import Space
-from pqpso.numerics.least_squares import covariance_root, least_squares, triangle, with_ridge
+from pqpso.numerics.least_squares import (
+    covariance_root,
+    least_squares,
+    singular_system,
+    triangle,
+    with_ridge,
+)
 from pqpso.numerics.trust_region import LinearModel
 
 # Before the data, an unknown is taken to lie within this many widths of its bounds: enough that a
@@ -15,17 +21,6 @@ VAGUE_WIDTHS = 100.0
 # A stated sigma stands until the misfit exceeds its mean by this many standard deviations, as it
 # does by chance in about one fit in three hundred.
 _SIGMA_DOUBTED = 3.0
-
-
-def singular_system(matrix: Array) -> tuple[Array, Array, Array]:
-    """The thin SVD. LAPACK's quick driver now and then fails on values that span many decades."""
-    try:
-        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
-    except np.linalg.LinAlgError:
-        from scipy.linalg import svd
-
-        left, singular, right = svd(matrix, full_matrices=False, lapack_driver="gesvd")
-    return left, singular, right
 
 
 def allowed_variance(spare: Array | float) -> Array:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.priors.linearised import Linearised, Squares, singular_system
+from pqpso.inverse.priors.linearised import Linearised, Squares
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
-from pqpso.numerics.least_squares import triangle, upper_factor
+from pqpso.numerics.least_squares import singular_system, triangle, upper_factor
 
 # The lead in −2 log evidence that more levels need: 2 for each of them, as in
 # Akaike's criterion, and 6 more, which is strong evidence (Kass and Raftery 1995).

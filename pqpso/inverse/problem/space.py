@@ -27,6 +27,7 @@ class Space:
         self.functions = [block for block in self.blocks if block[0].grid is not None]
         self.numbers = [block for block in self.blocks if block[0].grid is None]
         self.log = np.repeat([unknown.log for unknown in unknowns], sizes)
+        self.has_logs = bool(self.log.any())
         self._least = np.repeat([float(unknown.lower) for unknown in unknowns], sizes)
         self._most = np.repeat([float(unknown.upper) for unknown in unknowns], sizes)
         self.lower, self.upper = self.from_model(self._least), self.from_model(self._most)
@@ -56,7 +57,7 @@ class Space:
     def to_model(self, points: Array) -> Array:
         """The user's values, inside the bounds whatever the rounding."""
         values = self.clip(points)
-        if not self.log.any():
+        if not self.has_logs:
             return values
         np.exp(values, out=values, where=self.log)
         values = np.where(points <= self.lower, self._least, values)
@@ -88,7 +89,7 @@ class Space:
         sizes = abs(point)
         for _, block in self.functions:
             sizes[block] = sizes[block].max()
-        return np.where(self.log, 1.0, sizes)
+        return np.where(self.log, 1.0, sizes) if self.has_logs else sizes
 
     def magnitude(self, point: Array, block: slice) -> float:
         """What a change in an unknown is compared with: its own size, in fractions."""

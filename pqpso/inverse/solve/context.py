@@ -1,5 +1,6 @@
 """What every stage of an inversion needs to know, worked out once from the problem."""
 
+from functools import cached_property
 from math import ceil
 from typing import Any
 
@@ -47,11 +48,11 @@ class Context:
         self.layout = Layout(problem.measurements)
         self.noise_known = problem.measurements.sigma is not None
         self.search_loss = search_loss(problem.loss, self.noise_known)
-        self.linear = self.model.linear and not self.space.log.any()
+        self.linear = self.model.linear and not self.space.has_logs
         self.has_finer = self.model.refined(FINER) is not None
         self.plain = self.landscape(nodal_basis(self.space), loss=Loss())
 
-    @property
+    @cached_property
     def error_bar_cost(self) -> int:
         """The fewest evaluations for the residuals, their Jacobian and the finer model."""
         differences = self.space.size + 2 * NOISE_POINTS * self.model.rough

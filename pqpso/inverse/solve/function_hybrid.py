@@ -34,7 +34,7 @@ class ModalSwarm(FreshSwarm):
         return super().begin(self.modes, rng, minima, turn)
 
     def step(self, state: State, objective: Objective) -> None:
-        super().step(state, replace(objective, landscape=self.modes, best=Best()))
+        super().step(state, objective.over(self.modes, Best()))
 
     def candidates(self, state: State) -> tuple[Array, Array]:
         coefficients, values = super().candidates(state)

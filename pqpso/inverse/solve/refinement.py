@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from pqpso.arrays import Array, nothing, rms
+from pqpso.arrays import Array, norm, nothing, rms
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.priors.linearised import Linearised
 from pqpso.inverse.priors.penalties import Smoothing
@@ -26,7 +26,7 @@ from pqpso.inverse.solve.penalised_model import PenalisedModel
 from pqpso.inverse.solve.subspace import SAME_JACOBIAN, choose_directions, guesses_at
 from pqpso.inverse.uncertainty.laplace import AS_GOOD
 from pqpso.numerics.differences import sharpen
-from pqpso.numerics.trust_region import SUCCESS, Trial, norm, try_step
+from pqpso.numerics.trust_region import SUCCESS, Trial, try_step
 from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 

@@ -50,7 +50,7 @@ class Search(Stage):
         search, best = state.searching.state, state.searching.best
         iteration, value = search.iteration, best.value
         try:
-            method.step(search, replace(objective, landscape=landscape, best=best))
+            method.step(search, objective.over(landscape, best))
         except BudgetSpent:
             search.status = "budget"
         finally:
@@ -60,8 +60,10 @@ class Search(Stage):
                 state.objective = best.value
         state.stage = search.stage
         state.iteration += search.iteration - iteration
+        if search.status == "running" and not self._is_within_noise(state):
+            return False
         descent = None if self.context.space.functions else method.leading_descent(search)
-        if search.status == "running" and not self._fits_noise(state, descent):
+        if search.status == "running" and not self._crawls_loose(state, descent):
             return False
         is_done = self.scouts or search.status == "running"
         state.outcome = "converged" if is_done else search.status
@@ -84,11 +86,14 @@ class Search(Stage):
         unspread = replace(self.settings, spread=in_step)
         return build_method(self.method_name, landscape, unspread).useful_width(landscape)
 
-    def _fits_noise(self, state: InversionState, descent: State | None) -> bool:
-        """Whether a descent crawls on within the stated noise, moving numbers that are loose."""
+    def _is_within_noise(self, state: InversionState) -> bool:
         residuals = state.fit.residuals
-        if residuals is None or not self.context.noise_known or state.objective > len(residuals):
+        if residuals is None or not self.context.noise_known:
             return False
+        return state.objective <= len(residuals)
+
+    def _crawls_loose(self, state: InversionState, descent: State | None) -> bool:
+        """Whether a descent crawls on, moving numbers that are loose."""
         if descent is None or descent.status != "running" or descent.iteration < _CRAWLING:
             return False
         return self._hold_loose(state, descent)

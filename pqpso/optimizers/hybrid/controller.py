@@ -219,7 +219,7 @@ class Hybrid(Method[HybridState]):
             account.turns += 1
         explorer, before = self.explorers[state.explorer], state.exploring.iteration
         state.stage = explorer.name
-        explorer.step(state.exploring, replace(objective, landscape=landscape))
+        explorer.step(state.exploring, objective.over(landscape))
         state.iteration += state.exploring.iteration - before
         if state.exploring.status != "running":
             turn = state.accounts[state.explorer].turns - 1

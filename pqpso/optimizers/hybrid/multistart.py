@@ -117,9 +117,10 @@ class Multistart:
         self, method: LocalSearch[Any], descent: LocalState, landscape: Landscape
     ) -> Minimum | None:
         """The known minimum that a descent is bound for."""
-        if descent.value == np.inf:
+        if descent.value == np.inf or not self.minima.found:
             return None
-        return next((m for m in self.minima.found if method.joins(descent, m, landscape)), None)
+        with np.errstate(all="ignore"):
+            return next((m for m in self.minima.found if method.joins(descent, m, landscape)), None)
 
     def _file(
         self, start: Start, descent: LocalState, method: LocalSearch[Any], landscape: Landscape

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, norm
 from pqpso.evaluation import Guess, Request
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import probes
-from pqpso.numerics.trust_region import LinearModel, Trial, next_radius, norm
+from pqpso.numerics.trust_region import LinearModel, Trial, next_radius
 from pqpso.optimizers.derivatives import gradient
-from pqpso.optimizers.local.descent import Descent, DescentState, Region
+from pqpso.optimizers.local.descent import Descent, DescentState
+from pqpso.optimizers.local.region import Region
 from pqpso.optimizers.objective import Landscape, Objective
 
 # Gains below this share of the value end the descent: some fifty roundings.
@@ -49,7 +50,7 @@ class Bfgs(Descent):
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
         """A value alone does not tell how far a parameter that may be zero has to go."""
         lower, upper = landscape.plausible_range(state.starts[0])
-        width, sizes = landscape.upper - landscape.lower, 3 * abs(state.point)
+        width, sizes = landscape.width, 3 * abs(state.point)
         return np.minimum(width, np.maximum(sizes, (upper - lower) * landscape.holds_zero))
 
     def resolution(self, state: DescentState) -> float:

@@ -6,6 +6,7 @@ needs them. Only then does it stop.
 """
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -13,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from pqpso.arrays import Array, nothing
+from pqpso.arrays import Array, every, norm, nothing, some
 from pqpso.evaluation import Guess
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences, sharpen, update_noise
-from pqpso.numerics.trust_region import LinearModel, Trial, norm
+from pqpso.numerics.trust_region import LinearModel, Trial
 from pqpso.optimizers.local.region import Region
 from pqpso.optimizers.local.search import LocalSearch, LocalState, Minimum
 from pqpso.optimizers.method import Method, Settings
@@ -152,7 +153,7 @@ class Descent(LocalSearch[DescentState]):
         # Far from a fit a model's answers can overflow any formula, so results are checked.
         with np.errstate(all="ignore"):
             if state.value < np.inf or self._arrive(state, objective):
-                if state.differences.outdated or not np.array_equal(state.origin, state.point):
+                if state.differences.outdated or state.origin.tobytes() != state.point.tobytes():
                     self.linearise(state, objective)
                     state.origin = state.point
                 self._advance(state, objective)
@@ -195,19 +196,18 @@ class Descent(LocalSearch[DescentState]):
             return True
         if not state.origin.size:
             return False
-        lengths = np.maximum(state.differences.lengths(landscape, minimum.point), 1e-300)
-        away = state.point - minimum.point
-        now, before = abs(away / lengths).max(), abs((state.origin - minimum.point) / lengths).max()
-        if now > min(_CONTRACTION * before, _NEARBY):
-            return False
         # The descent's own curvature must explain how far above the minimum it is.
-        with np.errstate(all="ignore"):
-            foretold = float(np.square(state.matrix @ away).sum())
-        return foretold / 2 <= state.value - minimum.value <= 2 * foretold
+        away = state.point - minimum.point
+        rise = state.matrix.dot(away)
+        foretold = float(rise.dot(rise))
+        if not foretold / 2 <= state.value - minimum.value <= 2 * foretold:
+            return False
+        lengths = np.maximum(state.differences.lengths(landscape, minimum.point), 1e-300)
+        now, before = abs(away / lengths).max(), abs((state.origin - minimum.point) / lengths).max()
+        return bool(now <= min(_CONTRACTION * before, _NEARBY))
 
     def _arrive(self, state: DescentState, objective: Objective) -> bool:
-        batches = np.split(state.starts, range(_RANDOM_STARTS, len(state.starts), _RANDOM_STARTS))
-        for points in (*batches, _beside(state.starts[0], objective.landscape)):
+        for points in _first_batches(state.starts, objective.landscape):
             if len(points) == 1:
                 objective.expect(lambda: [self.after_trial(state, objective, state.point, 1.0)])
             rows, values = self.ask(objective, points)
@@ -224,7 +224,7 @@ class Descent(LocalSearch[DescentState]):
         landscape = objective.landscape
         region = self.region(state, landscape)
         model = region.model
-        if not np.isfinite(model.slope).all():
+        if not every(np.isfinite(model.slope)):
             state.status = "budget"
             return
         step = model.step(state.radius)
@@ -232,7 +232,7 @@ class Descent(LocalSearch[DescentState]):
         wanted = max(self.least_gain(state, landscape), self.resolution(state) / 4)
         worthwhile = max(wanted, _SHARE_OF_GAP * (state.value - state.record))
         promised, outlook = model.gain(step), self.outlook(state, model)
-        if not np.isfinite(step).all() or not (abs(step) * region.scales > shortest).any():
+        if not every(np.isfinite(step)) or not some(abs(step) * region.scales > shortest):
             self._settle(state, objective, region, suspicious=False)
             return
         before, last = state.value, outlook <= worthwhile
@@ -298,8 +298,11 @@ def _move(state: DescentState, trial: Trial) -> None:
     state.point, state.answer, state.value = trial.point.copy(), trial.residuals.copy(), trial.value
 
 
-def _beside(point: Array, landscape: Landscape) -> Array:
-    """Points to fall back on, should the model fail at this one."""
+def _first_batches(starts: Array, landscape: Landscape) -> Iterator[Array]:
+    """The starts, and then points beside the first, should the model fail at them all."""
+    for first in range(0, len(starts), _RANDOM_STARTS):
+        yield starts[first : first + _RANDOM_STARTS]
+    point = starts[0]
     lower, upper = landscape.plausible_range(point)
     farther = np.where(point - lower > upper - point, lower, upper)
-    return point + np.array([[1e-8], [1e-6], [1e-4], [1e-3]]) * (farther - point)
+    yield point + np.array([[1e-8], [1e-6], [1e-4], [1e-3]]) * (farther - point)

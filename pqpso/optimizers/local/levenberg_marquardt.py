@@ -12,14 +12,15 @@ from functools import partial
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, norm, row_norms
 from pqpso.evaluation import Guess, Request
 from pqpso.numerics.box import Answers
-from pqpso.numerics.differences import EPSILON, noise_probes, probes, row_norms
-from pqpso.numerics.trust_region import SUCCESS, LinearModel, Trial, norm, retreats, try_step
+from pqpso.numerics.differences import EPSILON, noise_probes, probes
+from pqpso.numerics.trust_region import SUCCESS, LinearModel, Trial, retreats, try_step
 from pqpso.optimizers.derivatives import jacobian
-from pqpso.optimizers.local.descent import Descent, DescentState, Region
+from pqpso.optimizers.local.descent import Descent, DescentState
 from pqpso.optimizers.local.large_residuals import add_curvature
+from pqpso.optimizers.local.region import Region
 from pqpso.optimizers.local.search import Minimum
 from pqpso.optimizers.objective import Landscape, Objective
 from pqpso.optimizers.options import number
@@ -55,7 +56,7 @@ class LevenbergMarquardt(Descent):
 
     def linearise(self, state: DescentState, objective: Objective) -> None:
         matrix = jacobian(objective, state.point, state.answer, state.differences)
-        add_curvature(state, matrix, objective.landscape.upper - objective.landscape.lower)
+        add_curvature(state, matrix, objective.landscape.width)
 
     def scales(self, state: DescentState, landscape: Landscape) -> Array:
         """A parameter's own size, or more if it must move further to change the residuals."""
@@ -63,8 +64,8 @@ class LevenbergMarquardt(Descent):
         sizes = landscape.sizes(state.point)
         usual = np.maximum(sizes, state.differences.usual_sizes(landscape))
         farthest = np.where(sizes > 0, _FARTHEST * usual, np.inf)
-        scales = np.maximum(np.minimum(np.sqrt(state.value) / slopes, farthest), sizes)
-        return np.minimum(landscape.upper - landscape.lower, scales)
+        scales = np.maximum(np.minimum(state.value**0.5 / slopes, farthest), sizes)
+        return np.minimum(landscape.width, scales)
 
     def resolution(self, state: DescentState) -> float:
         error = max(state.differences.noise or 0.0, EPSILON * _magnitude(state))
@@ -122,15 +123,16 @@ class LevenbergMarquardt(Descent):
         allowed = min(_FORETOLD * _variance(best), _FORETOLD_SHARE * best.value)
         if minimum.on_plateau or not allowed:
             return False
-        if abs(float(state.offset @ state.offset) - state.outlook - best.value) > 5 * allowed:
+        if abs(float(state.offset.dot(state.offset)) - state.outlook - best.value) > 5 * allowed:
             return False
-        with np.errstate(all="ignore"):
-            region = self.region(replace(state, point=state.origin), landscape)
-            step = region.model.step(1 / EPSILON)
-            foretold = (state.offset + region.model.matrix @ step)[: len(best.answer)]
-            lengths = np.maximum(state.differences.lengths(landscape, best.point), 1e-300)
-            way, rest = (best.point - [state.origin, region.points(step)]) / lengths
-            return norm(foretold - best.answer) ** 2 <= allowed and norm(rest) < _AIM * norm(way)
+        region = self.region(replace(state, point=state.origin), landscape)
+        step = region.model.step(1 / EPSILON)
+        miss = (state.offset + region.model.matrix.dot(step))[: len(best.answer)] - best.answer
+        if not miss.dot(miss) <= allowed:
+            return False
+        lengths = np.maximum(state.differences.lengths(landscape, best.point), 1e-300)
+        way, rest = (best.point - [state.origin, region.points(step)]) / lengths
+        return norm(rest) < _AIM * norm(way)
 
     def stretch(self, landscape: Landscape) -> int:
         return _STRETCH + landscape.dimension
@@ -167,4 +169,4 @@ def _variance(state: DescentState) -> float:
 
 def _magnitude(state: DescentState) -> float:
     """The size of the terms that the residuals are made of."""
-    return float(np.linalg.norm(abs(state.matrix) @ abs(state.point)))
+    return norm(abs(state.matrix).dot(abs(state.point)))

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, every
 from pqpso.optimizers.method import Method, State
 from pqpso.optimizers.objective import Landscape
 
@@ -49,7 +49,7 @@ class Minimum:
     descent: LocalState | None = None
 
     def holds(self, point: Array) -> bool:
-        return bool((abs(point - self.point) <= self.radii).all())
+        return every(abs(point - self.point) <= self.radii)
 
     def level_with(self, other: "Minimum") -> bool:
         return abs(self.value - other.value) <= max(self.margin, other.margin)
