@@ -4,7 +4,7 @@ import math
 import os
 import socket
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -114,7 +114,7 @@ class Executor:
         if work is not None:
             in_hand.longest = None
             self._guarded = self._guard(work)
-            self._in_model(self._guarded.prepare)
+            self._in_model((), self._guarded.prepare)
 
     def isolate(self) -> None:
         """Turn on `isolating`, for the present work too."""
@@ -124,12 +124,13 @@ class Executor:
 
     def compute(self, request: Request, points: Array) -> Outcome:
         started = self.clock()
-        answers, errors = self._in_model(self._attempt, request, points)
+        answers, errors = self._in_model(points, self._attempt, request, points)
         if errors and self.stop.signalled:
             # The signal may have killed a program of the model's. A resume will try again.
             self.stop.check()
         seconds = max(self.clock() - started, 0.0)
-        in_hand.longest = max(in_hand.longest or 0.0, seconds)
+        if in_hand.longest is None or seconds > in_hand.longest:
+            in_hand.longest = seconds
         self.busy_seconds += seconds
         self.evaluations += len(points)
         if not errors:
@@ -182,12 +183,12 @@ class Executor:
         self._attempt = partial(attempt_batch, work)
         return work
 
-    def _in_model(self, call: Callable[..., T], *arguments: Any) -> T:
+    def _in_model(self, points: Sized, call: Callable[..., T], *arguments: Any) -> T:
         """Make a call that runs the model, where the watchdog can see it and break it off."""
-        outer, points = in_hand.run, arguments[-1] if arguments else ()
+        outer, work = in_hand.run, self.work
         try:
-            in_hand.run = ModelRun(self.work, points, time.monotonic(), self._is_isolated)
-            if self.work.supervision is None:
+            in_hand.run = ModelRun(work, points, time.monotonic(), self._is_isolated)
+            if work.supervision is None:
                 return call(*arguments)
             with self._folder:
                 return call(*arguments)

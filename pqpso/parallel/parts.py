@@ -17,7 +17,7 @@ _QUICK_SECONDS = 2e-3
 def is_worth_splitting(executor: Executor, request: Request, points: int, ranks: int) -> bool:
     parts = executor.work.parts(request)
     seconds = min(executor.costs.seconds(Request.PART), executor.costs.seconds(request) / parts)
-    return parts > 1 and ranks > 1 and points < _POINTS_A_RANK * ranks and seconds > _QUICK_SECONDS
+    return parts > 1 and points < _POINTS_A_RANK * ranks and seconds > _QUICK_SECONDS
 
 
 def map_in_parts(

@@ -34,15 +34,12 @@ class Pool:
     def __init__(self, channel: Channel | None = None, stop: StopRequest | None = None) -> None:
         self.stop = stop or StopRequest()
         self.dispatcher = Dispatcher(channel, self.stop)
+        # The ranks that were launched, lost ones included.
+        self.size = self.dispatcher.size
         self.executor = Executor(stop=self.stop)
         self._for_workers: Work | None = None
         self._shared = False
         self.restart_timing()
-
-    @property
-    def size(self) -> int:
-        """The ranks that were launched, lost ones included."""
-        return self.dispatcher.size
 
     def load(self, work: Work | None, *, everywhere: bool = False) -> None:
         """Make this the work to evaluate. `everywhere` says that each rank has its own copy.
@@ -71,7 +68,7 @@ class Pool:
 
     def splits(self, request: Request, points: int) -> bool:
         """Whether the parts of each of so many evaluations will go to different ranks."""
-        return is_worth_splitting(self.executor, request, points, self.size)
+        return self.size > 1 and is_worth_splitting(self.executor, request, points, self.size)
 
     def run_calls(
         self,

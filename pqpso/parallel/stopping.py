@@ -7,7 +7,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from pqpso.interrupts import Interrupted
 
@@ -86,7 +87,8 @@ class StopRequest:
             raise Interrupted(self.reason)
 
 
-class ModelRun(NamedTuple):
+@dataclass(slots=True)
+class ModelRun:
     """A call of the model. While it is being loaded there are no `points`."""
 
     work: Any

@@ -24,6 +24,8 @@ log = logging.getLogger("pqpso")
 
 # The state is copied only so often that copying takes this share of the time.
 _COPYING_SHARE = 0.005
+# How often the progress line is renewed.
+_SHOW_SECONDS = 0.1
 
 
 class Progress(NamedTuple):
@@ -148,7 +150,8 @@ class Driver:
     def _step_to_end(self) -> None:
         state, plan, evaluator = self.state, self._plan, self._evaluator
         while state.status == "running":
-            self._pool.check()
+            self._pool.dispatcher.raise_worker_error()
+            interrupts.check()
             used = evaluator.used
             plan.step(state, evaluator)
             evaluator.raise_if_cut_short()
@@ -178,18 +181,20 @@ class Driver:
         self._next_copy = now + min((now - started) / _COPYING_SHARE, 1.0)
 
     def _watch(self) -> None:
-        now = time.perf_counter()
+        now, stop = time.perf_counter(), self._pool.stop
         if self._show is not None and now >= self._next_show:
-            self._next_show = now + 0.1
+            self._next_show = now + _SHOW_SECONDS
             state = self.state
             fraction = self._plan.progress(state)
             self._show(Progress(state.stage, fraction, self._evaluator.used, state.objective))
-        if self._pool.stop.is_asked() and not self._stop_saved:
+        is_stopping = stop.is_asked()
+        if is_stopping and not self._stop_saved:
             # At once: the launcher may not leave the time to gather the work in hand.
             self._stop_saved, self._next_save = True, -math.inf
-        if now >= self._next_save and self._file is not None:
+        if self._file is not None and now >= self._next_save:
             self._save(self._file)
-        self._pool.stop.check()
+        if is_stopping:
+            raise interrupts.Interrupted(stop.reason)
 
     def _save(self, file: RunFile) -> None:
         started = time.perf_counter()

@@ -17,7 +17,8 @@ class HistoryKeeper:
     def note(self, evaluations: int, seconds: float, objective: float, stage: str) -> None:
         entries = self._entries
         entry = (evaluations, seconds, objective, stage)
-        if len(entries) > 1 and entries[-2][2:] == entries[-1][2:] == entry[2:]:
+        is_level = len(entries) > 1 and entries[-2][2] == entries[-1][2] == objective
+        if is_level and entries[-2][3] == entries[-1][3] == stage:
             entries[-1] = entry  # A level stretch needs only its ends.
             return
         entries.append(entry)
@@ -27,13 +28,14 @@ class HistoryKeeper:
             self._entries = [entries[0], *last_in_bin.values()]
 
     def history(self) -> History:
-        names = list(dict.fromkeys(entry[3] for entry in self._entries))
-        rows = [(*entry[:3], names.index(entry[3])) for entry in self._entries]
-        evaluations, seconds, objective, stage = np.array(rows, float).reshape(-1, 4).T.copy()
+        if not self._entries:
+            return History()
+        evaluations, seconds, objective, stages = zip(*self._entries, strict=True)
+        names = list(dict.fromkeys(stages))
         return History(
-            evaluations=evaluations,
-            seconds=seconds,
-            objective=objective,
-            stage=stage,
+            evaluations=np.array(evaluations, float),
+            seconds=np.array(seconds, float),
+            objective=np.array(objective, float),
+            stage=np.array(list(map(names.index, stages)), float),
             stage_names=names,
         )

@@ -65,7 +65,8 @@ def minimise(call: Call, work: FunctionWork, pool: Pool) -> OptimizeResult:
     record = RunRecord(problem=name, job=job)
 
     def after_step(state: PlanState, evaluations: int) -> None:
-        if call.callback is not None and _asks_to_stop(call.callback, box, state, evaluations):
+        assert call.callback is not None
+        if _asks_to_stop(call.callback, box, state, evaluations):
             pool.stop.ask("the callback")
 
     pool.load(work, everywhere=True)
@@ -78,7 +79,7 @@ def minimise(call: Call, work: FunctionWork, pool: Pool) -> OptimizeResult:
             search=search,
             place=place,
             make_plan=partial(_plan, landscape, box.free, search.method, target),
-            after_step=after_step,
+            after_step=None if call.callback is None else after_step,
         )
         return in_callers_terms(result_of(session.run(), record, landscape, target), box)
 

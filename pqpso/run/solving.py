@@ -80,7 +80,7 @@ def solve_job(
         search=job.search,
         place=place,
         make_plan=herald.make_plan,
-        after_step=herald.after_step,
+        after_step=None if announce is None else herald.after_step,
         estimate=lambda plan, state: with_causes(job.problem, plan.estimate(state), state.status),
         show=show,
     ).run()

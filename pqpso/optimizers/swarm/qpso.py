@@ -103,7 +103,7 @@ class Qpso(Swarm[QpsoState]):
         """Draw each particle from a delta well around its attractor (4.15, 4.27, 4.31)."""
         share, jump = _draw(state, len(members))
         position = state.positions.take(members, axis=0)
-        leader = self._leader(state, landscape, members)
+        leader = self._leaders(state, landscape, members)
         attractor = leader + share * (state.best_points.take(members, axis=0) - leader)
         centre = self._mean_best(state, landscape) if self.length == "mean" else attractor
         # The jump is symmetric, so the distance needs no absolute value.
@@ -125,12 +125,13 @@ class Qpso(Swarm[QpsoState]):
             return _adaptive_alpha(state.best_values[members], state.best_values[state.leader])
         return SCHEDULES[self.schedule](self.alpha_start, self.alpha_end, self.progress(state))
 
-    def _leader(self, state: QpsoState, landscape: Landscape, members: Indices) -> Array:
+    def _leaders(self, state: QpsoState, landscape: Landscape, members: Indices) -> Array:
+        """A row for each member. NumPy takes three times as long to broadcast a single one."""
         if self.topology == "ring":
-            leader = state.best_points[ring_leaders(state, members)]
-        else:
-            leader = state.best_points[state.leader, None]
-        return self._mutated(leader, "best", state, landscape)
+            leaders = state.best_points.take(ring_leaders(state, members), axis=0)
+            return self._mutated(leaders, "best", state, landscape)
+        leader = self._mutated(state.best_points[state.leader, None], "best", state, landscape)
+        return leader.repeat(len(members), axis=0)
 
     def _mean_best(self, state: QpsoState, landscape: Landscape) -> Array:
         mean = np.add.reduce(state.best_points, keepdims=True) * (1 / self.particles)
@@ -170,8 +171,8 @@ def _draw(state: QpsoState, count: int) -> tuple[Array, Array]:
         uniform = bits.astype(float).reshape(2, rows, dimension)
         uniform += 0.5
         uniform *= 2.0**-31
-        state.shares, magnitudes = abs(uniform)
-        state.jumps = np.copysign(np.log(magnitudes), uniform[1])
+        state.shares, lengths = abs(uniform)
+        state.jumps = np.copysign(np.log(lengths, out=lengths), uniform[1], out=lengths)
     shares, jumps = state.shares, state.jumps
     state.shares, state.jumps = shares[count:], jumps[count:]
     return shares[:count], jumps[:count]
