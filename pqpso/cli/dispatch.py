@@ -14,6 +14,7 @@ import traceback
 from importlib import import_module
 from typing import NoReturn
 
+from pqpso.cli.collector import never_collected
 from pqpso.errors import BAD_INPUT, FAILED, STOPPED, InputError, RunError, suggestion
 from pqpso.interrupts import Interrupted
 from pqpso.parallel.pool import Pool
@@ -66,7 +67,8 @@ def dispatch(arguments: list[str], pool: Pool) -> int:
 
 def _run(arguments: list[str], pool: Pool) -> int:
     name = arguments[0] if arguments and arguments[0] in COMMANDS else None
-    command = import_module(f"pqpso.cli.{COMMANDS[name][0] if name else 'solve'}")
+    with never_collected():
+        command = import_module(f"pqpso.cli.{COMMANDS[name][0] if name else 'solve'}")
     parser = Parser(
         prog=f"pqpso {name}" if name else "pqpso",
         usage=None if name else _usage(),

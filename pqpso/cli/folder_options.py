@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+from pqpso.cli.collector import collecting_rarely
 from pqpso.cli.dispatch import command_line
 from pqpso.errors import InputError
 from pqpso.storage.folder import fresh_folder
@@ -44,7 +45,8 @@ def draw_report(options: Namespace, draw: Callable[[], Path]) -> None:
     if options.no_report:
         return
     try:
-        page = draw()
+        with collecting_rarely():
+            page = draw()
     except Exception as error:
         logging.getLogger("pqpso").warning(
             "The result is saved, but its report could not be drawn (%s: %s).",

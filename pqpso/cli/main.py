@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from pqpso.cli.collector import never_collected
 from pqpso.errors import BAD_INPUT, InputError
 from pqpso.parallel import launch
 from pqpso.parallel.stopping import StopRequest
@@ -21,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return dispatch(arguments, pool)
 
     with stop.listening("SIGUSR1", "SIGTERM", "SIGINT"):
-        from pqpso.parallel.team import command_together
+        with never_collected():
+            from pqpso.parallel.team import command_together
 
         try:
             return command_together(lead, stop)

@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pqpso.cli.collector import never_collected
 from pqpso.errors import FINISHED, InputError
 from pqpso.parallel.pool import Pool
 from pqpso.run.call_results import estimate_of
@@ -35,7 +36,8 @@ def run(options: Namespace, pool: Pool) -> int:
         except InputError:
             record.warnings.append("The checkpoint cannot be read, and with it the best point.")
     # Imported late, so that help and mistakes need not wait for Matplotlib.
-    from pqpso.report.pages.run import write_run_page
+    with never_collected():
+        from pqpso.report.pages.run import write_run_page
 
     folder = _folder_for(options.run)
     try:

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from pqpso import interrupts
+from pqpso.cli.collector import skip_collection_at_exit
 from pqpso.cli.folder_options import (
     add_folder_options,
     chosen_folder,
@@ -50,6 +51,8 @@ def run(options: Namespace, pool: Pool) -> int:
         announce = None if options.quiet else print_minimum
         with progress_display(options.quiet) as show:
             record = solve_job(job, pool, place, command=command, show=show, announce=announce)
+        if pool.executor.work.supervision is None:
+            skip_collection_at_exit()
         print_summary(record, folder, quiet=options.quiet)
         if record.status == "interrupted":
             remove_report(folder)
