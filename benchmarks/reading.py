@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pqpso.job.data_sections import DataSection
-from pqpso.job.measurements import load_measurements
+from pqpso.job.data.measurements import load_measurements
+from pqpso.job.data.sections import DataSection
 
 SENSORS = {"A": 0.1, "B": 0.2, "C": 0.3}
 REPEATS = 3

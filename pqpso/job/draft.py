@@ -10,20 +10,20 @@ from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job import inputs
-from pqpso.job.data_sections import DataSection, TableSection
+from pqpso.job.data.measurements import Loaded, load_curve, load_measurements
+from pqpso.job.data.pictures import Pixels
+from pqpso.job.data.sections import DataSection, TableSection
+from pqpso.job.data.sensors import SensorTables, find_sensors
 from pqpso.job.definition import Job
 from pqpso.job.limits import check_swarm
-from pqpso.job.measurements import Loaded, load_curve, load_measurements
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import plain
-from pqpso.job.pictures import Pixels
-from pqpso.job.pilot import temperatures_reached
 from pqpso.job.predict import build_predictor
 from pqpso.job.problems.case import Case
 from pqpso.job.schema import JobFile, SearchSection, UnknownSection, validated
-from pqpso.job.sensors import SensorTables, find_sensors
 from pqpso.job.simulate import Simulation, clean_readings, truth_record, with_noise
-from pqpso.job.time_grids import TimeGrids
+from pqpso.job.unknowns.temperature_ranges import temperatures_reached
+from pqpso.job.unknowns.time_grids import TimeGrids
 from pqpso.models.curve import Curve
 from pqpso.models.external.source_reading import columns_named
 from pqpso.models.linked.model import build_model
@@ -31,7 +31,7 @@ from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Columns, Sensor, Setup
 from pqpso.models.registry import MODELS, model_class
 from pqpso.storage.record import Calendar
-from pqpso.tables.origin import SECONDS_IN
+from pqpso.tables.times.origin import SECONDS_IN
 
 
 class Draft:

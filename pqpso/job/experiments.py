@@ -14,7 +14,7 @@ from pqpso.inverse.problem.predictor import Predictor
 from pqpso.job.names import mentioned
 from pqpso.job.predict import build_predictor
 from pqpso.job.schema import JobFile, validated
-from pqpso.job.time_grids import MOST_DENSE_DEFAULT
+from pqpso.job.unknowns.time_grids import MOST_DENSE_DEFAULT
 from pqpso.models.curve import interpolated
 from pqpso.models.experiments import Experiment, Experiments
 from pqpso.models.model import Setup

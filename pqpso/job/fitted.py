@@ -4,7 +4,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.definition import Unknown
-from pqpso.job.sensors import find_sensors
+from pqpso.job.data.sensors import find_sensors
 from pqpso.models.linked.model import build_model
 from pqpso.models.model import Model, Setup
 from pqpso.models.registry import model_class

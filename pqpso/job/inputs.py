@@ -11,10 +11,10 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.job import names
-from pqpso.job.data_sections import TableSection
-from pqpso.job.grids import gridded, surface_start
+from pqpso.job.data.sections import TableSection
 from pqpso.job.names import Unknowns, finite, is_number
 from pqpso.job.schema import UnknownSection, validated
+from pqpso.job.unknowns.grids import gridded, surface_start
 from pqpso.models.curve import Curve
 from pqpso.models.linked.tables import NamedTable
 from pqpso.models.model import ANY_VARIABLE, InputSpec, Model, Setup

@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import BASES, LOSSES, PENALTIES, RULES
 from pqpso.inverse.records.layout import MOST_LONG_NODES
-from pqpso.job.priors import PriorSection
+from pqpso.job.unknowns.priors import PriorSection
 from pqpso.models.curve import variables_of
 from pqpso.parallel.stopping import GRACE_SECONDS
 from pqpso.section import Section

@@ -8,7 +8,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.job.noise import relative_sigma
+from pqpso.job.data.noise import relative_sigma
 from pqpso.models.curve import nodes_of
 from pqpso.models.linked.model import build_model
 from pqpso.models.model import Model, Parameter, Setup

@@ -4,7 +4,7 @@ import re
 from enum import Enum, auto
 from typing import NamedTuple
 
-from pqpso.tables.stamps import parse_stamp
+from pqpso.tables.times.stamps import parse_stamp
 
 
 class Row(NamedTuple):

@@ -4,14 +4,15 @@ from itertools import islice
 from pathlib import Path
 
 from pqpso.errors import InputError, suggestion
-from pqpso.tables import alignment, body, dialect, labview, serial, workbook
 from pqpso.tables.decoding import MEGABYTE, decode, read_bytes, refuse_long_lines
-from pqpso.tables.header import MAX_PREAMBLE, Header, Wanted, find_header, stacked_header
+from pqpso.tables.formats import dialect, labview, serial, workbook
 from pqpso.tables.keys import ReadingKeys, advice
-from pqpso.tables.layout import Head, find_layout
 from pqpso.tables.names import plain
-from pqpso.tables.no_header import no_header
 from pqpso.tables.rows import Rows
+from pqpso.tables.structure import alignment, body
+from pqpso.tables.structure.header import MAX_PREAMBLE, Header, Wanted, find_header, stacked_header
+from pqpso.tables.structure.layout import Head, find_layout
+from pqpso.tables.structure.no_header import no_header
 from pqpso.tables.table import Table
 
 MAX_BYTES = 50 * MEGABYTE

@@ -10,8 +10,8 @@ from pqpso import interrupts
 from pqpso.cli.main import main
 from pqpso.errors import STOPPED, InputError
 from pqpso.job.assemble import load_job
-from pqpso.job.data_sections import DataSection
-from pqpso.job.measurements import load_measurements
+from pqpso.job.data.measurements import load_measurements
+from pqpso.job.data.sections import DataSection
 from pqpso.job.overrides import parse_assignment
 from pqpso.parallel.stopping import StopRequest
 from pqpso.tables import reader

@@ -1,7 +1,7 @@
 import pytest
 
-from pqpso.job.data_sections import DataSection
-from pqpso.job.measurements import load_measurements
+from pqpso.job.data.measurements import load_measurements
+from pqpso.job.data.sections import DataSection
 
 
 @pytest.fixture

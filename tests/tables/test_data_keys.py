@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 
 from pqpso.errors import InputError
-from pqpso.job.data_sections import DataSection, TableSection
-from pqpso.job.measurements import load_curve
+from pqpso.job.data.measurements import load_curve
+from pqpso.job.data.sections import DataSection, TableSection
 
 LOG = "Time,TC,B\n-1,1,11\n10.1,2,12\n10.3,3,\n12.1,4,14\n"
 DATED = "Time,TC\n2024-03-01 23:00,1\n2024-03-02 00:00,2\n2024-03-02 01:00,3\n"

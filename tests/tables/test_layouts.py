@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pqpso.errors import InputError
-from pqpso.job.data_sections import DataSection
-from pqpso.job.measurements import load_measurements
+from pqpso.job.data.measurements import load_measurements
+from pqpso.job.data.sections import DataSection
 from pqpso.tables import reader
 
 CLEAN = "Time,TC\n0,20.5\n0.5,-21.25\n1,22\n"

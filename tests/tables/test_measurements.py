@@ -5,9 +5,9 @@ import pytest
 from pydantic import ValidationError
 
 from pqpso.errors import InputError
-from pqpso.job.data_sections import DataSection, TableSection
-from pqpso.job.measurements import load_curve
-from pqpso.job.noise import relative_sigma
+from pqpso.job.data.measurements import load_curve
+from pqpso.job.data.noise import relative_sigma
+from pqpso.job.data.sections import DataSection, TableSection
 
 LONG = {"time": None, "sensors": None}
 

@@ -9,9 +9,9 @@ from PIL import Image
 
 from pqpso.errors import InputError
 from pqpso.job.assemble import load_job
-from pqpso.job.binning import binned, noise_of
+from pqpso.job.data.binning import binned, noise_of
+from pqpso.tables.formats.picture import read_picture
 from pqpso.tables.keys import ReadingKeys
-from pqpso.tables.picture import read_picture
 
 PIXELS = np.round(np.random.default_rng(0).uniform(-20, 400, (5, 6)), 2)
 PIXELS[2, 3] = PIXELS[0, 0] = np.nan

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from pqpso.errors import InputError
-from pqpso.tables import dialect
+from pqpso.tables.formats import dialect
 
 # The names and the `strftime` forms of the columns that hold a time. The first is the job's.
 CLOCKS = [

@@ -9,8 +9,8 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.tables.decoding import MEGABYTE, decode, read_bytes
+from pqpso.tables.formats.matrix import read_matrix
 from pqpso.tables.keys import ReadingKeys
-from pqpso.tables.matrix import read_matrix
 
 MAX_BYTES = 50 * MEGABYTE
 MAX_PIXELS = 6_000_000

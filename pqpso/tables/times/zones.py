@@ -7,7 +7,7 @@ import numpy as np
 
 from pqpso import interrupts
 from pqpso.arrays import Array
-from pqpso.tables.stamps import DAY, HOUR
+from pqpso.tables.times.stamps import DAY, HOUR
 
 EPOCH = datetime(1970, 1, 1)
 

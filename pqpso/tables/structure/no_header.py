@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from pqpso.errors import InputError, suggestion
 from pqpso.tables.cells import Row, is_value, shown
-from pqpso.tables.header import Wanted, mostly_values, names_in
 from pqpso.tables.names import match_columns
+from pqpso.tables.structure.header import Wanted, mostly_values, names_in
 
 # How far down a failed search looks for the header that was meant.
 _ROWS_TO_EXPLAIN = 200

@@ -12,8 +12,8 @@ from pqpso.errors import InputError
 from pqpso.tables.names import plain
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.rows import BLOCK_ROWS
-from pqpso.tables.stamps import DAY, HOUR, Stamp, day_number, half_of_day, parse_stamp
 from pqpso.tables.table import Table
+from pqpso.tables.times.stamps import DAY, HOUR, Stamp, day_number, half_of_day, parse_stamp
 
 _MINUTES_AND_SECONDS = re.compile(r":([0-5]\d):([0-5]\d(?:[.,]\d+(?![\d:.,]))?)(?!\d)")
 # The name of a column that counts parts of a second: "ms", "100 ms", "Time (µs)".

@@ -6,9 +6,9 @@ from itertools import takewhile
 from pqpso.errors import InputError
 from pqpso.tables.cells import Row, is_missing, is_value, resembles_value, shown
 from pqpso.tables.codes import drop_marker_rows
-from pqpso.tables.header import Wanted
 from pqpso.tables.names import plain
-from pqpso.tables.remarks import drop_remarks
+from pqpso.tables.structure.header import Wanted
+from pqpso.tables.structure.remarks import drop_remarks
 from pqpso.tables.table import Table, lines_text
 
 _SUMMARY = re.compile(

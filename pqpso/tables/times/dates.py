@@ -9,8 +9,8 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.tables.keys import advice
 from pqpso.tables.rows import Integers
-from pqpso.tables.stamps import DAY, day_number
 from pqpso.tables.table import Table
+from pqpso.tables.times.stamps import DAY, day_number
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

@@ -18,11 +18,11 @@ from pqpso.tables.cells import (
     resembles_value,
     shown,
 )
-from pqpso.tables.dialect import SPACE
-from pqpso.tables.header import Wanted
+from pqpso.tables.formats.dialect import SPACE
 from pqpso.tables.rows import Item
-from pqpso.tables.stamps import parse_stamp
+from pqpso.tables.structure.header import Wanted
 from pqpso.tables.table import Table, lines_text
+from pqpso.tables.times.stamps import parse_stamp
 
 # The rows at the top that show what a row of data looks like.
 _SAMPLE_ROWS = 50

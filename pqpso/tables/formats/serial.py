@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from pqpso import interrupts
 from pqpso.tables.cells import Row, resembles_value
-from pqpso.tables.header import MAX_PREAMBLE, Wanted
 from pqpso.tables.names import match_columns
+from pqpso.tables.structure.header import MAX_PREAMBLE, Wanted
 
 STAMP_NAME = "Timestamp"
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from pqpso.arrays import Array, Mask
 from pqpso.errors import InputError
-from pqpso.job.columns import gaps_in
-from pqpso.job.data_sections import DataSection
+from pqpso.job.data.columns import gaps_in
+from pqpso.job.data.sections import DataSection
 from pqpso.tables.cells import is_value
-from pqpso.tables.clock import Clock, read_times
-from pqpso.tables.clock_columns import holds_clock
 from pqpso.tables.numbers import read_numbers
-from pqpso.tables.origin import Origin, choose_origin, moment_on
 from pqpso.tables.table import Table, lines_text
+from pqpso.tables.times.clock import Clock, read_times
+from pqpso.tables.times.clock_columns import holds_clock
+from pqpso.tables.times.origin import Origin, choose_origin, moment_on
 
 _TIME_NAMES = ("t", "time", "Time")
 

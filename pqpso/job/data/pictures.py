@@ -12,15 +12,15 @@ from pydantic import Field, PositiveFloat, field_validator
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.job.binning import binned, faulty_pixels, noise_of
-from pqpso.job.data_sections import Scale
-from pqpso.job.measurements import Loaded
+from pqpso.job.data.binning import binned, faulty_pixels, noise_of
+from pqpso.job.data.measurements import Loaded
+from pqpso.job.data.sections import Scale
 from pqpso.job.schema import validated
 from pqpso.models.external.paths import user_path
 from pqpso.models.model import Parameter
 from pqpso.section import Section
+from pqpso.tables.formats.picture import read_picture
 from pqpso.tables.keys import ReadingKeys
-from pqpso.tables.picture import read_picture
 
 # A bin is at most this share of an unknown's cell, so that the readings outnumber its nodes.
 _SHARE_OF_A_CELL = 0.75

@@ -6,17 +6,17 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.job.columns import distinct_columns, gaps_in, mean_reading
-from pqpso.job.data_sections import TableSection, column_names
+from pqpso.job.data.columns import distinct_columns, gaps_in, mean_reading
+from pqpso.job.data.sections import TableSection, column_names
 from pqpso.models.curve import Curve, curve_with_jumps
 from pqpso.models.external.paths import user_path
-from pqpso.tables.clock import Clock, read_times
-from pqpso.tables.clock_columns import holds_clock
-from pqpso.tables.header import Wanted
 from pqpso.tables.numbers import read_numbers
-from pqpso.tables.origin import Origin
 from pqpso.tables.reader import read_table
+from pqpso.tables.structure.header import Wanted
 from pqpso.tables.table import Table
+from pqpso.tables.times.clock import Clock, read_times
+from pqpso.tables.times.clock_columns import holds_clock
+from pqpso.tables.times.origin import Origin
 
 
 def read_curve(

@@ -6,8 +6,8 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.job.columns import bare_column, named_column
-from pqpso.job.data_sections import DataSection
+from pqpso.job.data.columns import bare_column, named_column
+from pqpso.job.data.sections import DataSection
 from pqpso.tables.names import plain
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.table import Table

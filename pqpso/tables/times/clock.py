@@ -7,14 +7,14 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.tables.clock_columns import holds_clock, read_stamps
-from pqpso.tables.dates import read_days
 from pqpso.tables.keys import advice
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.rows import Integers
-from pqpso.tables.stamps import DAY, HOUR
 from pqpso.tables.table import Table
-from pqpso.tables.zones import summer_time_change, to_universal
+from pqpso.tables.times.clock_columns import holds_clock, read_stamps
+from pqpso.tables.times.dates import read_days
+from pqpso.tables.times.stamps import DAY, HOUR
+from pqpso.tables.times.zones import summer_time_change, to_universal
 
 _SERIAL_OF_EPOCH = 25569
 # What the years 1990 to 2050 look like as plain numbers, and how a column's name gives it away.

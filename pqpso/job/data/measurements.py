@@ -8,17 +8,23 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.job.columns import bare_column, distinct_columns, mean_reading, named_column
-from pqpso.job.curves import read_curve
-from pqpso.job.data_sections import DataSection, SensorSection, TableSection, column_names
-from pqpso.job.noise import relative_sigma, stated_sigma
-from pqpso.job.places import Places, add_other_columns, apply_time_keys, locate, observation_names
+from pqpso.job.data.columns import bare_column, distinct_columns, mean_reading, named_column
+from pqpso.job.data.curves import read_curve
+from pqpso.job.data.noise import relative_sigma, stated_sigma
+from pqpso.job.data.places import (
+    Places,
+    add_other_columns,
+    apply_time_keys,
+    locate,
+    observation_names,
+)
+from pqpso.job.data.sections import DataSection, SensorSection, TableSection, column_names
 from pqpso.models.curve import Curve
 from pqpso.models.external.paths import user_path
-from pqpso.tables.header import Wanted
-from pqpso.tables.origin import Origin
 from pqpso.tables.reader import read_table
+from pqpso.tables.structure.header import Wanted
 from pqpso.tables.table import Table
+from pqpso.tables.times.origin import Origin
 
 # Columns that a table may have or lack.
 _OPTIONAL = ("sigma", "weight", "group")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import accumulate, takewhile
 
 from pqpso.errors import InputError
-from pqpso.tables import dialect, serial
 from pqpso.tables.cells import Row, is_value
-from pqpso.tables.dialect import SPACE
-from pqpso.tables.header import (
+from pqpso.tables.formats import dialect, serial
+from pqpso.tables.formats.dialect import SPACE
+from pqpso.tables.keys import ReadingKeys
+from pqpso.tables.structure.header import (
     MAX_PREAMBLE,
     Header,
     Wanted,
@@ -19,7 +20,6 @@ from pqpso.tables.header import (
     rows_above_data,
     stacked_header,
 )
-from pqpso.tables.keys import ReadingKeys
 
 # A spreadsheet has 16,384.
 MAX_COLUMNS = 20_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.tables.cells import Row, is_missing, is_value, resembles_value, shown
-from pqpso.tables.dialect import SPACE
+from pqpso.tables.formats.dialect import SPACE
 from pqpso.tables.keys import advice
 from pqpso.tables.table import Table, lines_text
 

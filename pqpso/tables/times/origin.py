@@ -8,11 +8,11 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
-from pqpso.tables.clock import Clock
 from pqpso.tables.keys import advice
-from pqpso.tables.stamps import DAY, HOUR, day_number, parse_stamp
 from pqpso.tables.table import Table
-from pqpso.tables.zones import EPOCH, to_universal
+from pqpso.tables.times.clock import Clock
+from pqpso.tables.times.stamps import DAY, HOUR, day_number, parse_stamp
+from pqpso.tables.times.zones import EPOCH, to_universal
 
 SECONDS_IN = {"s": 1, "min": 60, "h": HOUR, "d": DAY}
 # The decimal digits that a double always keeps.

@@ -1,0 +1,1 @@
+"""Where the table is within a file: its separator, its names and its rows of data."""

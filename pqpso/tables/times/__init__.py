@@ -1,0 +1,1 @@
+"""Clock times and dates, and the moment that is t = 0."""
