@@ -9,12 +9,13 @@ from pathlib import Path
 from PIL import Image
 
 from pqpso.cli.main import main as pqpso
-from pqpso.report.pages.sections.fit import readings_of
+from pqpso.report.pages.sections.fit import readings_by_quantity
 from pqpso.report.plots import maps
 from pqpso.report.plots.figure import Draw, laid_out, styled
 from pqpso.report.plots.fit import curves_plot
 from pqpso.report.plots.unknowns import function_plot
 from pqpso.report.plots.wall import wall_plot
+from pqpso.report.views import estimated_noise
 from pqpso.storage.folder import read_run
 from pqpso.storage.record import RunRecord
 
@@ -25,9 +26,10 @@ GAP_PIXELS = 30
 def main() -> None:
     record = _solved("boundary_shape", "--noise", "0.01")
     assert record.estimate is not None and record.measurements is not None
+    noise = estimated_noise(record.measurements, record.estimate)
     _save(
         "boundary_shape",
-        partial(curves_plot, readings_of(record, record.measurements, record.estimate)),
+        partial(curves_plot, readings_by_quantity(record, record.estimate.prediction, noise)[""]),
         partial(function_plot, record.estimate.unknowns[0], record.truths["top"], "Position x"),
         partial(wall_plot, record),
     )

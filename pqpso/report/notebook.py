@@ -1,5 +1,6 @@
 """A result as a notebook shows it: a small table at once, and the report's figures on request."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from os import PathLike
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from pqpso.report.words.formats import printable
 from pqpso.report.words.outcome import outcome_line
-from pqpso.report.words.unknowns import estimate_cells
+from pqpso.report.words.unknowns import unknowns_table
 from pqpso.storage.record import RunRecord
 
 # A longer table would bury the rest of the notebook.
@@ -55,18 +56,15 @@ def figures_of(record: RunRecord) -> Figures:
 
 def table_of(record: RunRecord) -> str:
     unknowns = record.estimate.unknowns if record.estimate else []
-    rows: list[tuple[str, ...]] = [("Unknown", "Estimate", "95 % limits")]
-    rows += [(unknown.name, *estimate_cells(unknown)) for unknown in unknowns[:_MOST_ROWS]]
-    if all(unknown.lower is None for unknown in unknowns):
-        rows = [row[:2] for row in rows]
-    lines = [_row(cells, "td" if index else "th") for index, cells in enumerate(rows)]
+    headings, rows = unknowns_table(unknowns[:_MOST_ROWS], record.truths)
+    lines = [_row(headings, "th"), *(_row(cells, "td") for cells in rows)]
     notes = [outcome_line(record), *(f"Warning: {each}" for each in record.all_warnings)]
     if len(unknowns) > _MOST_ROWS:
         notes.insert(0, f"These are the first {_MOST_ROWS} of {len(unknowns):,} unknowns.")
     return f"<table>{''.join(lines)}</table>" + "".join(f"<p>{_text(n)}</p>" for n in notes)
 
 
-def _row(cells: tuple[str, ...], tag: str) -> str:
+def _row(cells: Sequence[str], tag: str) -> str:
     return f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
 

@@ -27,7 +27,7 @@ from pqpso.version import __version__
 log = logging.getLogger("pqpso")
 
 _NUMBER = re.compile(r"[-−+±<>≤≥~]? ?[\d.,]*\d(e[-+]?\d+)? ?(%|×|µs|ms|s|min|h)?|[-–—]?")
-_BEFORE_A_UNIT = re.compile(r"(?<=\d) (?=%|(µs|ms|s|min|h)\b)")
+_TIGHT_SPACE = re.compile(r"(?<=\d) (?=%|(µs|ms|s|min|h)\b)|(?<==) | (?==)")
 _LONGEST_FILE_NAME = 50
 
 
@@ -65,7 +65,8 @@ class Section:
     suffix: str = ""
 
     def text(self, paragraph: str) -> None:
-        self.blocks.append(Block("text", _unbroken(paragraph)))
+        if paragraph:
+            self.blocks.append(Block("text", _unbroken(paragraph)))
 
     def note(self, small_print: str) -> None:
         self.blocks.append(Block("note", _unbroken(small_print)))
@@ -157,5 +158,5 @@ class Page:
 
 
 def _unbroken(text: str) -> str:
-    """No line ends between a number and its unit."""
-    return _BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", text)
+    """No line ends between a number and its unit, or within "x = 2"."""
+    return _TIGHT_SPACE.sub("\N{NO-BREAK SPACE}", text)

@@ -1,7 +1,8 @@
 """`report.html`: the answer first, then the evidence for it, then how to repeat the run."""
 
-from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from pqpso.inverse.estimate import Estimate
 from pqpso.job.problems.registry import PROBLEMS
@@ -11,9 +12,9 @@ from pqpso.report.pages.sections.fields import add_field
 from pqpso.report.pages.sections.fit import add_fit
 from pqpso.report.pages.sections.samples import add_predictions, add_samples
 from pqpso.report.pages.sections.search import add_ranks, add_search
-from pqpso.report.pages.sections.titles import model_kind, variable_title
+from pqpso.report.pages.sections.titles import model_kind
 from pqpso.report.pages.sections.unknowns import add_budget, add_unknowns
-from pqpso.report.views import experiment_records
+from pqpso.report.views import estimated_noise, experiment_records
 from pqpso.report.words.outcome import run_facts
 from pqpso.report.words.settings import own_inputs, settings, unknown_facts
 from pqpso.storage.folder import REPORT_FILE
@@ -37,16 +38,9 @@ def run_page(record: RunRecord) -> Page:
     add_answer(page.section("Answer"), record, estimate)
     add_unknowns(page.section("Unknowns"), record, estimate)
     add_budget(page.section("Sources of uncertainty"), estimate)
-    title = partial(variable_title, record)
-    add_predictions(page.section("Predictions"), estimate, record.measurements, title)
-    add_samples(page.section("Samples"), estimate, title)
-    for name, own in experiment_records(record).items():
-        section = page.section(f"Experiment {name}", suffix=f"_{name}")
-        if estimate.unknowns:
-            add_field(section, own)
-        add_fit(section, own, own.estimate if own.estimate and found else estimate)
-    if not record.job.get("experiments"):
-        add_fit(page.section("Fit to the readings"), record, estimate)
+    add_predictions(page.section("Predictions"), record, estimate)
+    add_samples(page.section("Samples"), record, estimate)
+    _add_fits(page, record, estimate)
     add_search(page.section("Search"), record, estimate)
     add_ranks(page.section("Ranks"), record, estimate)
     _add_settings(page.section("Repeating the run"), record)
@@ -62,6 +56,21 @@ def _subtitle(record: RunRecord) -> str:
         record.started[:10],
     ]
     return " · ".join(filter(None, parts))
+
+
+def _add_fits(page: Page, record: RunRecord, estimate: Estimate) -> None:
+    """One section, or one for each experiment."""
+    if (data := record.measurements) is None:
+        return
+    prediction, noise = estimate.prediction, estimated_noise(data, estimate)
+    if not record.job.get("experiments"):
+        add_fit(page.section("Fit to the readings"), record, prediction, noise)
+    for name, own in experiment_records(record).items():
+        section = page.section(f"Experiment {name}", suffix=f"_{name}")
+        if estimate.unknowns:
+            add_field(section, own)
+        rows = np.array(data.experiments) == name
+        add_fit(section, own, None if prediction is None else prediction[rows], noise[rows])
 
 
 def _add_settings(section: Section, record: RunRecord) -> None:

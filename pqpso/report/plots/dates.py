@@ -1,17 +1,15 @@
 """Dates on an axis of time, where the data file had them."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 
 import matplotlib.dates as dates
 from matplotlib.axes import Axes
 
 from pqpso.report.plots.figure import Draw
+from pqpso.report.words.dates import moment, needs_dates, zone_text
 from pqpso.storage.record import Calendar
 
 _DAY = 86400.0
-# A shorter record reads best in its own unit, with the date of t = 0 in the title.
-_LEAST_SECONDS = 3600.0
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def with_dates(draw: Draw, calendar: Calendar | None) -> Draw:
@@ -21,11 +19,11 @@ def with_dates(draw: Draw, calendar: Calendar | None) -> Draw:
 
     def dated() -> Axes:
         axes = draw()
-        first, last = (_moment(calendar, t) for t in axes.get_xlim())
-        zone = " UTC" if calendar.is_universal else ""
-        if (last - first).total_seconds() < _LEAST_SECONDS:
-            axes.set_xlabel(f"{axes.get_xlabel()}, from {_moment(calendar, 0):%Y-%m-%d %X}{zone}")
+        zone = zone_text(calendar)
+        if not needs_dates(calendar, *axes.get_xlim()):
+            axes.set_xlabel(f"{axes.get_xlabel()}, from {moment(calendar, 0):%Y-%m-%d %X}{zone}")
             return axes
+        first, last = (moment(calendar, t) for t in axes.get_xlim())
         locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=7)
         ends = dates.date2num([first, last])
         days = [day for day in locator.tick_values(first, last) if ends[0] <= day <= ends[1]]
@@ -34,7 +32,7 @@ def with_dates(draw: Draw, calendar: Calendar | None) -> Draw:
         low = axes.get_xlim()[0]
         ticks = [low + (day - ends[0]) * _DAY / calendar.unit for day in days]
         axes.set_xticks(ticks, formatter.format_ticks(days))
-        start = max(first, _moment(calendar, 0))
+        start = max(first, moment(calendar, 0))
         years = f"{start:%Y}" if start.year == last.year else f"{start:%Y} to {last:%Y}"
         is_brief = last - first < timedelta(days=2)
         axes.set_xlabel(
@@ -43,7 +41,3 @@ def with_dates(draw: Draw, calendar: Calendar | None) -> Draw:
         return axes
 
     return dated
-
-
-def _moment(calendar: Calendar, t: float) -> datetime:
-    return _EPOCH + timedelta(seconds=calendar.zero + t * calendar.unit)

@@ -28,8 +28,8 @@ Draw = Callable[[], Axes]
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
-GREY, PALE = "#6b7280", "#d9dde3"
-WIDTH_INCHES = 4.8
+GREY, PALE, BAND = "#6b7280", "#d9dde3", "#b9d8ec"
+_WIDTH_INCHES = 4.8
 # A line with more nodes than this becomes an image within its figure, to keep the page small.
 MOST_VECTOR_NODES = 2000
 # Limits closer together than this share of an axis are lost behind their line or dot.
@@ -78,7 +78,7 @@ _STYLE: dict[Any, Any] = {
 
 def new_axes(x_label: str = "", y_label: str = "", *, height: float = 3.2) -> Axes:
     """The axes of a new figure, `height` inches tall."""
-    figure = Figure(figsize=(WIDTH_INCHES, height), dpi=72)
+    figure = Figure(figsize=(_WIDTH_INCHES, height), dpi=72)
     FigureCanvasSVG(figure)
     return figure.add_subplot(xlabel=x_label, ylabel=y_label)
 
@@ -100,6 +100,12 @@ def series_style(index: int) -> dict[str, Any]:
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _DASHES[index % len(_DASHES)],
     }
+
+
+def line_style(nodes: int, width: float | None = None) -> dict[str, Any]:
+    """Keywords for a line of so many nodes. A long one is thinner, and becomes an image."""
+    is_long = nodes > MOST_VECTOR_NODES
+    return {"lw": 0.7 if is_long else width, "rasterized": is_long}
 
 
 def add_legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:

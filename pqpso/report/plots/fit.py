@@ -1,7 +1,6 @@
 """The readings against the fit, and the residuals."""
 
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,8 @@ from pqpso.report.plots.figure import (
     new_axes,
     series_style,
 )
-from pqpso.report.plots.series import Curves, Series, find_curves
+from pqpso.report.plots.series import Curves, Series
 
-_MOST_SERIES = 6
 # More points than this become one image within the figure, to keep it small.
 _MOST_VECTOR_POINTS = 1200
 _MOST_NAMED_READINGS = 30
@@ -33,7 +31,8 @@ _CLOUD, _BACKGROUND = "#7d8592", "#b4bac3"
 class Readings:
     """All that the figures of a fit are drawn from.
 
-    `quantity` and `variable` are the titles of the axes. `noise` is the estimated one.
+    `quantity` and `variable` are the titles of the axes. `noise` is each reading's estimated
+    one, or NaN.
     """
 
     data: Measurements
@@ -41,49 +40,17 @@ class Readings:
     quantity: str
     variable: str
     prediction: Array | None
-    noise: float | None
+    noise: Array
 
     @property
     def shown(self) -> list[Series]:
-        """A few of the series, spread evenly over all."""
-        series = self.curves.series if self.curves else []
-        picks = np.linspace(0, len(series) - 1, min(len(series), _MOST_SERIES))
-        return [series[round(pick)] for pick in picks]
-
-    @property
-    def hidden(self) -> int:
-        return len(self.curves.series) - len(self.shown) if self.curves else 0
+        return self.curves.shown if self.curves else []
 
     @property
     def places(self) -> Array:
         if self.curves is None:
             return np.arange(1.0, len(self.data.values) + 1)
         return self.data.columns[self.curves.variable]
-
-
-def by_quantity(readings: Readings) -> dict[str, Readings]:
-    """Fluxes apart from temperatures, which cannot share an axis. A key ends a figure's name."""
-    data, prediction = readings.data, readings.prediction
-    if "quantity" not in data.columns:
-        return {"": readings}
-    is_flux = np.isin(data.columns["quantity"], "flux")
-    parts = {}
-    for suffix, title, rows in (("", readings.quantity, ~is_flux), ("_flux", "Heat flux", is_flux)):
-        if rows.any():
-            part = Measurements(
-                columns={name: column[rows] for name, column in data.columns.items()},
-                values=data.values[rows],
-                sigma=None if data.sigma is None else data.sigma[rows],
-                labels=data.labels and tuple(compress(data.labels, rows)),
-            )
-            parts[suffix] = replace(
-                readings,
-                data=part,
-                curves=find_curves(part),
-                quantity=title,
-                prediction=None if prediction is None else prediction[rows],
-            )
-    return parts
 
 
 def curves_plot(readings: Readings) -> Axes:
@@ -95,7 +62,7 @@ def curves_plot(readings: Readings) -> Axes:
         rows, style = series.rows, _series_marks(index, len(shown))
         # Wider than the line of the fit, which would hide them where it is good.
         axes.plot(places[rows], readings.data.values[rows], **_points(count, 2.6, **style))
-        name = "Readings" if len(shown) == 1 else label(series.name)
+        name = label(series.name) or "Readings"
         handles.append(Line2D([], [], ls="", label=name, **style))
         if prediction is not None:
             # A line in the colour of a dense cloud would be lost in it.
@@ -126,8 +93,8 @@ def parity_plot(readings: Readings) -> Axes:
 def residual_plot(readings: Readings) -> Axes:
     assert readings.prediction is not None
     data, places, shown = readings.data, readings.places, readings.shown
-    residuals = (data.values - readings.prediction) / data.scales
-    title = "Reading − fit" if data.sigma is None else "(Reading − fit) / σ"
+    scales, noise, title = _residual_scale(readings)
+    residuals = (data.values - readings.prediction) / scales
     axes = new_axes(label(readings.variable), title)
     rest = np.ones(len(places), dtype=bool)
     for index, series in enumerate(shown):
@@ -137,7 +104,7 @@ def residual_plot(readings: Readings) -> Axes:
     style = _points(len(places), color=_BACKGROUND if shown else BLUE, marker="o")
     axes.plot(places[rest], residuals[rest], zorder=1.9, **style)
     axes.axhline(0, color=BLACK, lw=0.8)
-    if noise := (readings.noise if data.sigma is None else 1.0):
+    if noise > 0:
         source = "estimated" if data.sigma is None else "stated"
         limit, name = _NORMAL_95 * noise, f"95 % range of the {source} noise"
         axes.axhspan(-limit, limit, color=BLUE, alpha=0.12, lw=0, zorder=2.5, label=name)
@@ -145,6 +112,16 @@ def residual_plot(readings: Readings) -> Axes:
         _name_readings(axes, data)
     add_legend(axes)
     return axes
+
+
+def _residual_scale(readings: Readings) -> tuple[Array | float, float, str]:
+    """A divisor of the residuals that lets one band fit all, their noise then, and a title."""
+    noise = readings.noise
+    if readings.data.sigma is not None:
+        return readings.data.sigma, 1.0, "(Reading − fit) / σ"
+    if np.ptp(noise) > 0 and noise.min() > 0:
+        return noise, 1.0, "(Reading − fit) / its noise level"
+    return 1.0, float(noise.max()), "Reading − fit"
 
 
 def _series_marks(index: int, among: int) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from pqpso.arrays import Array
 from pqpso.inverse.estimate import Prediction, UnknownEstimate
 from pqpso.report.plots.figure import (
+    BAND,
     BLACK,
     BLUE,
     COLOURS,
@@ -17,11 +18,10 @@ from pqpso.report.plots.figure import (
     new_axes,
     series_style,
 )
-from pqpso.report.plots.series import Series
+from pqpso.report.plots.series import Curves
 
 CURVES_DRAWN = 30
 _MOST_DOTS = 4000
-_BAND = "#b9d8ec"
 
 
 def histogram_plot(number: UnknownEstimate, samples: Array) -> Axes:
@@ -32,7 +32,7 @@ def histogram_plot(number: UnknownEstimate, samples: Array) -> Axes:
         low, high, round(2 * len(samples) ** (1 / 3)) + 1
     )
     axes.set_xscale("log" if number.log else "linear")
-    axes.stairs(np.histogram(samples, edges)[0], edges, fill=True, color=_BAND)
+    axes.stairs(np.histogram(samples, edges)[0], edges, fill=True, color=BAND)
     axes.axvline(number.value[0], color=RED, label="Best fit")
     if number.lower is not None and number.upper is not None:
         axes.axvline(number.lower[0], color=BLACK, lw=0.9, ls="--", label="95 % limits")
@@ -65,18 +65,18 @@ def curves_plot(function: UnknownEstimate, samples: Array, variable: str) -> Axe
 
 
 def prediction_plot(
-    prediction: Prediction, along: str, series: list[Series], variable: str, last_read: float | None
+    prediction: Prediction, curves: Curves, variable: str, last_read: float | None
 ) -> Axes:
     """`last_read` marks where the readings end."""
     axes = new_axes(label(variable), label(prediction.name))
-    for index, each in enumerate(series):
-        rows, at = each.rows, prediction.places[along][each.rows]
+    for index, each in enumerate(curves.shown):
+        rows, at = each.rows, prediction.places[curves.variable][each.rows]
         colour, dashes = COLOURS[index], series_style(index)["linestyle"]
         name = label(each.name) or "Prediction"
         axes.plot(at, prediction.value[rows], color=colour, ls=dashes, lw=1.3, label=name)
         if prediction.lower is not None and prediction.upper is not None:
             band = prediction.lower[rows], prediction.upper[rows]
-            name = "95 % band" if len(series) == 1 else ""
+            name = "95 % band" if len(curves.shown) == 1 else ""
             axes.fill_between(at, *band, color=colour, alpha=0.25, lw=0, label=name)
     if last_read is not None:
         axes.axvline(last_read, color=BLACK, lw=0.8, ls=":", label="Last reading")

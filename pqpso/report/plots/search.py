@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pqpso.arrays import Array, Mask
 from pqpso.inverse.solve.ending import SAMPLES
 from pqpso.parallel.timing import Timing
 from pqpso.report.plots.figure import BLUE, ORANGE, PALE, add_legend, label, new_axes, series_style
@@ -29,7 +30,7 @@ def convergence_plot(history: History) -> Axes:
         steps = np.flatnonzero(stages == stage)
         # A line comes from the step before, of whatever stage, unless this one started afresh.
         before = np.maximum(steps - 1, 0)
-        line = np.union1d(before[best[steps] <= best[before]], steps)
+        line = np.union1d(before[~is_rise(best[before], best[steps])], steps)
         gaps = np.flatnonzero((np.diff(line) > 1) | (stages[line[1:]] != stage)) + 1
         x, y = (np.insert(values[line], gaps, np.nan) for values in (used, best))
         own = np.insert(stages[line] == stage, gaps, False)
@@ -40,6 +41,11 @@ def convergence_plot(history: History) -> Axes:
     axes.set_xlim(left=0)
     add_legend(axes)
     return axes
+
+
+def is_rise(before: Array, after: Array) -> Mask:
+    """By more than a hundredth, so that a figure can show it."""
+    return after - before > 0.01 * abs(before)
 
 
 def ranks_plot(timing: Timing) -> Axes:

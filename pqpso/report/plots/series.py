@@ -9,6 +9,7 @@ from pqpso.inverse.problem.definition import Measurements
 
 _FEWEST_ON_A_CURVE = 4
 _FEWEST_IN_A_LOG = 30
+_MOST_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,20 @@ class Series:
 
 @dataclass(frozen=True)
 class Curves:
+    """Series along one variable."""
+
     variable: str
     series: list[Series]
+
+    @property
+    def shown(self) -> list[Series]:
+        """As many as a figure can hold, spread evenly over all."""
+        picks = np.linspace(0, len(self.series) - 1, min(len(self.series), _MOST_SHOWN))
+        return [self.series[round(pick)] for pick in picks]
+
+    @property
+    def hidden(self) -> int:
+        return len(self.series) - len(self.shown)
 
 
 def find_curves(data: Measurements) -> Curves | None:

@@ -9,7 +9,7 @@ from pqpso.arrays import Array
 from pqpso.job.fitted import fitted_model
 from pqpso.models.physics.slab import Slab
 from pqpso.models.physics.slab.inputs import SIDES
-from pqpso.report.plots.figure import BLUE, MOST_VECTOR_NODES, label, new_axes
+from pqpso.report.plots.figure import BLUE, line_style, new_axes
 from pqpso.storage.record import RunRecord
 
 
@@ -34,7 +34,7 @@ def face_plot(record: RunRecord, side: str, t: Array) -> Axes:
 
 
 def history_plot(t: Array, values: Array, title: str) -> Axes:
-    axes, is_long = new_axes("Time t", label(title)), len(t) > MOST_VECTOR_NODES
-    axes.plot(t, values, color=BLUE, lw=0.7 if is_long else None, rasterized=is_long)
+    axes = new_axes("Time t", title)
+    axes.plot(t, values, color=BLUE, **line_style(len(t)))
     axes.set_xlim(t[0], t[-1])
     return axes

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,22 +10,22 @@ from pqpso.arrays import Array
 from pqpso.inverse.estimate import LCurve, UnknownEstimate
 from pqpso.models.curve import Curve
 from pqpso.report.plots.figure import (
+    BAND,
     BLACK,
     BLUE,
     GREY,
-    MOST_VECTOR_NODES,
     ORANGE,
     PALE,
     RED,
     add_colour_bar,
     add_legend,
     label,
+    line_style,
     new_axes,
 )
 from pqpso.report.words.formats import number_label
 from pqpso.storage.record import Truth
 
-_BAND = "#b9d8ec"
 _MOST_WRITTEN_CORRELATIONS = 9
 _MOST_NAMED_CORRELATIONS = 40
 
@@ -42,7 +41,7 @@ def function_plot(
         first, last = axes.get_xlim()
         inside = reference.grid[(reference.grid > first) & (reference.grid < last)]
         at = np.union1d(np.clip([first, last], *reference.grid[[0, -1]]), inside)
-        style = _line_style(max(len(at), len(unknown.value)), 1.1)
+        style = line_style(max(len(at), len(unknown.value)), 1.1)
         axes.plot(at, reference(at), color=ORANGE, label="Reference", zorder=1.5, **style)
     for bound, limit in zip(unknown.bounds, (unknown.lower, unknown.upper), strict=True):
         # Zero is a bound by nature, and needs no pointing out.
@@ -56,14 +55,14 @@ def function_plot(
 def trace_function(axes: Axes, unknown: UnknownEstimate, truth: Truth | None) -> None:
     """The estimate, its band and the truth, on axes that may hold more."""
     assert unknown.grid is not None
-    style = _line_style(len(unknown.grid), 1.6)
+    style = line_style(len(unknown.grid))
     axes.plot(unknown.grid, unknown.value, color=BLUE, label="Estimate", **style)
     if unknown.lower is not None and unknown.upper is not None:
         axes.fill_between(
             unknown.grid,
             unknown.lower,
             unknown.upper,
-            color=_BAND,
+            color=BAND,
             lw=0,
             label="95 % band",
             rasterized=style["rasterized"],
@@ -71,11 +70,6 @@ def trace_function(axes: Axes, unknown: UnknownEstimate, truth: Truth | None) ->
     if truth is not None and truth.grid is not None:
         axes.plot(truth.grid, truth.value, color=BLACK, ls="--", lw=1.1, label="Truth")
     axes.set_xlim(unknown.grid[0], unknown.grid[-1])
-
-
-def _line_style(nodes: int, width: float) -> dict[str, Any]:
-    is_long = nodes > MOST_VECTOR_NODES
-    return {"lw": 0.7 if is_long else width, "rasterized": is_long}
 
 
 def numbers_plot(numbers: Sequence[UnknownEstimate], truths: Mapping[str, Truth]) -> Axes:
@@ -91,7 +85,7 @@ def numbers_plot(numbers: Sequence[UnknownEstimate], truths: Mapping[str, Truth]
         if number.lower is not None and number.upper is not None
     ]
     if limits:
-        axes.hlines(*np.transpose(limits), color=_BAND, lw=8, label="95 % limits")
+        axes.hlines(*np.transpose(limits), color=BAND, lw=8, label="95 % limits")
     true = [
         (_place(number, truths[number.name].value), row)
         for row, number in enumerate(numbers)
@@ -124,7 +118,7 @@ def many_numbers_plot(numbers: Sequence[UnknownEstimate]) -> Axes:
     if len(limits) == len(numbers):
         low, high = np.transpose(limits)
         axes.fill_between(
-            order, low, high, step="mid", color=_BAND, lw=0, label="95 % limits", rasterized=True
+            order, low, high, step="mid", color=BAND, lw=0, label="95 % limits", rasterized=True
         )
     values = [_place(number, number.value) for number in numbers]
     size = 4 if len(numbers) < 1000 else 1

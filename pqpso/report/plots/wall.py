@@ -29,6 +29,9 @@ def wall_plot(record: RunRecord) -> Axes:
 
     axes = new_axes("Position x", "Height y")
     axes.grid(False)
+    # Rounding must not add a colour beyond a face that is held at a round temperature.
+    slack = 1e-3 * np.ptp(temperature)
+    temperature = temperature.clip(temperature.min() + slack, temperature.max() - slack)
     levels = MaxNLocator(12, steps=ROUND_STEPS).tick_values(temperature.min(), temperature.max())
     colours = axes.contourf(np.broadcast_to(x, y.shape), y, temperature, levels, cmap="YlOrRd")
     add_colour_bar(axes, colours, "Temperature")
@@ -38,7 +41,7 @@ def wall_plot(record: RunRecord) -> Axes:
         axes.plot(x, true, color=BLACK, ls="--", lw=1.1, label="True top")
     if "breadth" not in inputs:
         _mark_sensors(axes, wall.setup.data, x[-1])
-    axes.set(xlim=(0, x[-1]), ylim=(0, None))
+    axes.set(xlim=(0, x[-1]), ylim=(0, 1.03 * axes.dataLim.ymax))
     add_legend(axes)
     return axes
 

@@ -24,6 +24,11 @@ def progress_display(quiet: bool) -> Iterator[Show | None]:
         yield _Lines()
 
 
+def _share(progress: Progress) -> float:
+    """It is only an estimate, and work that still reports is not done."""
+    return min(progress.fraction, 0.99)
+
+
 def _counts(progress: Progress) -> str:
     best = f", objective {progress.objective:.4g}" if math.isfinite(progress.objective) else ""
     return f"{progress.evaluations:,} evaluations{best}"
@@ -44,7 +49,7 @@ def _bar() -> Iterator[Show]:
         yield lambda now: bar.update(
             task,
             description=now.stage,
-            completed=min(now.fraction, 0.99),
+            completed=_share(now),
             counts=_counts(now),
             refresh=True,
         )
@@ -65,6 +70,6 @@ class _Lines:
         # A log on a full disk must not end the run.
         with suppress(OSError):
             print(
-                f"{duration(elapsed) if elapsed >= 1 else '0 s':>9}  {progress.fraction:4.0%}  "
+                f"{duration(elapsed) if elapsed >= 1 else '0 s':>9}  {_share(progress):4.0%}  "
                 f"{progress.stage}: {_counts(progress)}"
             )

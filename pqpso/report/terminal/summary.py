@@ -4,19 +4,24 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from pqpso.inverse.estimate import Estimate, UnknownEstimate
+from pqpso.inverse.estimate import Estimate
 from pqpso.job.definition import Job
 from pqpso.report.terminal.console import print_table
 from pqpso.report.words.budget import uncertainty_tables
 from pqpso.report.words.fit import experiments_table, fit_line, group_table, noise_sentence
-from pqpso.report.words.formats import counted, printable, significant
+from pqpso.report.words.formats import counted, printable
 from pqpso.report.words.outcome import outcome_line, parallel_line, runs_sentence
-from pqpso.report.words.predictions import HEADINGS, prediction_rows, samples_sentence
+from pqpso.report.words.predictions import predictions_table, samples_sentence
 from pqpso.report.words.thickness import least_sentence
-from pqpso.report.words.unknowns import FIRST_FEW, estimate_cells
+from pqpso.report.words.unknowns import (
+    FIRST_FEW,
+    error_line,
+    estimate_cells,
+    first_few,
+    unknowns_table,
+)
 from pqpso.storage.folder import Place
 from pqpso.storage.record import RunRecord
-from pqpso.storage.results import MANY_NUMBERS
 
 # The summary lists a few exact inputs, of those that would widen a limit by a tenth or more.
 _MOST_SENSITIVITIES, _WORTH_DOUBTING = 4, 0.45
@@ -44,24 +49,11 @@ def print_minimum(estimate: Estimate, evaluations: int) -> None:
 
 
 def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
+    """When `quiet`, only the warnings are printed, and as errors."""
     if not quiet:
         print(f"\n{outcome_line(record)}")
         if record.estimate is not None and record.estimate.objective is not None:
-            for unknown in record.estimate.unknowns:
-                if unknown.least is not None:
-                    print(printable(least_sentence(unknown)))
-            print(fit_line(record))
-            if sentence := noise_sentence(record.estimate):
-                print(printable(sentence))
-            print()
-            _print_unknowns(record, record.estimate.unknowns)
-            print()
-            _print_budget(record.estimate.unknowns)
-            _print_predictions(record.estimate)
-            for headings, rows in (experiments_table(record), group_table(record)):
-                if rows:
-                    print_table(headings, rows)
-                    print()
+            _print_answer(record, record.estimate)
         print(parallel_line(record))
         if record.guessed_evaluations:
             print(runs_sentence(record))
@@ -71,46 +63,31 @@ def print_summary(record: RunRecord, folder: Path, *, quiet: bool) -> None:
         print(f"Results: {folder}")
 
 
-def _print_budget(unknowns: list[UnknownEstimate]) -> None:
-    tables = uncertainty_tables(unknowns, FIRST_FEW, _MOST_SENSITIVITIES, _WORTH_DOUBTING)
-    for text, table in tables:
-        print(text)
-        print_table(*table)
-        print()
-
-
-def _print_predictions(estimate: Estimate) -> None:
-    if rows := [row for each in estimate.predictions for row in prediction_rows(each, FIRST_FEW)]:
-        print_table(HEADINGS, rows)
-        print()
+def _print_answer(record: RunRecord, estimate: Estimate) -> None:
+    thinnest = [least_sentence(each) for each in estimate.unknowns if each.least is not None]
+    _print_lines(*thinnest, fit_line(record), noise_sentence(estimate))
+    print()
+    unknowns, rest = first_few(estimate.unknowns)
+    _print_lines(rest)
+    print_table(*unknowns_table(unknowns, {}))
+    truths = record.truths
+    _print_lines(*(error_line(each, truths[each.name]) for each in unknowns if each.name in truths))
+    print()
+    tables = [
+        *uncertainty_tables(estimate.unknowns, FIRST_FEW, _MOST_SENSITIVITIES, _WORTH_DOUBTING),
+        ("", predictions_table(estimate.predictions, record.calendars.get(""))),
+        ("", experiments_table(record)),
+        ("", group_table(record)),
+    ]
+    for text, (headings, rows) in tables:
+        if rows:
+            _print_lines(text)
+            print_table(headings, rows)
+            print()
     if estimate.samples is not None:
         print(samples_sentence(estimate.samples))
 
 
-def _print_unknowns(record: RunRecord, unknowns: list[UnknownEstimate]) -> None:
-    numbers = [unknown.name for unknown in unknowns if unknown.grid is None]
-    if len(numbers) > MANY_NUMBERS:
-        print(f"All {len(numbers):,} numbers are in estimates.csv. The first few:")
-        hidden = set(numbers[FIRST_FEW:])
-        unknowns = [unknown for unknown in unknowns if unknown.name not in hidden]
-    headings = ["Unknown", "Estimate", "95 % limits"]
-    rows = [[unknown.name, *estimate_cells(unknown)] for unknown in unknowns]
-    if any(unknown.is_widened for unknown in unknowns):
-        headings.append("Plain standard error")
-        for row, unknown in zip(rows, unknowns, strict=True):
-            std = unknown.std if unknown.grid is None else None
-            row.append("" if std is None else significant(std[0], 2))
-    if any(unknown.grid is not None for unknown in unknowns):
-        headings.append("Penalty")
-        for row, unknown in zip(rows, unknowns, strict=True):
-            row.append(
-                "" if unknown.lambda_ is None else f"{unknown.penalty}, λ {unknown.lambda_:.3g}"
-            )
-    print_table(headings, rows)
-    for unknown in unknowns:
-        if (truth := record.truths.get(unknown.name)) is not None:
-            error, average = truth.errors(unknown)
-            if unknown.grid is None:
-                print(f"Error in {unknown.name}: {error:.3g} (the truth is {truth.value[0]:.6g}).")
-            else:
-                print(f"Error in {unknown.name}: RMS {error:.3g}, average {average:.3g}.")
+def _print_lines(*lines: str) -> None:
+    for line in filter(None, lines):
+        print(printable(line))

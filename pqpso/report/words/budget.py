@@ -1,7 +1,7 @@
 """Tables of what the uncertainty is due to, and of the exact inputs that would add most to it."""
 
 from pqpso.inverse.estimate import UnknownEstimate
-from pqpso.report.words.formats import Cells, significant
+from pqpso.report.words.formats import Cells, percent, significant
 
 _BUDGET_TEXT = "Where the uncertainty comes from, as shares of each unknown's variance:"
 _SENSITIVITY_TEXT = (
@@ -53,6 +53,6 @@ def _causes(unknown: UnknownEstimate) -> str:
     if (rest := 1 - sum(share for _, share in named)) >= 2 * _LEAST_SHARE:
         named.append(("others", rest))
     return ", ".join(
-        f"{'its own prior' if name == unknown.name else name} {100 * share:.0f} %"
+        f"{'its own prior' if name == unknown.name else name} {percent(share, 0)}"
         for name, share in named
     )

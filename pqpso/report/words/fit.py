@@ -1,16 +1,19 @@
 """How well the answer fits the readings, in sentences and tables."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pqpso.arrays import Array, rms
+from pqpso.arrays import Array, Mask, rms
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.groups import group_misfits
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.report.views import experiment_records
-from pqpso.report.words.formats import Cells, counted, number_label
+from pqpso.report.views import experiment_records, rows_by_quantity
+from pqpso.report.words.formats import Cells, counted, number_label, percent
 from pqpso.storage.record import RunRecord
 
 _MOST_GROUPS = 20
+_MOST_NAMED_LEVELS = 6
 
 
 def fit_line(record: RunRecord) -> str:
@@ -19,33 +22,39 @@ def fit_line(record: RunRecord) -> str:
     parts = [f"objective {estimate.objective:.4g}"]
     if estimate.misfit is not None:
         parts.append(f"misfit {estimate.misfit:.4g}")
-    if estimate.prediction is not None:
-        parts.append(f"RMS residual {rms(data.values - estimate.prediction):.3g}")
+    if estimate.prediction is not None and not _is_tabled(data):
+        parts.append(f"RMS residual {_rms_text(data, estimate.prediction)}")
     if estimate.noise is not None and not estimate.noise_levels:
         parts.append(f"estimated noise {estimate.noise:.3g}")
     return f"Fit: {', '.join(parts)}."
 
 
 def fit_sentence(data: Measurements, prediction: Array, noise: float | None) -> str:
-    residuals = data.values - prediction
-    text = (
-        f"The fit misses the {counted(len(residuals), 'reading')} by "
-        f"{number_label(rms(residuals), 3)} (root mean square)"
-    )
+    sizes = []
+    if data.sigma is None or not _is_tabled(data):
+        sizes.append(_rms_text(data, prediction, write=lambda size: number_label(size, 3)))
     if data.sigma is not None:
-        ratio = number_label(rms(residuals / data.sigma), 2)
-        return f"{text}, or {'1.0' if ratio == '1' else ratio} times the stated noise."
-    if noise is not None:
-        return f"{text}. No noise was stated; the fit puts it at {number_label(noise, 3)}."
-    return f"{text}."
+        ratio = number_label(rms((data.values - prediction) / data.sigma), 2)
+        sizes.append(f"{'1.0' if ratio == '1' else ratio} times the stated noise")
+    readings = counted(len(data.values), "reading")
+    text = f"The RMS residual of the {readings} is {', or '.join(sizes)}."
+    if data.sigma is None and noise is not None:
+        text += f" No noise was stated; the fit puts it at {number_label(noise, 3)}."
+    return text
 
 
 def noise_sentence(estimate: Estimate) -> str:
     """Empty if the noise is plain."""
-    parts = []
-    if estimate.noise_levels:
-        levels = "; ".join(f"{name}: {std:.3g}" for name, std in estimate.noise_levels.items())
-        parts.append(f"The readings are weighed by their own noise levels ({levels}).")
+    parts, levels = [], estimate.noise_levels
+    if len(levels) > _MOST_NAMED_LEVELS:
+        ranked = sorted(levels, key=levels.__getitem__)
+        least, most = (f"{levels[name]:.3g} ({name})" for name in (ranked[0], ranked[-1]))
+        parts.append(
+            f"The readings are weighed by {len(levels):,} noise levels, from {least} to {most}."
+        )
+    elif levels:
+        named = ", ".join(f"{std:.3g} ({name})" for name, std in levels.items())
+        parts.append(f"The readings are weighed by their own noise levels: {named}.")
     if estimate.noise_correlation is not None:
         parts.append(
             "The fit allows for noise that drifts, with a correlation of "
@@ -74,20 +83,45 @@ def experiments_table(record: RunRecord) -> Cells:
     for name, own in experiment_records(record).items():
         data, estimate = own.measurements, own.estimate
         if data is not None and estimate is not None and estimate.prediction is not None:
-            missed = rms(data.values - estimate.prediction)
-            rows.append([name, f"{len(data.values):,}", f"{missed:.3g}"])
+            rows.append([name, f"{len(data.values):,}", _rms_text(data, estimate.prediction)])
     return ["Experiment", "Readings", "RMS residual"], rows
 
 
 def group_table(record: RunRecord) -> Cells:
-    """Headings and rows, the largest share first. A lone group has no row."""
-    groups = group_misfits(record.measurements, record.estimate)
-    ranked = sorted(groups.items(), key=lambda item: -item[1].misfit) if len(groups) > 1 else []
-    rows = [
-        [name or "(none)", f"{each.readings:,}", f"{each.misfit:.4g}", f"{100 * each.share:.0f} %"]
-        for name, each in ranked[:_MOST_GROUPS]
-    ]
-    if rest := [each for _, each in ranked[_MOST_GROUPS:]]:
-        readings, misfit, share = map(sum, zip(*rest, strict=True))
-        rows.append([f"{len(rest)} more", f"{readings:,}", f"{misfit:.4g}", f"{100 * share:.0f} %"])
-    return ["Group", "Readings", "Misfit", "Share"], rows
+    """The largest share of the misfit comes first. A lone group has no row."""
+    data, estimate, rows = record.measurements, record.estimate, []
+    if len(groups := group_misfits(data, estimate)) > 1:
+        assert data is not None and estimate is not None and estimate.prediction is not None
+        ranked, names = sorted(groups, key=lambda name: -groups[name].misfit), np.array(data.groups)
+        for name in ranked[:_MOST_GROUPS]:
+            size = _rms_text(data, estimate.prediction, names == name)
+            rows.append(_group_row(name or "(none)", size, *groups[name]))
+        if rest := [groups[name] for name in ranked[_MOST_GROUPS:]]:
+            rows.append(_group_row(f"{len(rest)} more", "", *map(sum, zip(*rest, strict=True))))
+    return ["Group", "Readings", "RMS residual", "Misfit", "Share"], rows
+
+
+def _group_row(name: str, size: str, readings: int, misfit: float, share: float) -> list[str]:
+    return [name, f"{readings:,}", size, f"{misfit:.4g}", percent(share, 0)]
+
+
+def _is_tabled(data: Measurements) -> bool:
+    """Groups and experiments may differ in their units, so a table gives their residuals apart."""
+    return len(set(data.groups or ())) > 1 or len(set(data.experiments or ())) > 1
+
+
+def _rms_text(
+    data: Measurements,
+    prediction: Array,
+    among: Mask | bool = True,
+    write: Callable[[float], str] = "{:.3g}".format,
+) -> str:
+    """The RMS residual of the readings `among`, for each quantity that they have."""
+    sizes = {
+        quantity: write(rms((data.values - prediction)[rows & among]))
+        for quantity, rows in rows_by_quantity(data).items()
+        if (rows & among).any()
+    }
+    if len(sizes) == 1:
+        return sizes.popitem()[1]
+    return " and ".join(f"{size} in {quantity}" for quantity, size in sizes.items())

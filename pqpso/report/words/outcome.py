@@ -3,7 +3,7 @@
 from pqpso.inverse.estimate import Estimate
 from pqpso.parallel.speculation import QUICK_SECONDS
 from pqpso.parallel.timing import Timing
-from pqpso.report.words.formats import counted, duration
+from pqpso.report.words.formats import counted, duration, percent
 from pqpso.report.words.settings import Pairs, settings
 from pqpso.storage.record import RunRecord
 
@@ -46,7 +46,7 @@ def parallel_line(record: RunRecord) -> str:
     if timing is None or timing.ranks == 1:
         return f"One rank: speedup 1, efficiency 100 %.{usable}"
     line = (
-        f"Estimated speedup {timing.speedup:.2f} and efficiency {100 * timing.efficiency:.0f} % "
+        f"Estimated speedup {timing.speedup:.2f} and efficiency {percent(timing.efficiency, 0)} "
         f"on {timing.ranks} ranks"
     )
     if timing.cores < timing.ranks:
@@ -55,15 +55,17 @@ def parallel_line(record: RunRecord) -> str:
 
 
 def usable_ranks(count: int) -> str:
-    return f"This job can use about {counted(count, 'rank')}."
+    if count == 1:
+        return "More ranks than one would not speed this job up."
+    return f"This job can use about {count:,} ranks."
 
 
 def runs_sentence(record: RunRecord) -> str:
     needed = record.evaluations - record.unused_evaluations
+    guessed, unused = record.guessed_evaluations, record.unused_evaluations
     return (
-        f"The answer needed {counted(needed, 'run')}. Idle ranks ran "
-        f"{record.guessed_evaluations:,} ahead as guesses, of which {record.unused_evaluations:,} "
-        "were never used."
+        f"The answer needed {counted(needed, 'model run')}. Idle ranks made "
+        f"{counted(guessed, 'run')} ahead as guesses, and the search used {guessed - unused:,}."
     )
 
 
@@ -93,7 +95,7 @@ def timing_facts(timing: Timing) -> Pairs:
     busy, counts = timing.busy_seconds, timing.evaluations
     return [
         ("speedup", f"{timing.speedup:,.2f}"),
-        ("efficiency", f"{100 * timing.efficiency:.0f} %"),
+        ("efficiency", percent(timing.efficiency, 0)),
         ("cores", f"{timing.cores:,} on {counted(timing.hosts, 'host')}"),
         ("the search", duration(timing.seconds)),
         ("in the optimiser", duration(timing.serial_seconds)),

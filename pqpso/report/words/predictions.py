@@ -1,23 +1,21 @@
 """Predictions and samples in words and tables, for the terminal and the page alike."""
 
-import numpy as np
-
 from pqpso.inverse.estimate import Prediction, Samples
-from pqpso.report.words.formats import counted, with_precision
+from pqpso.report.words.dates import date_text, needs_dates
+from pqpso.report.words.formats import Cells, counted, filled_columns, value_and_limits
+from pqpso.storage.record import Calendar
 
-HEADINGS = ("Prediction", "Where", "Value", "95 % limits")
+# Of a prediction with more values, only the extremes and the last are listed.
+MOST_LISTED = 10
 
 
-def prediction_rows(prediction: Prediction, most: int) -> list[list[str]]:
-    """A row for each value, or if they are more than `most`, for the extremes and the last."""
-    value = prediction.value
-    if len(value) <= most:
-        return [_row(prediction, index, prediction.name) for index in range(len(value))]
-    marked = {len(value) - 1: "last", int(value.argmin()): "least", int(value.argmax()): "greatest"}
-    return [
-        _row(prediction, index, f"{prediction.name}, {word} of {len(value):,}")
-        for index, word in sorted(marked.items())
+def predictions_table(predictions: list[Prediction], calendar: Calendar | None) -> Cells:
+    rows = [
+        [title, _where(each, index, title, calendar), *_cells(each, index)]
+        for each in predictions
+        for index, title in _listed(each)
     ]
+    return filled_columns(("Prediction", "Where", "Value", "95 % limits"), rows)
 
 
 def samples_sentence(samples: Samples) -> str:
@@ -30,14 +28,24 @@ def samples_sentence(samples: Samples) -> str:
     )
 
 
-def _row(prediction: Prediction, index: int, title: str) -> list[str]:
-    where = ", ".join(
-        str(at[index]) if isinstance(at[index], np.str_) else f"{key} = {at[index]:.6g}"
-        for key, at in prediction.places.items()
-    )
-    where = "" if where == title else where
-    if prediction.lower is None or prediction.upper is None:
-        return [title, where, with_precision(prediction.value[index], None), "not known"]
-    three = prediction.lower[index], prediction.value[index], prediction.upper[index]
-    low, middle, high = (with_precision(each, (three[2] - three[0]) / 2) for each in three)
-    return [title, where, middle, f"{low} to {high}"]
+def _listed(prediction: Prediction) -> list[tuple[int, str]]:
+    """The index and the title of each row."""
+    name, value = prediction.name, prediction.value
+    if len(value) <= MOST_LISTED:
+        return [(index, name) for index in range(len(value))]
+    marked = {len(value) - 1: "last", int(value.argmin()): "least", int(value.argmax()): "greatest"}
+    return [(index, f"{name}, {word} of {len(value):,}") for index, word in sorted(marked.items())]
+
+
+def _where(prediction: Prediction, index: int, title: str, calendar: Calendar | None) -> str:
+    parts = []
+    for key, at in prediction.places.items():
+        parts.append(str(at[index]) if at.dtype.kind == "U" else f"{key} = {at[index]:.6g}")
+        if key == "t" and calendar is not None and needs_dates(calendar, 0, at.max()):
+            parts[-1] += f" ({date_text(calendar, at[index])})"
+    return "" if parts == [title] else ", ".join(parts)
+
+
+def _cells(prediction: Prediction, index: int) -> tuple[str, str]:
+    limits = (None if at is None else at[index] for at in (prediction.lower, prediction.upper))
+    return value_and_limits(prediction.value[index], *limits)

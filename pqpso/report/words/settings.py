@@ -33,7 +33,7 @@ def unknown_facts(record: RunRecord) -> Pairs:
         if unknown.grid is not None:
             text += f", on {len(unknown.grid):,} nodes"
         if unknown.lambda_ is not None:
-            text += f"; penalty {unknown.penalty}, λ {unknown.lambda_:.3g}"
+            text += f"; penalty {unknown.penalty}, λ\N{NO-BREAK SPACE}{unknown.lambda_:.3g}"
         facts.append((unknown.name, text))
     return facts
 

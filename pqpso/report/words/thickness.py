@@ -23,24 +23,25 @@ def least_sentence(unknown: UnknownEstimate) -> str:
 
 
 def sight_sentences(unknown: UnknownEstimate) -> str:
+    """Where else the wall may be as thin, and what the readings could miss."""
     least = unknown.least
     assert least is not None
-    text = (
-        f"An error of one degree in every reading would move the thickness by about "
-        f"{number_label(least.per_degree, 2)}."
-    )
-    if not least.is_seen:
-        return text
     ranges = " and ".join(
         f"{name} from {number_label(low, 3)} to {number_label(high, 3)}"
         for name, (low, high) in zip(variables_of(unknown.over), least.within, strict=True)
         if low < high
     )
-    return (
-        f"Places that may be as thin lie within {ranges}. "
-        * bool(ranges)
-        + "A pit twice as wide as the wall is thick, or as a cell of the grid if that is more, "
-        "would stand out from the noise if it were deeper than about "
-        f"{number_label(least.hidden_pit, 2)}. "
-        f"A narrower one looks shallower than it is. {text}"
+    sentences = []
+    if least.is_seen and ranges:
+        sentences.append(f"Places that may be as thin lie within {ranges}.")
+    if least.is_seen:
+        sentences.append(
+            "A pit twice as wide as the wall is thick, or as a cell of the grid if that is more, "
+            "would stand out from the noise if it were deeper than about "
+            f"{number_label(least.hidden_pit, 2)}. A narrower one looks shallower than it is."
+        )
+    sentences.append(
+        "An error of one degree in every reading would move the thickness by about "
+        f"{number_label(least.per_degree, 2)}."
     )
+    return " ".join(sentences)

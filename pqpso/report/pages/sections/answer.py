@@ -2,18 +2,18 @@
 
 from pqpso.inverse.estimate import Estimate
 from pqpso.report.pages.page import Section
-from pqpso.report.views import functions_of, numbers_of
+from pqpso.report.views import calendar_of, functions_of, numbers_of
 from pqpso.report.words.fit import experiments_table, fit_sentence, noise_sentence
 from pqpso.report.words.outcome import outcome_line, status_warnings
 from pqpso.report.words.thickness import least_sentence, sight_sentences
 from pqpso.report.words.unknowns import (
-    FIRST_FEW,
+    WIDENED_NOTE,
+    first_few,
     function_sentences,
-    numbers_table,
     reference_sentence,
+    unknowns_table,
 )
 from pqpso.storage.record import RunRecord
-from pqpso.storage.results import MANY_NUMBERS
 
 
 def add_answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
@@ -25,13 +25,15 @@ def add_answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
             section.text(least_sentence(function))
             section.text(sight_sentences(function))
     for function in functions_of(estimate):
-        section.text(function_sentences(function, record.truths.get(function.name)))
+        truth, calendar = record.truths.get(function.name), calendar_of(record, function)
+        section.text(function_sentences(function, truth, calendar))
         if (reference := record.references.get(function.name)) is not None:
             section.text(reference_sentence(function, reference))
-    if len(numbers := numbers_of(estimate)) > MANY_NUMBERS:
-        section.text(f"All {len(numbers):,} numbers are in estimates.csv. The first few:")
-        numbers = numbers[:FIRST_FEW]
-    section.table(*numbers_table(numbers, record.truths))
+    numbers, rest = first_few(numbers_of(estimate))
+    section.text(rest)
+    section.table(*unknowns_table(numbers, record.truths))
+    if any(number.is_widened for number in numbers):
+        section.note(WIDENED_NOTE)
     if record.job.get("experiments") and estimate.prediction is not None:
         section.table(*experiments_table(record))
     elif record.measurements is not None and estimate.prediction is not None:
@@ -39,6 +41,5 @@ def add_answer(section: Section, record: RunRecord, estimate: Estimate) -> None:
         section.text(fit_sentence(record.measurements, estimate.prediction, noise))
     elif estimate.objective is not None:
         section.text(f"The objective there is {estimate.objective:.6g}.")
-    if sentence := noise_sentence(estimate):
-        section.text(sentence)
+    section.text(noise_sentence(estimate))
     section.text(outcome_line(record))

@@ -2,49 +2,65 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.report.pages.page import Section
 from pqpso.report.pages.sections.titles import quantity_title, variable_title
 from pqpso.report.plots import fit, maps
 from pqpso.report.plots.dates import with_dates
-from pqpso.report.plots.series import find_curves
+from pqpso.report.plots.series import Curves, find_curves
+from pqpso.report.views import rows_by_quantity
 from pqpso.report.words.fit import group_table, worst_readings_table
 from pqpso.storage.record import Calendar, RunRecord
 
 _WORST_READINGS = 5
+_RESIDUALS = "The residuals. Any pattern in them is something that the fit misses."
 _PICTURE_COLUMNS = {"x", "z", "x_spread", "z_spread"}
 
 
-def add_fit(section: Section, record: RunRecord, estimate: Estimate) -> None:
-    if (data := record.measurements) is None:
-        return
+def add_fit(section: Section, record: RunRecord, prediction: Array | None, noise: Array) -> None:
+    """`noise` is each reading's estimated one."""
+    data = record.measurements
+    assert data is not None
     if _is_picture(data):
         titles = variable_title(record, "x"), variable_title(record, "z")
-        quantity = quantity_title(record)
-        _add_picture(section, data, estimate.prediction, titles, quantity)
+        _add_picture(section, data, prediction, titles, quantity_title(record))
         return
-    for suffix, readings in fit.by_quantity(readings_of(record, data, estimate)).items():
+    for quantity, readings in readings_by_quantity(record, prediction, noise).items():
         is_timed = readings.curves is not None and readings.curves.variable == "t"
+        suffix = "_flux" if quantity == "flux" else ""
         _add_figures(section, readings, suffix, record.calendars.get("") if is_timed else None)
     section.table(*group_table(record))
 
 
-def readings_of(record: RunRecord, data: Measurements, estimate: Estimate) -> fit.Readings:
-    curves = find_curves(data)
-    return fit.Readings(
-        data=data,
-        curves=curves,
-        quantity=quantity_title(record),
-        variable=variable_title(record, curves.variable) if curves else "Reading",
-        prediction=estimate.prediction,
-        noise=estimate.noise,
-    )
+def readings_by_quantity(
+    record: RunRecord, prediction: Array | None, noise: Array
+) -> dict[str, fit.Readings]:
+    """Those that can share an axis."""
+    data, found = record.measurements, {}
+    assert data is not None
+    for quantity, rows in rows_by_quantity(data).items():
+        part = Measurements(
+            columns={name: column[rows] for name, column in data.columns.items()},
+            values=data.values[rows],
+            sigma=None if data.sigma is None else data.sigma[rows],
+            labels=data.labels and tuple(compress(data.labels, rows)),
+        )
+        curves = find_curves(part)
+        found[quantity] = fit.Readings(
+            data=part,
+            curves=curves,
+            quantity="Heat flux" if quantity == "flux" else quantity_title(record),
+            variable=variable_title(record, curves.variable) if curves else "Reading",
+            prediction=None if prediction is None else prediction[rows],
+            noise=noise[rows],
+        )
+    return found
 
 
 def _add_figures(
@@ -55,7 +71,7 @@ def _add_figures(
 
     curves, prediction = readings.curves, readings.prediction
     if curves is not None:
-        figure("fit", _curves_caption(readings), fit.curves_plot)
+        figure("fit", _curves_caption(readings, curves), fit.curves_plot)
     if prediction is None:
         return
     if curves is None:
@@ -65,21 +81,20 @@ def _add_figures(
         section.table(*worst_readings_table(readings.data, prediction, _WORST_READINGS))
 
 
-def _curves_caption(readings: fit.Readings) -> str:
+def _curves_caption(readings: fit.Readings, curves: Curves) -> str:
     text = "The readings." if readings.prediction is None else "The readings and the fit."
-    if readings.hidden:
-        shown = len(readings.shown)
-        text += f" Of {shown + readings.hidden:,} series, {shown} are shown."
+    if curves.hidden:
+        text += f" Of {len(curves.series):,} series, {len(curves.shown)} are shown."
     if readings.prediction is not None and not np.ptp(readings.data.values):
         text += " All readings are equal, so the scale is that of the fit's error, however small."
     return text
 
 
 def _residuals_caption(readings: fit.Readings) -> str:
-    text = "The residuals. Any pattern in them is something that the fit misses."
-    if len(readings.shown) > 1:
+    text, curves = _RESIDUALS, readings.curves
+    if curves is not None and len(curves.series) > 1:
         text += " Marks are as in the figure of the fit"
-        text += ", and the other series are grey." if readings.hidden else "."
+        text += ", and the other series are grey." if curves.hidden else "."
     return text
 
 
@@ -106,5 +121,5 @@ def _add_picture(
     )
     section.figure("readings", caption, partial(maps.readings_map, data, titles, quantity))
     if prediction is not None:
-        caption = "The residuals. Any pattern in them is something that the fit misses."
-        section.figure("residuals", caption, partial(maps.residual_map, data, prediction, titles))
+        draw = partial(maps.residual_map, data, prediction, titles)
+        section.figure("residuals", _RESIDUALS, draw)

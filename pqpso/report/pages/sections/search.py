@@ -8,7 +8,7 @@ from pqpso.inverse.estimate import Estimate
 from pqpso.report.pages.page import Section
 from pqpso.report.plots import search, unknowns
 from pqpso.report.views import functions_of
-from pqpso.report.words.formats import counted
+from pqpso.report.words.formats import counted, percent
 from pqpso.report.words.outcome import parallel_line, timing_facts
 from pqpso.report.words.unknowns import lcurve_caption
 from pqpso.storage.record import RunRecord
@@ -20,7 +20,7 @@ def add_search(section: Section, record: RunRecord, estimate: Estimate) -> None:
     finite = record.history.objective[np.isfinite(record.history.objective)]
     if len(finite) > 1:
         caption = "The best objective as the search went, by stage."
-        if (np.diff(finite) > 0.01 * abs(finite[:-1])).any():
+        if search.is_rise(finite[:-1], finite[1:]).any():
             caption += " It rises where a stage starts afresh or λ changes."
         section.figure("convergence", caption, partial(search.convergence_plot, record.history))
     for function in functions_of(estimate):
@@ -35,9 +35,7 @@ def add_ranks(section: Section, record: RunRecord, estimate: Estimate) -> None:
         return
     if timing.ranks == 1:
         share = min(timing.busy_seconds[0] / timing.seconds, 1) if timing.seconds else 0
-        section.text(
-            f"{parallel_line(record)} It spent {100 * share:.0f} % of its time in the model."
-        )
+        section.text(f"{parallel_line(record)} The model took {percent(share, 0)} of the time.")
         return
     section.text(parallel_line(record))
     caption = "How each rank spent the search."

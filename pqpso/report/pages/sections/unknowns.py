@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pqpso.arrays import Array
 from pqpso.inverse.estimate import Estimate, UnknownEstimate
 from pqpso.models.curve import variables_of
 from pqpso.report.pages.page import Section
@@ -26,35 +27,19 @@ _CLOSE_NODES = 240
 
 
 def add_unknowns(section: Section, record: RunRecord, estimate: Estimate) -> None:
-    numbers = numbers_of(estimate)
-    names = [number.name for number in numbers]
     for function in functions_of(estimate):
-        truth = record.truths.get(function.name)
         titles = tuple(variable_title(record, name) for name in variables_of(function.over or ""))
         if len(titles) == 2:
-            _add_maps(section, function, truth, titles)
-            continue
-        _add_curve(section, record, function, titles[0])
+            _add_maps(section, function, record.truths.get(function.name), titles)
+        else:
+            _add_curve(section, record, function, titles[0])
     if estimate.unknowns and not record.job.get("experiments"):
         add_field(section, record)
-    if is_crowded := len(numbers) > MANY_NUMBERS:
-        caption = "Where each number lies between its bounds."
-        section.figure("numbers", caption, partial(unknowns.many_numbers_plot, numbers))
-    for first in range(0, 0 if is_crowded else len(numbers), _NUMBERS_A_FIGURE):
-        some = numbers[first : first + _NUMBERS_A_FIGURE]
-        caption = "Where each number lies between its bounds."
-        if len(some) < len(numbers):
-            caption += f" These are {first + 1} to {first + len(some)} of {len(numbers)}."
-        if any(_is_narrow(number, number.bounds) for number in some):
-            caption += " Limits that do not show are narrower than the dot."
-        section.figure("numbers", caption, partial(unknowns.numbers_plot, some, record.truths))
-    if estimate.correlation is not None and len(numbers) > 1:
-        sentence = correlation_sentence(names, estimate.correlation)
-        if len(numbers) == 2:
-            section.text(sentence)
-        else:
-            draw = partial(unknowns.correlation_plot, names, estimate.correlation)
-            section.figure("correlations", f"Correlations. {sentence}", draw)
+    _add_numbers(section, numbers_of(estimate), record.truths)
+    if estimate.correlation is not None:
+        _add_correlations(
+            section, [each.name for each in numbers_of(estimate)], estimate.correlation
+        )
 
 
 def add_budget(section: Section, estimate: Estimate) -> None:
@@ -67,8 +52,7 @@ def add_budget(section: Section, estimate: Estimate) -> None:
 def _add_curve(
     section: Section, record: RunRecord, function: UnknownEstimate, variable: str
 ) -> None:
-    name = function.name
-    calendar = calendar_of(record, name) if function.over == "t" else None
+    name, calendar = function.name, calendar_of(record, function)
     views = {"estimate": (function, _function_caption(function))}
     if (close := _close_view(function)) is not None:
         views["close"] = close, f"A close view of {name}, where it varies most."
@@ -93,6 +77,31 @@ def _add_maps(
     if truth is not None and truth.grid is not None:
         draw = partial(maps.error_map, unknown, truth, titles)
         section.figure(f"error_{name}", f"The error in {name}.", draw)
+
+
+def _add_numbers(
+    section: Section, numbers: list[UnknownEstimate], truths: dict[str, Truth]
+) -> None:
+    opening = "Where each number lies between its bounds."
+    if len(numbers) > MANY_NUMBERS:
+        section.figure("numbers", opening, partial(unknowns.many_numbers_plot, numbers))
+        return
+    for first in range(0, len(numbers), _NUMBERS_A_FIGURE):
+        some, caption = numbers[first : first + _NUMBERS_A_FIGURE], opening
+        if len(some) < len(numbers):
+            caption += f" These are {first + 1} to {first + len(some)} of {len(numbers)}."
+        if any(_is_narrow(number, number.bounds) for number in some):
+            caption += " Limits that do not show are narrower than the dot."
+        section.figure("numbers", caption, partial(unknowns.numbers_plot, some, truths))
+
+
+def _add_correlations(section: Section, names: list[str], correlation: Array) -> None:
+    if len(names) == 2:
+        section.text(correlation_sentence(names, correlation))
+    elif len(names) > 2:
+        caption = f"Correlations. {correlation_sentence(names, correlation)}"
+        draw = partial(unknowns.correlation_plot, names, correlation)
+        section.figure("correlations", caption, draw)
 
 
 def _function_caption(function: UnknownEstimate) -> str:
