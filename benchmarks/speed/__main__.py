@@ -18,7 +18,16 @@ from pqpso.parallel import launch
 
 launch.default_to_one_thread()
 
-from benchmarks.speed import figures, goals, growth, models, overheads, ranks, rounds  # noqa: E402
+from benchmarks.speed import (  # noqa: E402
+    figures,
+    goals,
+    growth,
+    models,
+    overheads,
+    own_time,
+    ranks,
+    rounds,
+)
 
 PACKAGES = ("pqpso", "numpy", "scipy", "mpi4py", "cma", "pygmo", "pyswarms", "libensemble")
 
@@ -43,6 +52,7 @@ def model_rows() -> Iterator[figures.Row]:
 TABLES = {
     "functions": Table("Time to within 10 % of the least objective", goals.function_rows),
     "plume": Table("Expected time to the global minimum", goals.plume_rows),
+    "own-time": Table("The default method's own time", own_time.own_time_rows),
     "rounds": Table("Rounds to the answer, emulated", rounds.round_rows, rounds.HEADINGS),
     "models": Table("The models", model_rows),
     "optimiser": Table("The optimiser", overheads.optimiser_rows),
