@@ -12,12 +12,13 @@ from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
 from pqpso.inverse.priors.penalties import KINDS, Smoothing, derivative
 from pqpso.inverse.priors.regulariser import Regulariser
+from pqpso.inverse.priors.spectrum import Spectrum
 from pqpso.inverse.problem.definition import LOSSES, PENALTIES
 from pqpso.inverse.problem.forward import Forward
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.bases import cosines, shaped_basis
 from pqpso.inverse.solve.context import Context
-from pqpso.numerics.least_squares import bounded_least_squares, triangle
+from pqpso.numerics.least_squares import bounded_least_squares, covariance_root, triangle
 from pqpso.optimizers.objective import Objective
 from tests.inverse.toys import BLUR, GRID, function, noise, pulse, saturated
 
@@ -43,6 +44,48 @@ def test_a_triangle_keeps_the_sum_of_squares(rows):
     matrix, offset, x = rng.random((rows, 5)), rng.random(rows), rng.random(5)
     reduced = triangle(matrix, offset) @ np.append(x, 1)
     assert np.linalg.norm(reduced) == pytest.approx(np.linalg.norm(matrix @ x + offset))
+
+
+def graded(rng, rows, columns, singular):
+    left, _, right = np.linalg.svd(rng.standard_normal((rows, columns)), full_matrices=False)
+    return left * singular @ right
+
+
+@pytest.mark.parametrize("decades", [1, 4, 6, 9])
+def test_a_large_problem_keeps_six_digits_however_ill_conditioned(decades):
+    rng = np.random.default_rng(decades)
+    units = 10 ** rng.uniform(-20, 20, 130)
+    plain, truth = graded(rng, 300, 130, np.logspace(0, -decades, 130)), rng.normal(size=130)
+    unexplained = np.linalg.qr(plain, mode="complete")[0][:, -1] * 10.0 ** (-2 * decades)
+    far = np.full(130, np.inf)
+    found = bounded_least_squares(plain * units, unexplained - plain @ truth, -far, far)
+    assert found * units == pytest.approx(truth, abs=1e-5)
+    whitened = plain * units @ covariance_root(plain * units)
+    assert whitened.T @ whitened == pytest.approx(np.eye(130), abs=1e-5)
+
+
+@pytest.mark.parametrize(("rows", "rank"), [(200, 12), (30, 30), (200, 60)])
+def test_a_reduced_sum_has_only_the_rows_of_its_rank(rows, rank):
+    rng = np.random.default_rng(rank)
+    units = 10 ** rng.uniform(-9, 9, 60)
+    matrix = rng.normal(size=(rows, rank)) @ rng.normal(size=(rank, 60)) * units
+    whole = Squares(matrix, rng.normal(size=rows))
+    reduced, x = whole.reduced(), rng.normal(size=60) / units
+    assert len(reduced.offset) == min(rank + 2, 61)
+    assert reduced(x) == pytest.approx(whole(x), rel=1e-10)
+    assert reduced(0 * x) == pytest.approx(whole(0 * x), rel=1e-10)
+
+
+@pytest.mark.parametrize("sigma", [1e-2, 2e-4, 1e-9])
+def test_a_spectrum_does_not_depend_on_the_way_that_it_is_found(sigma):
+    rng = np.random.default_rng(0)
+    matrix = graded(rng, 40, 50, np.logspace(0, -12, 40))
+    data = matrix @ rng.normal(size=50) + sigma * rng.normal(size=40)
+    rest = {"leftover": 0.0, "spare": 40, "occam": 0.0, "noise": Noise(0.0, 1e-14)}
+    quick, careful = (Spectrum.of(matrix, data, likely, **rest) for likely in (1.0, 0.0))
+    assert careful.probable_lambda == pytest.approx(sigma, rel=0.5)
+    assert quick.probable_lambda == pytest.approx(careful.probable_lambda, rel=1e-4)
+    assert quick.lcurve(0).penalty_norms == pytest.approx(careful.lcurve(0).penalty_norms, rel=0.02)
 
 
 @pytest.mark.parametrize("order", range(4))

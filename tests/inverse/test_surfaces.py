@@ -71,9 +71,9 @@ def test_the_quick_evidence_for_surfaces_equals_that_of_a_spectrum():
     singular, directions = np.logspace(8, -2, 12), np.linalg.qr(rng.normal(size=(20, 12)))[0].T
     data = rng.normal(size=12) * np.hypot(singular, 1)
     fields = {"leftover": 30.0, "spare": 42, "occam": 1.0, "noise": Noise(0, 1e-9)}
-    even = Spectrum(singular=singular, directions=directions, data=data, **fields)
+    even = Spectrum.of(singular[:, None] * directions, data, 0.0, **fields)
     matrix = singular[:, None] * directions * np.exp(rng.normal(size=20))
-    expected = adaptive._at_best_lambda(even.with_matrix(matrix))
+    expected = adaptive._at_best_lambda(even.with_matrix(matrix, 0.0))
     for found, wanted in zip(
         adaptive._at_lambda(even, matrix, expected.lambda_), expected, strict=True
     ):

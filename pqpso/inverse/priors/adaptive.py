@@ -39,7 +39,7 @@ def adapt(
     `precision` is that of their logarithms, if the innovations do not lie along a line.
     """
     even = even.above(_FAINT * even.probable_lambda)
-    matrix = even.singular[:, None] * even.directions
+    matrix = even.rows
     is_line = precision is None
     precision = _free_level(_along_line(matrix.shape[1], kind) if precision is None else precision)
     field, previous = np.zeros(matrix.shape[1]), np.inf
@@ -58,7 +58,7 @@ def adapt(
         field = np.maximum(field - step - (field - step).max(), -_LOG_RANGE)
         variances = np.exp(field) / np.exp(field).mean()
         if is_line:
-            trial = _at_best_lambda(even.with_matrix(matrix * np.sqrt(variances)))
+            trial = _at_best_lambda(even.with_matrix(matrix * np.sqrt(variances), lambda_))
         else:
             trial = _at_lambda(even, matrix * np.sqrt(variances), lambda_ / np.sqrt(growth))
     information = (seen**2 + np.maximum(observed - seen, 0)) / 2
@@ -80,8 +80,8 @@ class _Trial(NamedTuple):
 
 def _at_best_lambda(spectrum: Spectrum) -> _Trial:
     lambda_ = spectrum.probable_lambda
-    seen = (1 - spectrum.damped(lambda_)) @ np.square(spectrum.directions)
-    innovations = spectrum.innovations(lambda_) @ spectrum.directions
+    gains = 1 / (spectrum.singular**2 + lambda_**2)
+    seen, innovations = gains @ np.square(spectrum.rows), (gains * spectrum.data) @ spectrum.rows
     observed = np.square(innovations * lambda_) / spectrum.variance(lambda_)
     return _Trial(lambda_, spectrum.best_score, seen, observed)
 

@@ -12,7 +12,7 @@ from pqpso.inverse.priors.linearised import Linearised, Noise
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
-from pqpso.numerics.least_squares import singular_system, triangle
+from pqpso.numerics.least_squares import triangle
 
 # Lengths are tried in rungs of this factor, up to the whole range. The evidence is too flat to tell
 # closer ones apart.
@@ -45,15 +45,17 @@ class Evidence:
 
     def tuned(self, smoothings: Sequence[Smoothing], *, final: bool) -> list[Smoothing]:
         """The same penalties with new λ: by each function's own rule if `final`, else evidence."""
-        tuned = list(smoothings)
-        for _ in range(_SWEEPS):
-            before = [smoothing.lambda_ or np.inf for smoothing in tuned]
-            for index, unknown in enumerate(self.regulariser.unknowns):
-                lambda_ = unknown.lambda_ if final else "evidence"
-                if isinstance(lambda_, str):
-                    lambda_ = self.spectrum(tuned, index).by_rule(lambda_)
-                tuned[index] = replace(tuned[index], lambda_=float(lambda_))
-            if np.allclose([each.lambda_ or 0 for each in tuned], before, _SAME_LAMBDA, 0):
+        tuned, count, unchanged = list(smoothings), len(smoothings), 0
+        for turn in range(_SWEEPS * count):
+            index = turn % count
+            before, lambda_ = tuned[index].lambda_, self.regulariser.unknowns[index].lambda_
+            if not final or isinstance(lambda_, str):
+                lambda_ = self.spectrum(tuned, index).by_rule(str(lambda_) if final else "evidence")
+            tuned[index] = replace(tuned[index], lambda_=float(lambda_))
+            is_same = before is not None and abs(lambda_ - before) <= _SAME_LAMBDA * before
+            unchanged = unchanged + 1 if is_same else 0
+            # The next λ was tuned when all the others were as they are now.
+            if turn >= count - 1 and unchanged >= count - 1:
                 break
         return tuned
 
@@ -115,16 +117,18 @@ class Evidence:
 
     def _eliminate(self, others: Array, priors: list[Array], own: Array, offset: Array) -> Spectrum:
         """`priors` hold λ for each column of `others`. The first is for the free unknowns."""
-        count = others.shape[1]
-        prior = np.eye(count, count + own.shape[1]) * np.concatenate(priors)[:, None]
-        rows = triangle(np.vstack([np.hstack([others, own]), prior]), np.pad(offset, (0, count)))
-        reduced = rows[count:-1][: len(own)]
-        left, singular, directions = singular_system(reduced[:, count:-1])
+        count, readings = others.shape[1], len(offset)
+        matrix = np.zeros((readings + count, count + own.shape[1]))
+        matrix[:readings, :count], matrix[:readings, count:] = others, own
+        np.fill_diagonal(matrix[readings:], np.concatenate(priors))
+        rows = triangle(matrix, np.concatenate([offset, np.zeros(count)]))
+        reduced = rows[count:-1][:readings]
         volume = np.log(abs(rows.diagonal()[:count])).sum()
-        return Spectrum(
-            singular=singular,
-            directions=directions,
-            data=-left.T @ reduced[:, -1],
+        return Spectrum.of(
+            reduced[:, count:-1],
+            -reduced[:, -1],
+            # Innovations about as large as the bounds.
+            likely_lambda=self.problem.least_noise,
             leftover=float(rows[-1, -1] ** 2),
             spare=max(self.problem.readings - len(priors[0]), 1),
             occam=2 * float(volume - sum(np.log(each).sum() for each in priors[1:])),

@@ -10,6 +10,7 @@ from pqpso.numerics.least_squares import (
     covariance_root,
     least_squares,
     singular_system,
+    to_rank,
     triangle,
     with_ridge,
 )
@@ -40,7 +41,7 @@ class Squares:
 
     def __add__(self, other: "Squares") -> "Squares":
         return Squares(
-            np.vstack([self.matrix, other.matrix]), np.concatenate([self.offset, other.offset])
+            np.concatenate([self.matrix, other.matrix]), np.concatenate([self.offset, other.offset])
         )
 
     def times(self, factor: float) -> "Squares":
@@ -56,8 +57,8 @@ class Squares:
         return Squares(self.matrix, self.matrix @ origin + self.offset)
 
     def reduced(self) -> "Squares":
-        """The same sum, with one more row than there are columns."""
-        rows = triangle(self.matrix, self.offset)
+        """The same sum, with at most one more row than columns. No x can explain the last."""
+        rows = to_rank(triangle(self.matrix, self.offset))
         return Squares(rows[:, :-1], rows[:, -1])
 
     def least_step(self, space: Space, point: Array, radius: float = np.inf) -> Array:

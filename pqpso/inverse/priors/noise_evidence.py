@@ -16,7 +16,7 @@ from pqpso.arrays import Array
 from pqpso.inverse.priors.linearised import Linearised, Squares
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
-from pqpso.numerics.least_squares import singular_system, triangle, upper_factor
+from pqpso.numerics.least_squares import singular_system, triangle, upper_factor, upper_inverse
 
 # The lead in −2 log evidence that more levels need: 2 for each of them, as in
 # Akaike's criterion, and 6 more, which is strong evidence (Kass and Raftery 1995).
@@ -90,6 +90,7 @@ class NoiseEvidence:
         penalised = penalty.matrix @ directions
         offset = penalty.about(problem.fractions + step).offset
         self.step, self._penalty = step, triangle(penalised[:, seen], offset)
+        self._penalty_squares = self._penalty.T @ self._penalty
         self._penalised = len(offset) - round(float(np.square(penalised[:, ~seen]).sum()))
         self._spare = max(len(residuals) - (np.count_nonzero(seen) - self._penalised), 1)
         self._multiples = _MULTIPLES if functions else np.ones(1)
@@ -99,11 +100,8 @@ class NoiseEvidence:
     def fitted(self, noise: NoiseShape, most_freedom: float = np.inf) -> Fitted:
         """The fit with the best λ, among those that use no more than these degrees of freedom."""
         rows = noise.whiten(self._rows)
-        misfit, penalty = rows.T @ rows, self._penalty.T @ self._penalty
-        both = misfit[:-1, :-1] + penalty[:-1, :-1]
-        sizes, axes = np.linalg.eigh(both)
-        sizes = np.maximum(sizes, 1e-15 * sizes.max(initial=0))
-        axes = axes / np.sqrt(sizes)
+        misfit, penalty = rows.T @ rows, self._penalty_squares
+        axes, volume = _inverse_root(misfit[:-1, :-1] + penalty[:-1, :-1])
         # In these axes the misfit and the penalty are both diagonal, and add up to one.
         shares, turn = np.linalg.eigh(axes.T @ penalty[:-1, :-1] @ axes)
         shares, axes, multiples = shares.clip(0, 1), axes @ turn, self._multiples[:, None]
@@ -120,7 +118,7 @@ class NoiseEvidence:
         surprise = self._surprise(float(variances[best]), noise)
         return Fitted(
             noise=noise,
-            score=float(scores[best] + np.log(sizes).sum()) + noise.log_determinant + surprise,
+            score=float(scores[best]) + volume + noise.log_determinant + surprise,
             surprise=surprise,
             variance=float(variances[best]),
             multiple=float(self._multiples[best]),
@@ -195,6 +193,17 @@ class NoiseEvidence:
             if np.allclose(factors, before.factors, _SAME_LEVEL, 0):
                 break
         return fitted
+
+
+def _inverse_root(matrix: Array) -> tuple[Array, float]:
+    """S with Sᵀ·matrix·S = I, and the logarithm of the matrix's determinant."""
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        sizes, axes = np.linalg.eigh(matrix)
+        sizes = np.maximum(sizes, 1e-15 * sizes.max(initial=0))
+        return axes / np.sqrt(sizes), float(np.log(sizes).sum())
+    return upper_inverse(factor.T), 2 * float(np.log(factor.diagonal()).sum())
 
 
 def levels_handicap(count: int) -> float:

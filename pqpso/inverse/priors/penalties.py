@@ -119,6 +119,7 @@ class Operators:
             zero = -unknown.lower / (unknown.upper - unknown.lower)
             self._rest = np.full(unknown.size, min(max(zero, 0.0), 1.0))
         self._built: dict[tuple[int, int, float], Operator] = {}
+        self._derivatives: dict[int, Array] = {}
         self._modal: dict[tuple[str, float], ModalOperator] = {}
 
     def __call__(self, smoothing: Smoothing) -> Operator | ModalOperator:
@@ -151,12 +152,17 @@ class Operators:
         """Binomial weights make a blend the Matérn prior of the lowest derivative."""
         span = highest - lowest
         terms = [
-            np.sqrt(comb(span, k)) * correlation_length**k * derivative(self.places, lowest + k)
+            np.sqrt(comb(span, k)) * correlation_length**k * self._derivative(lowest + k)
             for k in range(span + 1)
         ]
         matrix = upper_factor(np.vstack(terms))[: len(terms[0])] if span else terms[0]
         free = np.vander(2 * self.places - 1, lowest, increasing=True)
         return Operator(matrix, free, np.zeros_like(self._rest) if lowest else self._rest)
+
+    def _derivative(self, order: int) -> Array:
+        if order not in self._derivatives:
+            self._derivatives[order] = derivative(self.places, order)
+        return self._derivatives[order]
 
 
 def derivative(places: Array, order: int) -> Array:

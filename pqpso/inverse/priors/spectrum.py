@@ -6,12 +6,14 @@ With the other unknowns eliminated, the data b and the innovations w meet in ‖
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, norm
 from pqpso.inverse.estimate import LCurve
 from pqpso.inverse.priors.linearised import Noise
+from pqpso.numerics.least_squares import singular_system
 
 # λ is sought between these powers of ten times the largest singular value.
 _DECADES = (-14.0, 3.0)
@@ -20,31 +22,50 @@ _LEASH = 2.0
 _GRIDS = np.linspace(0, 1, 41), np.linspace(0, 1, 31)
 _LCURVE_DECADES = 3.0
 _LCURVE_POINTS = 49
+# The eigenvalues of KKᵀ take under half the time of an SVD, but lose the singular values below 1e-8
+# of the largest. That shows nowhere on the L-curve of a λ above this share of it.
+_LEAST_FOR_SQUARES = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum:
     """One function's problem, ready to be solved and scored for any λ.
 
-    `singular` and `directions` are from K, and `data` is b in K's left singular vectors. `leftover`
-    is the squared part of b that no innovations explain, `spare` counts the readings less the
-    unpenalised unknowns, and `occam` is what the eliminated unknowns add to the score.
+    `singular` and `left` are from K, the `matrix`, and `data` is b in those left singular vectors.
+    `leftover` is the squared part of b that no innovations explain, `spare` counts the readings
+    less the unpenalised unknowns, and `occam` is what the eliminated unknowns add to the score.
     """
 
+    matrix: Array
     singular: Array
-    directions: Array
+    left: Array
     data: Array
     leftover: float
     spare: int
     occam: float
     noise: Noise
 
-    def with_matrix(self, matrix: Array) -> "Spectrum":
+    @classmethod
+    def of(cls, matrix: Array, data: Array, likely_lambda: float, **fields: Any) -> "Spectrum":
+        """For a K with no more rows than columns. `likely_lambda` only picks the quickest way."""
+        if likely_lambda > _LEAST_FOR_SQUARES * norm(matrix.ravel()) > 1e-100:
+            squares, left = np.linalg.eigh(matrix @ matrix.T)
+            singular, left = np.sqrt(np.maximum(squares[::-1], 0.0)), left[:, ::-1]
+            spectrum = cls(matrix=matrix, singular=singular, left=left, data=data @ left, **fields)
+            if spectrum.probable_lambda > _LEAST_FOR_SQUARES * singular[0]:
+                return spectrum
+        left, singular, _ = singular_system(matrix)
+        return cls(matrix=matrix, singular=singular, left=left, data=data @ left, **fields)
+
+    @cached_property
+    def rows(self) -> Array:
+        """K in its left singular vectors: each right one times its singular value."""
+        return self.left.T @ self.matrix
+
+    def with_matrix(self, matrix: Array, likely_lambda: float) -> "Spectrum":
         """The spectrum of another K, whose rows are those of `data`."""
-        left, singular, directions = np.linalg.svd(matrix, full_matrices=False)
-        data = left.T @ self.data
-        leftover = self.leftover + float(np.square(self.data - left @ data).sum())
-        return replace(self, singular=singular, directions=directions, data=data, leftover=leftover)
+        same = {name: getattr(self, name) for name in ("leftover", "spare", "occam", "noise")}
+        return Spectrum.of(matrix, self.data, likely_lambda, **same)
 
     def above(self, least: float) -> "Spectrum":
         """Without the directions that are too faint to matter."""
@@ -52,7 +73,7 @@ class Spectrum:
         return replace(
             self,
             singular=self.singular[:kept],
-            directions=self.directions[:kept],
+            left=self.left[:, :kept],
             data=self.data[:kept],
             leftover=self.leftover + float(np.square(self.data[kept:]).sum()),
         )
@@ -70,7 +91,7 @@ class Spectrum:
         return self._score_and_variance(lambdas)[0]
 
     def innovations(self, lambdas: Array | float) -> Array:
-        """The solution along each of `directions`."""
+        """The solution along each right singular vector."""
         return self.data * self.singular / (self.singular**2 + np.asarray(lambdas)[..., None] ** 2)
 
     def residual_squares(self, lambdas: Array | float) -> Array:
@@ -102,7 +123,7 @@ class Spectrum:
             return score + np.log(lambdas**2 / variance)
 
         seen = max(float(self.singular[0]), self.noise.least)
-        # Shocks far beyond the bounds mean nothing.
+        # Innovations far beyond the bounds mean nothing.
         least = max(seen * 10 ** _DECADES[0], 1e-6 * self.noise.least)
         return _least(cost, least, seen * 10 ** _DECADES[1])
 
@@ -130,8 +151,8 @@ class Spectrum:
 
     def _score_and_variance(self, lambdas: Array | float) -> tuple[Array, Array]:
         damped = self.damped(lambdas)
-        score, variance = self.misfit_score(self.leftover + damped @ self.data**2)
-        return score - np.log(damped).sum(axis=-1), variance
+        score, variance = self.misfit_score(self.leftover + damped.dot(self.data * self.data))
+        return score - np.add.reduce(np.log(damped), axis=-1), variance
 
     def _cross_validation(self, lambdas: Array) -> Array:
         unused = self.spare - (1 - self.damped(lambdas)).sum(axis=-1)

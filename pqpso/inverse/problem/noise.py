@@ -5,6 +5,7 @@ reading before leaves a tridiagonal covariance, whose Cholesky factor whitens it
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,16 +35,17 @@ class Drift:
         white[self.series.order] = dtbtrs(self.factor, ordered, uplo="L")[0]
         return white.reshape(rows.shape)
 
-    @property
+    @cached_property
     def factor(self) -> Array:
         """The Cholesky factor, as LAPACK stores a lower band."""
-        from scipy.linalg import cholesky_banded
+        from scipy.linalg.lapack import dpbtrf
 
         links, white = self._links, 1 - self.share
-        diagonal = self.share * (1 - links**2) + white * (1 + links**2)
-        return np.asarray(cholesky_banded([diagonal, -white * np.roll(links, -1)], lower=True))
+        band = np.zeros((2, len(links)), order="F")
+        band[0], band[1, :-1] = 1 + (white - self.share) * links**2, -white * links[1:]
+        return np.asarray(dpbtrf(band, lower=True)[0])
 
-    @property
+    @cached_property
     def _links(self) -> Array:
         return np.where(self.series.follows, np.exp(-1 / self.memory), 0.0)
 
