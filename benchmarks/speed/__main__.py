@@ -58,6 +58,7 @@ TABLES = {
     "optimiser": Table("The optimiser", overheads.optimiser_rows),
     "tasks": Table("Tasks with no work", ranks.task_rows),
     "two-ranks": Table("Two ranks on two cores", ranks.two_rank_rows),
+    "busy": Table("Workers busy, on model runs that sleep 10 to 30 ms", ranks.busy_rows),
     "main-job": Table("Start-up", ranks.main_job_rows),
     "checkpoints": Table("Checkpoints", overheads.checkpoint_rows),
     "growth": Table("Ten times the size", growth.growth_rows, growth.HEADINGS),

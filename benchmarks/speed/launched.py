@@ -1,4 +1,4 @@
-"""The programs that `benchmarks.speed.ranks` starts under mpirun. Each prints its seconds."""
+"""The programs that `benchmarks.speed.ranks` starts under mpirun. Each prints its figures."""
 
 import sys
 import time
@@ -14,6 +14,8 @@ from pqpso.arrays import Array
 DIMENSIONS = 30
 PARTICLES = 64
 MODEL_SECONDS = 2e-3
+SLEEP_SECONDS = 0.01, 0.03
+SLEEPING_ITERATIONS = 50
 BOUNDS = [(-5.0, 5.0)] * DIMENSIONS
 
 
@@ -36,6 +38,37 @@ def swarm(function: Callable[[Array], float], evaluations: int, strategy: str) -
     started = time.perf_counter()
     result = search(particles=PARTICLES, iterations=evaluations // PARTICLES, options=options)
     return (time.perf_counter() - started) / result.nfev
+
+
+def workers_busy() -> str:
+    """The workers' share of time in the model, from rank 0's entering a call to its return."""
+    world, rng = MPI.COMM_WORLD, np.random.default_rng(MPI.COMM_WORLD.rank)
+    slept: list[float] = []
+
+    def sleeping(point: Array) -> float:
+        started = time.perf_counter()
+        time.sleep(rng.uniform(*SLEEP_SECONDS))
+        slept.append(time.perf_counter() - started)
+        return point @ point
+
+    def share(strategy: str) -> float:
+        slept.clear()
+        _meet()
+        started = time.perf_counter()
+        sizes = {"particles": PARTICLES, "iterations": SLEEPING_ITERATIONS}
+        pqpso.minimize(sleeping, BOUNDS, method="qpso", strategy=strategy, **sizes)
+        seconds = time.perf_counter() - started
+        _meet()
+        return float(np.mean(world.allgather(sum(slept))[1:])) / seconds
+
+    return " ".join(str(share(strategy)) for strategy in ("async", "async", "sync"))
+
+
+def _meet() -> None:
+    """MPI's own barrier spins, and would take the cores from the ranks that it waits for."""
+    arrival = MPI.COMM_WORLD.Ibarrier()
+    while not arrival.Test():
+        time.sleep(5e-4)
 
 
 def futures(tasks: int, chunk: int) -> float:
@@ -75,15 +108,16 @@ def libensemble(tasks: int) -> float:
     return np.ptp(history["sim_ended_time"]) / (tasks - 1)
 
 
-PROGRAMS: dict[str, Callable[..., float]] = {
+PROGRAMS: dict[str, Callable[..., object]] = {
     "idle": partial(swarm, first),
     "busy": partial(swarm, laborious),
+    "workers-busy": workers_busy,
     "futures": futures,
     "libensemble": libensemble,
 }
 
 if __name__ == "__main__":
     name, *words = sys.argv[1:]
-    seconds = PROGRAMS[name](*(int(word) if word.isdigit() else word for word in words))
+    figures = PROGRAMS[name](*(int(word) if word.isdigit() else word for word in words))
     if MPI.COMM_WORLD.rank == 0:
-        print(seconds)
+        print(figures)

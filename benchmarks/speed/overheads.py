@@ -60,7 +60,7 @@ def optimiser_rows() -> Iterator[Row]:
     }
     take_turns(sides, 1)
     times = take_turns(sides, SEEDS)
-    yield from race_all("The optimiser's own cost an evaluation", times.pop("pqpso"), times, 2)
+    yield from race_all("The optimiser's own cost an evaluation", times.pop("pqpso"), times, 1)
 
 
 def checkpoint_rows() -> Iterator[Row]:

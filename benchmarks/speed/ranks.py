@@ -11,12 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.speed.figures import Row, Times, digits, race, race_all, take_turns, verdict
+from pqpso.arrays import Array
 from pqpso.studies.scaling.launching import find_launcher
 
 REPEATS = 5
 EVALUATIONS = 768
-MAIN_JOB_RANKS = 16
+MANY_RANKS = 16
 MOST_MAIN_JOB_RATIO = 1.5
+LEAST_BUSY = 0.96
 _ROOT = Path(__file__).absolute().parents[2]
 
 
@@ -43,20 +45,42 @@ def two_rank_rows() -> Iterator[Row]:
         yield race(f"An evaluation, `{strategy}`", times[2], "1 rank", times[1], 1.8)
 
 
+def busy_rows() -> Iterator[Row]:
+    """Each launch makes three calls, of which the first pays for the imports."""
+    program = ["-m", "benchmarks.speed.launched", "workers-busy"]
+    shares = [_launch(MANY_RANKS, program).split()[-3:] for _ in range(REPEATS)]
+    first, later, in_step = np.array(shares, dtype=float).T
+    yield Row(
+        f"Workers busy under `async` on {MANY_RANKS} ranks",
+        _shares(later),
+        "`sync`",
+        _shares(in_step),
+        f"{digits(np.median(later) / np.median(in_step))}×",
+        f"{100 * LEAST_BUSY:g} %",
+        verdict(np.median(later) >= LEAST_BUSY),
+    )
+    yield Row("The same in a script's first call, with its imports", _shares(first), "", "", "")
+
+
+def _shares(shares: Array) -> str:
+    low, middle, high = 100 * np.percentile(shares, [25, 50, 75], method="nearest")
+    return f"{middle:.1f} % ({low:.1f} to {high:.1f})"
+
+
 def main_job_rows() -> Iterator[Row]:
     """The whole command, with its report."""
     job = ["-m", "pqpso", "boundary_shape"]
     sides = {
-        "many": partial(_elapsed, MAIN_JOB_RANKS, job),
+        "many": partial(_elapsed, MANY_RANKS, job),
         "one": partial(_elapsed, 1, job),
-        "bare": partial(_elapsed, MAIN_JOB_RANKS, ["-c", "import numpy, mpi4py.MPI"]),
+        "bare": partial(_elapsed, MANY_RANKS, ["-c", "import numpy, mpi4py.MPI"]),
     }
     sides["one"](0)
     times = take_turns(sides, REPEATS)
     both = Times(list(np.add(times["one"].seconds, times["bare"].seconds)))
     ratio = times["many"].median / both.median
     yield Row(
-        f"The main job on {MAIN_JOB_RANKS} ranks",
+        f"The main job on {MANY_RANKS} ranks",
         str(times["many"]),
         f"1 rank, {times['one']}, plus bare ranks",
         str(both),

@@ -30,13 +30,13 @@ _COLLECTIVES = (
 )
 
 
-def meet(comm: Any) -> None:
-    """Wait for every rank of `comm` to get here, and end the job if one never can."""
+def wait_for_all(comm: Any, collective: Any) -> None:
+    """Wait for a request that every rank of `comm` must make, and end the job if one never can."""
     from mpi4py import MPI
 
     rank, is_everyone = comm.Get_rank(), comm.Get_size() == MPI.COMM_WORLD.Get_size()
-    arrival, started, warned = comm.Ibarrier(), time.monotonic(), rank > 1
-    while not arrival.Test():
+    started, warned = time.monotonic(), rank > 1
+    while not collective.Test():
         waited = time.monotonic() - started
         # The lowest rank looks first, so that there is one message.
         if waited > min(1 + rank / 4, 5) and is_everyone and departures.has_any_left():

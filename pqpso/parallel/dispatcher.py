@@ -136,7 +136,7 @@ class Dispatcher:
             self.stuck = True
         self.orphans.clear()
 
-    def dismiss(self, parting: object, patience: float = math.inf) -> bool:
+    def dismiss(self, parting: bytes = b"", patience: float = math.inf) -> bool:
         """Send the workers away. False if some were still busy when the patience ran out."""
         self._error = None
         if not self.held:

@@ -13,9 +13,10 @@ import numpy as np
 from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.evaluation import Request, Work
+from pqpso.parallel.barrier import Barrier
 from pqpso.parallel.channel import Backoff, Channel
 from pqpso.parallel.dispatcher import CallTask, Dispatcher, PointsTask, Task
-from pqpso.parallel.executor import CHUNK_SECONDS, Deliver, Executor, Outcome
+from pqpso.parallel.executor import Deliver, Executor
 from pqpso.parallel.parts import is_worth_splitting, map_in_parts
 from pqpso.parallel.stopping import StopRequest
 from pqpso.parallel.timing import Timing, WorkClock
@@ -24,10 +25,6 @@ T = TypeVar("T")
 
 # With more workers than this, rank 0 does more good by answering them at once.
 MOST_WORKERS_HELPED = 7
-# A chunk lasts at least this long for each worker, so that serving them all takes rank 0 a small
-# share of the time. But a stop must wait for the chunks, so there is a limit to that.
-_CHUNK_SECONDS_A_WORKER = 1.8e-3
-_LONGEST_CHUNK_SECONDS = 0.1
 
 
 class Pool:
@@ -61,7 +58,7 @@ class Pool:
             return
         with self.working(alone=len(points) == 1):
             try:
-                _Batch(self, request, points, deliver).run()
+                Barrier(self, request, points, deliver).run()
             except interrupts.Interrupted:
                 self.wind_down()
                 raise
@@ -164,10 +161,8 @@ class Pool:
 
     def restart_timing(self) -> None:
         self.executor.busy_seconds, self.executor.evaluations = 0.0, 0
-        self.dispatcher.busy_seconds, self.dispatcher.evaluations = (
-            [0.0] * self.size,
-            [0] * self.size,
-        )
+        self.dispatcher.busy_seconds = [0.0] * self.size
+        self.dispatcher.evaluations = [0] * self.size
         self._started, self._clock_started = time.perf_counter(), self.executor.clock()
         self._pool_seconds = 0.0
 
@@ -199,68 +194,3 @@ class Pool:
         orphans = list(self.dispatcher.orphans)
         self.dispatcher.orphans.clear()
         return orphans
-
-
-class _Batch:
-    """One barrier. Chunks shrink towards the end, so that the ranks finish together."""
-
-    def __init__(self, pool: Pool, request: Request, points: Array, deliver: Deliver) -> None:
-        self._pool, self._request, self._points, self._deliver = pool, request, points, deliver
-        self._handed_out = self._delivered = 0
-        self._given = [0] * pool.size
-
-    def run(self) -> None:
-        pool, dispatcher, count = self._pool, self._pool.dispatcher, len(self._points)
-        while self._delivered < count:
-            pool.check()
-            pool.adopt_orphans()
-            helping = self._helping_pays(len(dispatcher.held))
-            own = self._next_chunk(0) if helping and self._handed_out < count else None
-            # While rank 0 computes it cannot answer, so each worker needs a task in hand.
-            self._fill_queues(2 if helping else 1)
-            if own is None:
-                pool.wait()
-            else:
-                pool.do_here(own)
-                dispatcher.collect()
-
-    def _fill_queues(self, depth: int) -> None:
-        dispatcher, count = self._pool.dispatcher, len(self._points)
-        for rank in dispatcher.with_room(depth):
-            if self._handed_out == count:
-                break
-            # Only an idle worker gets more than its share, or even costs take a further round.
-            if self._given[rank] < self._share or not dispatcher.held[rank]:
-                dispatcher.give(rank, self._next_chunk(rank))
-
-    @property
-    def _share(self) -> int:
-        return math.ceil(len(self._points) / (len(self._pool.dispatcher.held) + 1))
-
-    def _helping_pays(self, workers: int) -> bool:
-        count = len(self._points)
-        if workers == 0 or count == 1:
-            return True
-        return math.ceil(count / (workers + 1)) < math.ceil(count / workers)
-
-    def _next_chunk(self, rank: int) -> PointsTask:
-        start, owed = self._handed_out, self._share - self._given[rank]
-        size = owed if owed > 0 else self._share
-        if not self._pool.executor.work.batched:
-            size = min(size, self._timely_size())
-        chunk = self._points[start : start + size]
-        self._handed_out += len(chunk)
-        self._given[rank] += len(chunk)
-        return PointsTask(self._request, chunk, partial(self._take, start))
-
-    def _timely_size(self) -> int:
-        points_in = partial(self._pool.executor.costs.points_in, self._request)
-        workers, left = len(self._pool.dispatcher.held), len(self._points) - self._handed_out
-        guided = min(left // (3 * (workers + 1)), points_in(CHUNK_SECONDS))
-        least = points_in(min(workers * _CHUNK_SECONDS_A_WORKER, _LONGEST_CHUNK_SECONDS))
-        return max(guided, least)
-
-    def _take(self, start: int, outcome: Outcome) -> None:
-        self._delivered += len(outcome.answers)
-        self._pool.executor.costs.note(self._request, outcome)
-        self._deliver(start, outcome)

@@ -13,7 +13,8 @@ from pqpso import environment
 from pqpso.errors import STOPPED, RunError
 from pqpso.evaluation import Work
 from pqpso.parallel import deadlocks, launch
-from pqpso.parallel.channel import Channel, connect
+from pqpso.parallel.channel import Channel
+from pqpso.parallel.connection import connect
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.stopping import StopRequest
 from pqpso.parallel.watchdog import watchdog
@@ -46,8 +47,10 @@ def call_together(
         stack.enter_context(_one_thread())
         if channel is None or channel.rank == 0:
             return _lead(lead, channel, stop)
-        result, error = Worker(channel, stop, own_work).serve(signature())
+        parting = Worker(channel, stop, own_work).serve(signature())
         channel.close()
+        # Only now, so that rank 0 need not wait for the imports that this may take.
+        result, error = pickle.loads(parting)
         if error is not None:
             raise error
         return result
@@ -55,12 +58,14 @@ def call_together(
 
 def _lead(lead: Callable[[Pool], T], channel: Channel | None, stop: StopRequest) -> T:
     pool = Pool(channel, stop)
-    parting: tuple[Any, BaseException | None] = (None, None)
+    parting = b""
     try:
-        parting = (lead(pool), None)
-        return parting[0]
+        result = lead(pool)
+        if channel is not None:
+            parting = pickle.dumps((result, None))
+        return result
     except BaseException as error:
-        parting = (None, _portable(error))
+        parting = pickle.dumps((None, _portable(error)))
         raise
     finally:
         dismissed = pool.dispatcher.dismiss(parting)
@@ -84,7 +89,7 @@ def command_together(command: Callable[[Pool], int], stop: StopRequest) -> int:
             code = command(pool)
         finally:
             patience = _PATIENCE_SECONDS if code else 60 * _PATIENCE_SECONDS
-            dismissed = pool.dispatcher.dismiss(None, patience)
+            dismissed = pool.dispatcher.dismiss(patience=patience)
             pool.executor.load(None)
             if channel is not None and not dismissed:
                 _abort(channel, code)

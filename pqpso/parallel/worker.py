@@ -39,7 +39,7 @@ class Worker:
         self._halted = False
         self._crowding = 1.0
 
-    def serve(self, signature: object = None) -> Any:
+    def serve(self, signature: object = None) -> bytes:
         """Work until dismissed, and return what rank 0 says in parting."""
         self._channel.send(0, Tag.HELLO, (socket.gethostname(), launch.usable_cores(), signature))
         while True:

@@ -21,6 +21,18 @@ def test_a_rank_that_will_never_make_the_call_ends_the_job(script):
     assert "Every rank must make the same pqpso calls" in done.stderr
 
 
+def test_an_error_whose_class_only_rank_0_has_ends_every_rank():
+    script = (
+        "if rank == 0:\n"
+        "    class Enough(Exception): pass\n"
+        "def callback(_): raise Enough('seen enough')\n"
+        "pqpso.minimize(lambda x: x @ x, [(-1, 2)], method='qpso', callback=callback)"
+    )
+    done = python("-c", START + script, ranks=2)
+    assert done.returncode != 0
+    assert "Enough: seen enough" in done.stderr
+
+
 def test_a_late_rank_gets_a_warning_and_is_waited_for(tmp_path):
     script = (
         "import logging, os, time, pqpso.parallel.deadlocks as deadlocks\n"

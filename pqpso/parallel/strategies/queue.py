@@ -126,16 +126,10 @@ class Queue(Method[QueueState]):
         state, landscape, pool = flight.state, objective.landscape, self._pool
         if state.swarm.status != "running" or pool.stop.reason is not None:
             return
-        places = self._free_places(flight)
-        size = self._chunk_size(landscape)
         out = self._swarm.particles - len(state.waiting)
-        count = min(
-            len(places) * size,
-            len(state.waiting),
-            objective.remaining,
-            self._evaluator.width - out,
-            self._swarm.outstanding(state.swarm) - out,
-        )
+        unsent = min(objective.remaining, self._swarm.outstanding(state.swarm) - out)
+        places, size = self._free_places(flight, unsent), self._chunk_size(landscape)
+        count = min(len(places) * size, len(state.waiting), unsent, self._evaluator.width - out)
         if count <= 0:
             return
         members = np.array(state.waiting[:count])
@@ -149,11 +143,12 @@ class Queue(Method[QueueState]):
             else:
                 pool.dispatcher.give(rank, task)
 
-    def _free_places(self, flight: _Flight) -> list[int]:
+    def _free_places(self, flight: _Flight, unsent: int) -> list[int]:
         """Idle workers first, then rank 0 if it helps, then the workers' queues."""
         dispatcher = self._pool.dispatcher
         if len(dispatcher.held) > MOST_WORKERS_HELPED:
-            return dispatcher.with_room(2)
+            # The last points wait for idle workers, not in a queue behind what may be a long run.
+            return dispatcher.with_room(2 if unsent > len(dispatcher.held) else 1)
         places = dispatcher.with_room(3)
         if not flight.own:
             places.insert(sum(not held for held in dispatcher.held.values()), 0)
