@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices
+from pqpso.arrays import Array, Indices, some
 from pqpso.errors import RunError
 from pqpso.evaluation import Request
 
@@ -62,7 +62,7 @@ class Lengths:
     def are_plain(self, request: Request, answers: Array) -> bool:
         """A quick test that there is nothing to judge, as nearly always."""
         if request == Request.RESIDUALS:
-            return answers.shape[1] == self.usual and not np.isnan(answers[:, -1]).any()
+            return answers.shape[1] == self.usual and not some(np.isnan(answers[:, -1]))
         return request != Request.VALUE or answers.shape[1] == 1
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, sums_of_squares
 from pqpso.evaluation import EvaluationFailed, Request, Supervision, Work
 from pqpso.run.bounds import CallBounds
 from pqpso.run.signature import Signature, signature
@@ -68,8 +68,7 @@ class FunctionWork(Work):
             return rows
         # The length lets rank 0 see a sum that was cut short.
         sums = np.empty((len(rows), 2))
-        with np.errstate(over="ignore"):
-            sums[:, 0], sums[:, 1] = np.square(rows).sum(axis=1), rows.shape[1]
+        sums[:, 0], sums[:, 1] = sums_of_squares(rows), rows.shape[1]
         return sums
 
 

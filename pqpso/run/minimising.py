@@ -14,7 +14,6 @@ from scipy.optimize import OptimizeResult
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
-from pqpso.inverse.solve.inversion import Inversion
 from pqpso.job.overrides import plain
 from pqpso.job.schema import SearchSection, validated
 from pqpso.models.external.limits import LIMIT_KEYS
@@ -29,6 +28,7 @@ from pqpso.run.bounds import CallBounds
 from pqpso.run.call_results import best_point, in_callers_terms, result_of
 from pqpso.run.function_work import FunctionWork
 from pqpso.run.session import Session
+from pqpso.section import Section
 from pqpso.storage.folder import checkpoint_file
 from pqpso.storage.record import RunRecord
 
@@ -97,6 +97,9 @@ def _plan(
     """Residuals make an inverse problem like any job's, so they get a job's solver and limits."""
     if not landscape.has_residuals:
         return Minimisation(landscape, method, settings, target)
+    # Here, since the workers of `minimize` would wait a fifth longer for their first points.
+    from pqpso.inverse.solve.inversion import Inversion
+
     starts = landscape.start
     unknowns = tuple(
         Unknown(
@@ -127,10 +130,16 @@ def _asks_to_stop(
     return isinstance(answer, bool | np.bool_) and bool(answer)
 
 
+class _Budget(Section):
+    """A job's `evaluations` under the name that a call gives it, so that an error has that name."""
+
+    max_evaluations: int | None = SearchSection.model_fields["evaluations"]  # type: ignore[assignment]
+
+
 def _search(call: Call) -> SearchSection:
     options = {key: value for key, value in call.options.items() if key not in LIMIT_KEYS}
     for_run = {key: options.pop(key) for key in _RUN_OPTIONS if key in options}
-    try:
-        return validated(SearchSection, plain({**call.search, **for_run, "options": options}), "")
-    except InputError as error:
-        raise InputError(str(error).replace("evaluations is", "max_evaluations is", 1)) from None
+    search = plain({**call.search, **for_run, "options": options})
+    if search["evaluations"] is not None:
+        validated(_Budget, {"max_evaluations": search["evaluations"]}, "")
+    return validated(SearchSection, search, "")

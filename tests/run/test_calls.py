@@ -130,6 +130,12 @@ def test_residuals_of_another_length_are_failures():
         ({"x0": [0]}, "there are 2 bounds"),
         ({"max_evaluations": 0}, "max_evaluations is 0"),
         ({"strategy": "island"}, "Did you mean 'islands'"),
+        ({"bounds": [(0, 1)] * 200, "particles": 10**6}, "at most 500,000 particles"),
+        (
+            {"bounds": [(0, 1)] * 5000, "method": "qpso", "strategy": "islands"}
+            | {"options": {"islands": 2000}},
+            "particles is 32,000, and the unknowns have 5,000 values",
+        ),
         ({"method": "lm"}, "needs residuals"),
         ({"strategy": "islands", "particles": 5, "options": {"islands": 4}}, "too few"),
     ],

@@ -8,8 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from pqpso.arrays import Array, Indices, Mask
+from pqpso.errors import InputError
 from pqpso.optimizers.method import Method, Settings, State, SwarmMethod
 from pqpso.optimizers.objective import Landscape
+
+# 800 MB for each copy of the positions, of which a swarm keeps several.
+MOST_SWARM_VALUES = 100_000_000
 
 
 @dataclass(kw_only=True)
@@ -33,8 +37,19 @@ class SwarmState(State):
 W = TypeVar("W", bound=SwarmState)
 
 
+def check_swarm(particles: int, values: int, key: str = "particles") -> None:
+    """Refuse a swarm that would exhaust the memory. `key` is the user's name for its size."""
+    if particles * values > MOST_SWARM_VALUES:
+        raise InputError(
+            f"{key} is {particles:,}, and the unknowns have {values:,} values. The limit "
+            f"on their product is {MOST_SWARM_VALUES:,}. Use at most "
+            f"{MOST_SWARM_VALUES // values:,} particles; a few dozen usually serve best."
+        )
+
+
 def scatter(landscape: Landscape, count: int, rng: Generator) -> Array:
     """Uniform points in the starting region. The first is the user's start, if there is one."""
+    check_swarm(count, landscape.dimension)
     lower, upper = landscape.start_region or (landscape.lower, landscape.upper)
     points = rng.uniform(lower, upper, (count, landscape.dimension))
     if landscape.start is not None:

@@ -16,6 +16,7 @@ from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent
 from pqpso.optimizers.method import Method, State, SwarmMethod
 from pqpso.optimizers.objective import Best, Landscape, Objective
+from pqpso.optimizers.swarm.particles import check_swarm
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.strategies.stretch import News, Return, Stretch
@@ -54,6 +55,7 @@ class Islands(Method[IslandsState]):
         self._packed: tuple[Landscape | None, bytes] = None, b""
 
     def start(self, landscape: Landscape, rng: Generator) -> IslandsState:
+        check_swarm(sum(swarm.particles for swarm in self._swarms), landscape.dimension)
         seeds = rng.integers(2**63, size=len(self._swarms))
         islands = [
             swarm.start(landscape, np.random.default_rng(seed))
