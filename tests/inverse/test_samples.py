@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import pqpso
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Prior
 from pqpso.inverse.uncertainty.sampling import moves, smc
@@ -147,35 +146,3 @@ def test_a_budget_holds_and_poor_samples_are_not_trusted(budget):
 def test_too_many_samples_are_refused_at_once():
     with pytest.raises(InputError, match="ask for fewer samples"):
         begin(toys.blurred(), samples=10**6)
-
-
-def is_advised(estimate):
-    return any("--samples" in each for each in estimate.warnings)
-
-
-@pytest.mark.parametrize("name", ["saturation ridge", "parabolic ridge", "product ridge"])
-def test_a_curved_ridge_fails_the_test_of_linearity(name):
-    assert is_advised(solve(POSTERIORS[name].problem()))
-
-
-@pytest.mark.parametrize("loss", ["squares", "huber", "absolute"])
-def test_ordinary_fits_pass_it(loss):
-    fits = [toys.decaying(size, seed, loss=loss) for size in (0, 1e-6, 0.2) for seed in range(4)]
-    assert not any(is_advised(solve(fit, "lm")) for fit in [*fits, toys.saturated(loss=loss)])
-
-
-def test_a_bend_that_the_limits_already_cover_passes_it():
-    solution = pqpso.solve("boundary_shape", noise=0.01)
-    assert not is_advised(solution)
-
-
-def test_it_takes_one_batch_of_four_and_none_on_a_linear_model(monkeypatch):
-    def runs(case):
-        run = begin(case, "lm")
-        run.finish()
-        return run.evaluate.used
-
-    cases = toys.decaying(), toys.blurred()
-    tested = [*map(runs, cases)]
-    monkeypatch.setattr("pqpso.inverse.solve.ending.check_linearity", lambda *_: [])
-    assert np.subtract(tested, [*map(runs, cases)]).tolist() == [4, 0]

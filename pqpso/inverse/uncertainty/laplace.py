@@ -85,13 +85,22 @@ class Laplace:
     @cached_property
     def unbounded_root(self) -> Array:
         """Here a number that has a prior, or is loose, learns nothing from a function's penalty."""
-        priors, root = self.context.priors, self.root_with(self.prior)
-        doubted = priors.columns[priors.stated | self.loose]
+        root, doubted = self.root_with(self.prior), self.doubted_columns
         if not (self.fit.smoothings and len(doubted)):
             return root
-        weak = self.root_with(self.smoothness.times(WEAK) + self.stated_priors)
         basis, own = marginal(root, doubted)
-        return rescaled(root, basis, np.asarray(np.linalg.solve(own, marginal(weak, doubted)[1])))
+        weak = marginal(self.weak_root, doubted)[1]
+        return rescaled(root, basis, np.asarray(np.linalg.solve(own, weak)))
+
+    @cached_property
+    def weak_root(self) -> Array:
+        """Were the functions free to take any shape that the readings could show."""
+        return self.root_with(self.smoothness.times(WEAK) + self.stated_priors)
+
+    @property
+    def doubted_columns(self) -> Indices:
+        """Of the numbers that have a prior, or are loose."""
+        return self.context.priors.columns[self.context.priors.stated | self.loose]
 
     @cached_property
     def serial_correlation(self) -> float:
@@ -197,7 +206,7 @@ class Laplace:
         return np.sqrt(total)
 
     @cached_property
-    def _pins(self) -> Squares:
+    def pins(self) -> Squares:
         """Other penalties and other noise are tried with the doubted numbers where they are."""
         priors = self.context.priors
         pinned = priors.doubted(self.fit.weighing) & bool(self.fit.smoothings)
@@ -205,15 +214,15 @@ class Laplace:
 
     @cached_property
     def _pinned_root(self) -> Array:
-        return self.root_with(self.prior + self._pins) if len(self._pins.offset) else self.root
+        return self.root_with(self.prior + self.pins) if len(self.pins.offset) else self.root
 
     @cached_property
     def _other_penalties(self) -> list[tuple[float, Array]]:
         """The chance of each, and the root of our answer's mean square error if it is right."""
         others = []
         for chance, smoothings in alternatives(self.fit.smoothings):
-            step = self._step(self.context.regulariser.penalty(smoothings) + self._pins)
-            root = self.root_with(self._prior_of(smoothings) + self._pins)
+            step = self._step(self.context.regulariser.penalty(smoothings) + self.pins)
+            root = self.root_with(self._prior_of(smoothings) + self.pins)
             others.append((chance, np.column_stack([root, step - self.lag])))
         return others
 

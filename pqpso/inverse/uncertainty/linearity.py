@@ -4,6 +4,9 @@ The model runs at both limits of the two least certain values, with the other un
 covariance puts them. The residuals there differ from the linearised ones by a bend. The part of it
 that a step can undo moves the limits by that step. The rest raises or lowers the misfit, and so
 draws them in or lets them out. These are the two curvatures of Bates and Watts (1980).
+
+The limits are those that the user is given. A bend grows as the square of the step, so limits that
+were widened for some doubt are more at risk, not less.
 """
 
 import numpy as np
@@ -14,9 +17,12 @@ from pqpso.optimizers.objective import Objective
 
 _DIRECTIONS = 2
 _MOST_RUNS = 2 * _DIRECTIONS
-# A limit may be off by this share of its distance from the answer. On NIST's sets, samples move
-# a limit by 0.4 of it or more wherever this is passed, and by less on all the others but one.
+# A number's limit may be off by this share of its distance from the answer. On NIST's sets, this
+# is passed wherever samples move a limit outwards by as much.
 _TOLERATED = 1 / 3
+# A band promises only to hold most of its points. A bend moves both edges the same way, so one gains
+# much of what the other loses: with this mean error the band still holds nine points in ten.
+_TOLERATED_IN_BAND = 2 / 3
 # Values as correlated as this lie along one direction.
 _SAME_DIRECTION = 0.9
 # A bound may shorten a step to this share, below which it shows nothing.
@@ -45,11 +51,16 @@ def check_linearity(posterior: Laplace, objective: Objective) -> list[str]:
     if (slopes := _jacobian(posterior, objective)) is None:
         return []
     errors = _errors(posterior, steps, probed, rows, slopes * context.space.width)
-    if not errors.max() > _TOLERATED:
+    failing = [
+        (error, unknown.name)
+        for unknown, block in context.space.blocks
+        if (error := errors[block].mean())
+        > (_TOLERATED if unknown.grid is None else _TOLERATED_IN_BAND)
+    ]
+    if not failing:
         return []
-    worst = int(errors.argmax())
-    name = next(u.name for u, block in context.space.blocks if block.start <= worst < block.stop)
-    amount = min(round(100 * errors[worst], -1), 100)
+    error, name = max(failing)
+    amount = min(round(100 * error, -1), 100)
     return [
         f"The model is far from linear within the limits, so a limit of {name} may be off by "
         f"{amount:.0f} % or more of its distance from the estimate. For limits that assume no "
@@ -71,7 +82,8 @@ def _steps_to_limits(posterior: Laplace) -> tuple[Array, Indices]:
             break
         along = root @ (root[index] / std[index])
         doubt[abs(along) > _SAME_DIRECTION * std] = 0
-        for step in (posterior.quantile * along, -posterior.quantile * along):
+        to_limit = along * (posterior.quantile * posterior.std[index] / std[index])
+        for step in (to_limit, -to_limit):
             with np.errstate(all="ignore"):
                 reach = np.where(step > 0, up, down) / step
             # A function may rest on a bound, and is clipped there.
@@ -104,22 +116,31 @@ def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slop
     loss, whiten = posterior.fit.loss, posterior.whiten
     scale = np.sqrt(loss.stiffness) / posterior.sigma
     bends = scale * whiten(rows - posterior.residuals - steps @ slopes.T)
-    # Beside a function, the root may be wider than the objective's curvature, which sets a step.
-    root = posterior.root_with(posterior.prior) if posterior.fit.smoothings else posterior.root
-    tangents = scale * whiten(slopes.T).T @ root
-    pulls = bends @ tangents
-    half_widths = posterior.quantile * np.linalg.norm(posterior.root, axis=1)
+    residuals, slopes = scale * loss.tamed(whiten(posterior.residuals)), scale * whiten(slopes.T).T
+    half_widths = np.maximum(posterior.quantile * posterior.std, 1e-300)
+    own = np.arange(len(steps)), probed
     # Where a bound cut a step short, the limits end there too.
-    shares = abs(steps[np.arange(len(steps)), probed]) / half_widths[probed]
-    moves = abs(pulls @ root.T) / np.maximum(shares, _SHORTEST)[:, None]
-    errors = moves.max(axis=0) / np.maximum(half_widths, 1e-300)
-    # The rise of the objective at a limit, in σ², once the step is made. Linearised, it is z².
-    residuals = scale * loss.tamed(whiten(posterior.residuals))
-    rest = np.square(bends).sum(axis=1) - np.square(pulls).sum(axis=1) + 2 * bends @ residuals
-    rest -= 2 * pulls @ (residuals @ tangents)
-    stretch = 1 / np.sqrt(np.maximum(1 + rest / posterior.quantile**2, 0.1))
-    np.maximum.at(errors, probed, abs(stretch - 1))
-    # Limits that were widened for other doubts have that much to spare.
-    down, up = posterior.limits
-    widening = np.maximum((up - down) / 2 / np.maximum(half_widths, 1e-300), 1)
-    return (errors - (widening - 1)) / widening
+    shares = np.maximum(abs(steps[own]) / half_widths[probed], _SHORTEST)
+    # The rise of the objective at each limit, in σ², were the model linear.
+    rises = np.square(half_widths[probed] / np.linalg.norm(posterior.root[probed], axis=1))
+
+    def errors_by(root: Array) -> Array:
+        tangents = slopes @ root
+        pulls = bends @ tangents
+        moves = -pulls @ root.T
+        # A step that did only a part of what it should is continued, and its moves grow with it.
+        done = np.maximum(1 - moves[own] / steps[own], _SHORTEST)
+        errors = (abs(moves) / (shares * done)[:, None]).max(axis=0) / half_widths
+        # What the bend adds to that rise, once the step has undone what it can.
+        rest = np.square(bends).sum(axis=1) - np.square(pulls).sum(axis=1) + 2 * bends @ residuals
+        rest -= 2 * pulls @ (residuals @ tangents)
+        np.maximum.at(errors, probed, abs(1 / np.sqrt(np.maximum(1 + rest / rises, 0.1)) - 1))
+        return errors
+
+    if not posterior.fit.smoothings:
+        return errors_by(posterior.root)
+    # As in the fit, a function's penalty moves no number that is doubted.
+    errors = errors_by(posterior.root_with(posterior.prior + posterior.pins))
+    if len(doubted := posterior.doubted_columns):
+        errors[doubted] = errors_by(posterior.weak_root)[doubted]
+    return errors
