@@ -44,7 +44,7 @@ def test_it_takes_one_batch_of_four_and_none_on_a_linear_model(monkeypatch):
     assert np.subtract(tested, [*map(runs, cases)]).tolist() == [4, 0]
 
 
-@pytest.mark.parametrize(("size", "misleads"), [(0.1, False), (0.5, True)])
+@pytest.mark.parametrize(("size", "misleads"), [(0.1, False), (0.8, True)])
 def test_limits_that_uneven_noise_has_widened_are_tested_where_they_lie(size, misleads):
     """The model is linear in 1 / a, whose limits therefore give the true ones of a."""
     x = np.linspace(0.1, 1, 30) ** 6

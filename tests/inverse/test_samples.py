@@ -84,6 +84,30 @@ def test_a_linear_function_takes_a_run_a_sample_and_has_the_linearised_spread():
     assert (abs(sampled.samples.values.mean(axis=0) - plain.value) < 0.1 * plain.std).all()
 
 
+def in_doubt():
+    """A smooth function, blurred so much that the evidence cannot rule out a rough one."""
+    blur = toys.blur_matrix(width=0.12)
+    readings = blur @ (1 + np.sin(5 * toys.GRID) / 2) + noise(0.02, len(blur))
+    unknowns = [toys.function(lower=-5, upper=5)]
+    return problem(lambda f: blur @ f, unknowns, readings, slopes=lambda _: blur, linear=True)
+
+
+def test_samples_allow_for_other_penalties_as_the_band_does():
+    (band,), sampled = solve(in_doubt()).unknowns, solve(in_doubt(), samples=2016)
+    (found,) = sampled.unknowns
+    assert np.median((found.upper - found.lower) / (band.upper - band.lower)) == pytest.approx(
+        1, abs=0.2
+    )
+    assert sampled.warnings == [] and sampled.samples.effective > 0.9 * 2016
+    assert sampled.samples.evaluations <= 2 * 2016
+
+
+def test_samples_that_a_budget_keeps_from_other_penalties_say_so():
+    estimate = solve(in_doubt(), samples=1008, evaluations=1020)
+    assert estimate.samples.trusted and len(estimate.samples.values) == 1008
+    assert ["may be too narrow" in each for each in estimate.warnings] == [True]
+
+
 def test_a_function_that_rests_on_its_bound_stays_inside():
     estimate = solve(toys.blurred(lambda t: np.maximum(toys.pulse(t) - 0.5, 0)), samples=200)
     assert estimate.samples.trusted and estimate.samples.values.min() > 0

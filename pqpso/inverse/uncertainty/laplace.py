@@ -19,7 +19,12 @@ from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
 from pqpso.inverse.uncertainty.bounds import Sites, interval, marginal, rescaled, sites_of
-from pqpso.inverse.uncertainty.other_penalties import alternatives, hedged, mixed_variance
+from pqpso.inverse.uncertainty.other_penalties import (
+    alternatives,
+    fewest_that_widen,
+    hedged,
+    mixed_variance,
+)
 
 # The shares of a distribution below its 95 % limits, and the upper limit of a standard normal one.
 LIMIT_SHARES = (0.025, 0.975)
@@ -55,7 +60,7 @@ class Laplace:
         self.scatter = np.sqrt(misfit / max(self.spare, 1.0))
         self.sigma, self.sigma_estimated = self.problem.sigma(misfit, self.spare)
         self.stated_priors = context.priors.penalty(context.priors.first_weighing(self.sigma))
-        self.prior = self._prior_of(fit.smoothings)
+        self.prior = self.prior_of(fit.smoothings)
         self.loose = context.priors.loose(self.problem, self.smoothness)
         self.root, self.bounds_shift, self.sites = self._within_bounds(self.unbounded_root)
 
@@ -178,6 +183,22 @@ class Laplace:
         half = np.hypot(half, SOLVER_MARGIN * combinations @ self.solver_shift)
         return _around(combinations @ self.lag, combinations @ self.bounds_shift, half)
 
+    def widening_penalties(self) -> dict[int, float]:
+        """The chances of the other penalties that a band cannot do without, by their index."""
+        if not self._other_penalties:
+            return {}
+        chances, roots = zip(*self._other_penalties, strict=True)
+        total, own, *others = (
+            np.square(root).sum(axis=1) for root in (self.root, self._pinned_root, *roots)
+        )
+
+        def std_with(kept: list[int]) -> Array:
+            chosen = [chances[i] for i in kept], [others[i] for i in kept]
+            return np.sqrt(total + (mixed_variance(own, *chosen, NORMAL_QUANTILE) - own))
+
+        kept = fewest_that_widen(std_with, len(chances))
+        return {index: chances[index] / max(sum(chances), 1.0) for index in kept}
+
     def _quantiles(self, std: Array, from_priors: Array) -> Array:
         """Doubt about σ does not touch the priors' share of a variance."""
         share = (np.square(from_priors).sum(axis=1) / np.maximum(std**2, 1e-300)).clip(max=1)
@@ -222,11 +243,11 @@ class Laplace:
         others = []
         for chance, smoothings in alternatives(self.fit.smoothings):
             step = self._step(self.context.regulariser.penalty(smoothings) + self.pins)
-            root = self.root_with(self._prior_of(smoothings) + self.pins)
+            root = self.root_with(self.prior_of(smoothings) + self.pins)
             others.append((chance, np.column_stack([root, step - self.lag])))
         return others
 
-    def _prior_of(self, smoothings: list[Smoothing]) -> Squares:
+    def prior_of(self, smoothings: list[Smoothing]) -> Squares:
         return self.context.regulariser.penalty([*map(hedged, smoothings)]) + self.stated_priors
 
     def _step(self, penalty: Squares) -> Array:

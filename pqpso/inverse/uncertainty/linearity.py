@@ -20,8 +20,8 @@ _MOST_RUNS = 2 * _DIRECTIONS
 # A number's limit may be off by this share of its distance from the answer. On NIST's sets, this
 # is passed wherever samples move a limit outwards by as much.
 _TOLERATED = 1 / 3
-# A band promises only to hold most of its points. A bend moves both edges the same way, so one gains
-# much of what the other loses: with this mean error the band still holds nine points in ten.
+# A band promises only to hold most of its points. A bend moves both edges the same way, so one
+# gains much of what the other loses: with this mean error it still holds nine points in ten.
 _TOLERATED_IN_BAND = 2 / 3
 # Values as correlated as this lie along one direction.
 _SAME_DIRECTION = 0.9

@@ -1,6 +1,6 @@
 """The penalties that a function's band allows for, beyond the one that gave the answer."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,8 @@ from pqpso.inverse.priors.penalties import KINDS, Smoothing
 
 # A penalty with less than this chance changes no band visibly.
 _LEAST_CHANCE = 0.01
+# A band that is this many times too narrow still holds nine points in ten.
+_HARDLY_WIDER = 1.2
 # These narrow a range of ten, the most that such a chance leaves, to a fifth of a per cent.
 _BISECTIONS = 10
 # How much of an innovation's variance its neighbours get, and how much any other. Set so that the
@@ -34,7 +36,7 @@ def mixed_variance(own: Array, chances: list[float], others: list[Array], quanti
     """
     from scipy.special import ndtr
 
-    weights = np.array([max(1 - sum(chances), 0.0), *chances])
+    weights = np.array([max(1.0 - sum(chances), 0.0), *chances])
     weights /= weights.sum()
     stds = np.sqrt(np.maximum([own, *others], own + 1e-300))
     low, high = np.sqrt(weights @ stds**2), stds.max(axis=0)
@@ -43,6 +45,19 @@ def mixed_variance(own: Array, chances: list[float], others: list[Array], quanti
         is_short = weights @ ndtr(-quantile * middle / stds) > ndtr(-quantile)
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
     return low**2
+
+
+def fewest_that_widen(std_with: Callable[[list[int]], Array], count: int) -> list[int]:
+    """Of so many other penalties, the few that give a band nearly all of its width."""
+    whole, kept = std_with([*range(count)]), list[int]()
+
+    def shortfall(indices: list[int]) -> float:
+        return float(np.median(whole / std_with(indices)))
+
+    while shortfall(kept) > _HARDLY_WIDER:
+        rest = [index for index in range(count) if index not in kept]
+        kept.append(min(rest, key=lambda index: shortfall([*kept, index])))
+    return kept
 
 
 def hedged(smoothing: Smoothing) -> Smoothing:

@@ -33,7 +33,7 @@ from pqpso.numerics.least_squares import upper_factor
 # Batches of draws are multiples of this, which gives eight runs each to the workers of 64 ranks.
 BATCH = 504
 # Sampling ends when the samples are worth this share of as many independent ones.
-ENOUGH = 0.9
+_ENOUGH = 0.9
 # While drawing, β rises only from this effective size: enough to see a part that holds 1 %.
 _SURE = 300
 # Drawing goes on while a run yields this much of an independent sample. Below it, moves do better:
@@ -114,13 +114,22 @@ class Sampler:
         guides = [self._guide(state, half) for half in np.split(state.points, 2)[::-1]]
         metropolis.propose(state, guides, (self.lower, self.upper), surrogate())
 
+    def progress(self, state: Population) -> float:
+        """From 0 to 1, which it reaches only when it is done."""
+        if not len(state.asked):
+            return 1.0
+        worth = min(state.effective(self.goal) / (_ENOUGH * self.goal), 1.0)
+        # β rises by about equal factors, from near 10⁻⁸ in a hard case.
+        return (state.beta**0.125 + 2 * worth * self._looked(state)) / 3
+
     def _is_done(self, state: Population) -> bool:
-        # Only runs that were aimed at the posterior's own tails can show that none is missing.
-        if isinstance(state.phase, Drawing):
-            has_looked = not self.learns or _recent(state) > BATCH
-        else:
-            has_looked = state.phase.sweeps >= _FEWEST_SWEEPS
-        return has_looked and state.effective(self.goal) >= ENOUGH * self.goal
+        return self._looked(state) == 1 and state.effective(self.goal) >= _ENOUGH * self.goal
+
+    def _looked(self, state: Population) -> float:
+        """The share made of the runs at the posterior's tails, which show that none is missing."""
+        if isinstance(state.phase, Moving):
+            return min(state.phase.sweeps / _FEWEST_SWEEPS, 1.0)
+        return 1.0 if not self.learns or _recent(state) > BATCH else 0.5
 
     def _draw(self, state: Population, drawing: Drawing) -> None:
         count, box, rng = BATCH, (self.lower, self.upper), state.rng

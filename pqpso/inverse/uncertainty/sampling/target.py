@@ -1,13 +1,14 @@
 """The posterior of a fit as a density, for the sampler.
 
-A point is given as a step from the best fit, in fractions. A function's penalty and λ, and the
-noise's correlation and its ratios between sensors, stay as the evidence chose them.
+A point is given as a step from the best fit, in fractions. Each penalty's λ, and the noise's
+correlation and its ratios between sensors, stay as the evidence chose them.
 """
 
 import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.inverse.uncertainty.other_penalties import alternatives
 
 # The power of the residuals in each loss that has no scale of its own.
 _POWERS = {"squares": 2, "absolute": 1}
@@ -18,19 +19,22 @@ _IMPOSSIBLE = -1e200
 class Target:
     """The density that the samples are drawn from.
 
-    `prior` is the sum of squares of a step that, over −2σ², is the log of the prior.
-
+    `prior` is the sum of squares of a step that, over −2σ², is the log of the prior. It has the
+    penalties that were chosen, unless `other_penalty` is the index of one of their `alternatives`.
     `residuals` are the whitened ones at the best fit.
 
     With 1/σ as its prior, an unstated σ integrates out, and leaves misfit^(−`power`) as the
     likelihood. For squares the power is half the readings. Where σ is known it is infinite.
     """
 
-    def __init__(self, posterior: Laplace) -> None:
+    def __init__(self, posterior: Laplace, other_penalty: int | None = None) -> None:
         self.posterior, self.context, self.fit = posterior, posterior.context, posterior.fit
         self.space = self.context.space
         self.lower, self.upper = self.space.room(self.fit.point)
-        self.prior = posterior.prior.about(posterior.problem.fractions)
+        prior = posterior.prior
+        if other_penalty is not None:
+            prior = posterior.prior_of([*alternatives(self.fit.smoothings)][other_penalty][1])
+        self.prior = prior.about(posterior.problem.fractions)
         self.power, loss = np.inf, self.fit.loss.name
         if posterior.sigma_estimated and not self.context.noise_known and loss in _POWERS:
             self.power = len(posterior.residuals) / _POWERS[loss]
@@ -46,9 +50,8 @@ class Target:
         ran, misfits = ~np.isnan(residuals[:, 0]), np.full(len(steps), np.nan)
         if ran.any():
             with np.errstate(over="ignore", invalid="ignore"):
-                misfits[ran] = self.fit.loss.terms(self.posterior.whiten(residuals[ran])).sum(
-                    axis=1
-                )
+                whitened = self.posterior.whiten(residuals[ran])
+                misfits[ran] = self.fit.loss.terms(whitened).sum(axis=1)
         return self.of_misfits(steps, misfits)
 
     def of_misfits(self, steps: Array, misfits: Array) -> Array:

@@ -33,10 +33,8 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
         )
         return
     assert state.limits is not None
-    steps = population.samples(sampling.count)
-    values = target.space.to_model(target.points(steps))
-    effective = min(population.effective(sampling.count), sampling.count)
-    trusted = sampling.is_done or effective >= min(_TRUSTED_SHARE * sampling.count, _TRUSTED_SIZE)
+    steps, effective = _pooled(sampling)
+    values, trusted = target.space.to_model(target.points(steps)), _is_trusted(sampling)
     state.samples = Samples(
         values=values,
         columns=target.space.columns,
@@ -52,12 +50,12 @@ def conclude(target: Target, sampling: Sampling, state: InversionState, used: in
     state.limits = _sampled(state.limits, values, values[:, numbers])
     state.findings = [_reworded(each, sampling.start.all_minima) for each in state.findings]
     state.warnings += _better_fit(target, sampling)
-    state.warnings += _left_out(target.posterior, steps.std(axis=0))
-    if sampling.failed > _MANY_FAILED * runs:
+    state.warnings += _left_out(target.posterior, steps, sampling.is_done)
+    failures = sum(each.failed for each in (sampling, *sampling.others))
+    if failures > _MANY_FAILED * runs:
         state.warnings.append(
-            f"The model failed in {100 * sampling.failed / runs:.0f} % of the runs for the "
-            "samples. They take every point where it fails as impossible, which may narrow the "
-            "limits."
+            f"The model failed in {100 * failures / runs:.0f} % of the runs for the samples. "
+            "They take every point where it fails as impossible, which may narrow the limits."
         )
 
 
@@ -66,6 +64,30 @@ def no_room(count: int, used: int) -> str:
         "The budget left no room for the samples, so the limits are the linearised ones. "
         f"Resume with --evaluations {used + 10 * max(count, 500)} or so."
     )
+
+
+def _is_trusted(sampling: Sampling) -> bool:
+    """Of its own population."""
+    population, count = sampling.population, sampling.count
+    if not np.isfinite(population.log_target).any():
+        return False
+    enough = min(_TRUSTED_SHARE * count, _TRUSTED_SIZE)
+    return not len(population.asked) or population.effective(count) >= enough
+
+
+def _pooled(sampling: Sampling) -> tuple[Array, float]:
+    """The samples in random order, and their worth. The chosen penalty fills any share left."""
+    shares = [(each.population, each.count) for each in sampling.others if _is_trusted(each)]
+    shares.append((sampling.population, sampling.count - sum(count for _, count in shares)))
+    shares = [(population, count) for population, count in shares if count]
+    steps = np.vstack([population.samples(count) for population, count in shares])
+    if len(shares) > 1:
+        steps = sampling.population.rng.permutation(steps)
+    worths = [min(population.effective(count), count) for population, count in shares]
+    if not all(worths):
+        return steps, 0.0
+    variance = sum(count**2 / worth for (_, count), worth in zip(shares, worths, strict=True))
+    return steps, sampling.count**2 / variance
 
 
 def _reworded(finding: Finding, has_all_minima: bool) -> Finding:
@@ -85,16 +107,21 @@ def _better_fit(target: Target, sampling: Sampling) -> list[str]:
     ]
 
 
-def _left_out(posterior: Laplace, sampled_std: Array) -> list[str]:
+def _left_out(posterior: Laplace, steps: Array, is_done: bool) -> list[str]:
     """A warning if the linearised limits owe much of their width to what samples leave out."""
     plain = np.linalg.norm([posterior.root, posterior.unbounded_root], axis=2).max(axis=0)
-    widening = np.median(posterior.std / np.maximum(plain, sampled_std + 1e-300))
+    sampled = np.ptp(np.quantile(steps, LIMIT_SHARES, axis=0), axis=0) / (2 * posterior.quantile)
+    widening = np.median(posterior.std / np.maximum(plain, sampled + 1e-300))
     if widening <= _WIDENED:
         return []
-    cause = "doubt about a penalty" if posterior.fit.smoothings else "noise that may be uneven"
+    cause = "noise that may drift or be uneven"
+    if posterior.fit.smoothings:
+        cause = "noise that may drift and for other penalties"
     return [
-        f"The limits from samples may be too narrow. The linearised ones allow for drift and for "
-        f"{cause}, which makes them {widening:.2g} times as wide."
+        f"The limits from samples may be too narrow. The linearised ones allow for {cause}, which "
+        f"makes them {widening:.2g} times as wide."
+        + " Resume with more evaluations to finish the samples."
+        * (not is_done)
     ]
 
 
