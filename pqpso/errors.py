@@ -6,6 +6,9 @@ from difflib import get_close_matches
 # The command's exit codes.
 FINISHED, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 75
 
+# A PEST case may have thousands of names.
+_MOST_LISTED = 40
+
 
 class InputError(ValueError):
     """A mistake in the options, the job or the data. The command exits with 2."""
@@ -16,9 +19,12 @@ class RunError(RuntimeError):
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them all."""
+    """A sentence that offers the nearest known word, or else lists them."""
     choices = {choice.lower(): choice for choice in known}
     nearest = get_close_matches(word.lower(), choices, n=1)
     if nearest:
         return f"Did you mean {choices[nearest[0]]!r}?"
-    return f"Choose from: {', '.join(choices.values())}." if choices else ""
+    listed = ", ".join(list(choices.values())[:_MOST_LISTED])
+    if len(choices) > _MOST_LISTED:
+        listed += f" and {len(choices) - _MOST_LISTED:,} more"
+    return f"Choose from: {listed}." if choices else ""

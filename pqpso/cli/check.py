@@ -3,16 +3,14 @@
 import time
 from argparse import ArgumentParser, Namespace
 
-import numpy as np
-
 from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.cli.job_options import add_job_options, add_search_options, job_of
 from pqpso.errors import FINISHED, RunError
 from pqpso.evaluation import Request
 from pqpso.inverse.plans import plan_for
-from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.problem.forward import Forward
+from pqpso.inverse.problem.space import Space
 from pqpso.parallel.evaluator import RunEvaluator
 from pqpso.parallel.pool import Pool
 from pqpso.report.terminal.job import print_job
@@ -44,7 +42,8 @@ def run(options: Namespace, pool: Pool) -> int:
     print_job(job)
     pool.executor.isolate()
     pool.load(Forward(job.problem))
-    point = np.concatenate([_first_guess(unknown) for unknown in job.problem.unknowns])
+    space = Space(job.problem.unknowns)
+    point = space.to_model(space.start)
     seconds = _time_one_run(pool, point)
     if seconds < _QUICK_SECONDS and not job.problem.model.rough:
         seconds = _time_one_run(pool, point)
@@ -53,13 +52,6 @@ def run(options: Namespace, pool: Pool) -> int:
     print(f"\nThe job is valid. One model run takes {duration(seconds)}.")
     print(usable_ranks(plan.useful_width()))
     return FINISHED
-
-
-def _first_guess(unknown: Unknown) -> Array:
-    if unknown.start is not None:
-        return unknown.start
-    low, high = unknown.lower, unknown.upper
-    return np.full(unknown.size, np.sqrt(low * high) if unknown.log else (low + high) / 2)
 
 
 def _try_predictions(pool: Pool, point: Array) -> None:

@@ -8,11 +8,9 @@ from typing import Any
 
 from pqpso.errors import InputError, suggestion
 from pqpso.job.definition import Job
-from pqpso.job.draft import Draft, refuse_simulation
+from pqpso.job.draft import Draft
 from pqpso.job.experiments import job_of_experiments
 from pqpso.job.overrides import overridden
-from pqpso.job.pest.assemble import load_case
-from pqpso.job.pest.control import SUFFIX
 from pqpso.job.problems.registry import PROBLEMS, find_case
 from pqpso.job.schema import JobFile, validated
 from pqpso.job.simulate import Simulation
@@ -50,15 +48,17 @@ def load_job(
     if isinstance(source, Mapping):
         return _own_job(overridden(source, changes), Path(), simulation)
     path = _job_path(Path(source))
-    if path.suffix.lower() == SUFFIX:
-        refuse_simulation(simulation)
-        return Job(**load_case(path, changes))
+    if path.suffix.lower() == ".pst":
+        from pqpso.job.pest.assemble import load_case
+
+        simulation.refuse_for_own_data()
+        return load_case(path, changes)
     content = read_toml(path)
     try:
         job = _own_job(overridden(content, changes), path.parent, simulation)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return replace(job, name=(path.stem != "job" and path.stem) or path.resolve().parent.name)
+    return replace(job, name=path.resolve().parent.name if path.stem == "job" else path.stem)
 
 
 def _own_job(content: Mapping[str, Any], folder: Path, simulation: Simulation) -> Job:

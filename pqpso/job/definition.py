@@ -1,11 +1,12 @@
 """A job that is ready to solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
-from pqpso.job.pest.exports import Exports
 from pqpso.job.schema import SearchSection
 from pqpso.models.curve import Curve
 from pqpso.storage.record import Calendar, Truth
@@ -34,8 +35,8 @@ class Job:
     references: dict[str, Curve] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # Further files for the run's folder, in the formats of the job's own program.
-    exports: Exports | None = None
+    # Gives the text of further files for the run's folder, by name: those of a PEST case.
+    exports: Callable[[Estimate], dict[str, str]] | None = None
 
     def resolved(self) -> dict[str, Any]:
         """All that defines the job but its data, with defaults filled in and tables read."""

@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
 from pqpso.job import inputs
-from pqpso.job.data.measurements import Loaded, load_curve, load_measurements
-from pqpso.job.data.pictures import Pixels
 from pqpso.job.data.sections import DataSection, TableSection
 from pqpso.job.data.sensors import SensorTables, find_sensors
 from pqpso.job.definition import Job
@@ -30,8 +28,10 @@ from pqpso.models.linked.model import build_model
 from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Columns, Sensor, Setup
 from pqpso.models.registry import MODELS, model_class
-from pqpso.storage.record import Calendar
-from pqpso.tables.times.origin import SECONDS_IN
+
+# The readers of files are imported where they are used, since simulated data need none.
+if TYPE_CHECKING:
+    from pqpso.job.data.measurements import Loaded
 
 
 class Draft:
@@ -43,6 +43,7 @@ class Draft:
         self._file = file = validated(JobFile, content, "")
         if file.experiment:
             raise InputError("A built-in problem has no experiments. Write a job of your own.")
+        # What keeps the job from being a long record, beyond what `TimeGrids` can see.
         self._barred = "several experiments" if is_experiment else None
         self._folder = folder
         self._loaded: Loaded | None = None
@@ -82,17 +83,16 @@ class Draft:
             raise InputError(
                 'The table [data] is missing. It needs at least file = "readings.csv".'
             )
-        refuse_simulation(simulation)
+        simulation.refuse_for_own_data()
         data = self._sensors.plain_data(self._unknowns)
         self._loaded = loaded = self._picture(data) if "image" in data else self._readings(data)
         job = self._job(self._sensors.with_columns(loaded.measurements))
-        calendars = _calendars(loaded)
+        calendars = {"": calendar} if (calendar := loaded.calendar) else {}
         return replace(job, calendars=calendars, notes=loaded.notes, warnings=loaded.warnings)
 
     def simulated(self, case: Case, simulation: Simulation) -> Job:
         truth = self._truth(case)
-        exact = case.exact is not None and self._same_physics(case)
-        if case.exact is not None and exact and not simulation.same_model:
+        if case.exact is not None and self._same_physics(case) and not simulation.same_model:
             values = case.exact()
         else:
             setup = self._setup(case.places, None)
@@ -110,15 +110,19 @@ class Draft:
         }
         return replace(job, truths=truths)
 
-    def _readings(self, data: Mapping[str, Any]) -> Loaded:
+    def _readings(self, data: Mapping[str, Any]) -> "Loaded":
+        from pqpso.job.data.measurements import load_measurements
+
         section, kind = validated(DataSection, data, "data"), self._kind
         named = self._kind_name == "command"
         return load_measurements(
             section, self._folder, kind.coordinates, named, kind.optional_coordinates
         )
 
-    def _picture(self, data: Mapping[str, Any]) -> Loaded:
+    def _picture(self, data: Mapping[str, Any]) -> "Loaded":
         """The grids follow the picture's extent, and its bins then follow the grids."""
+        from pqpso.job.data.pictures import Pixels
+
         if self._kind_name != "python" and "z" not in self._kind.optional_coordinates:
             raise InputError('data.image is for the model kinds "wall" and "python".')
         pixels = Pixels(data, self._folder)
@@ -186,10 +190,7 @@ class Draft:
             sensors=sensors,
         )
         plain_setup = Wiring(self._kind, setup).typical_setup()
-        gridded = tuple(
-            inputs.with_grid(unknown, self._sections[name], self._kind, plain_setup, self._read)
-            for name, unknown in self._unknowns.items()
-        )
+        gridded = tuple(self._gridded(name, plain_setup) for name in self._unknowns)
         check_swarm(self._search.particles, gridded)
         return replace(setup, parameters=gridded)
 
@@ -202,36 +203,30 @@ class Draft:
         spans = temperatures_reached(self._kind, setup, measurements)
         unknowns = {unknown.name: unknown for unknown in setup.parameters}
         for name in spans.keys() & free:
-            section = self._sections[name].model_copy(update={"range": [spans[name]]})
-            unknowns[name] = inputs.with_grid(
-                self._unknowns[name], section, self._kind, plain_setup, self._read
-            )
+            unknowns[name] = self._gridded(name, plain_setup, range=[spans[name]])
         return replace(setup, parameters=tuple(unknowns.values()))
 
     def _with_time_grids(self, setup: Setup, measurements: Measurements) -> Setup:
         plain_setup = Wiring(self._kind, setup).typical_setup()
 
         def with_points(name: str, count: int) -> Unknown:
-            section = self._sections[name].model_copy(update={"points": [count]})
-            unknown = self._unknowns[name]
-            return inputs.with_grid(unknown, section, self._kind, plain_setup, self._read)
+            return self._gridded(name, plain_setup, points=[count])
 
         grids = TimeGrids(self._kind, plain_setup, self._sections, self._search, self._barred)
         unknowns = {p.name: p for p in setup.parameters if isinstance(p, Unknown)}
         settled = grids.settled(unknowns, measurements, with_points if self.has_data else None)
         return replace(setup, parameters=settled)
 
+    def _gridded(self, name: str, plain_setup: Setup, **keys: Any) -> Unknown:
+        """An unknown on its nodes, as if its table had these keys too."""
+        section = self._sections[name].model_copy(update=keys)
+        return inputs.with_grid(self._unknowns[name], section, self._kind, plain_setup, self._read)
+
     def _read(self, table: TableSection, over: str | None) -> Curve:
+        from pqpso.job.data.measurements import load_curve
+
         loaded = self._loaded
         return load_curve(table, self._folder, over, loaded.origin if loaded else None, log=loaded)
-
-
-def refuse_simulation(simulation: Simulation) -> None:
-    if simulation != Simulation():
-        raise InputError(
-            "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
-            "problem. State the noise of your own data with data.sigma or data.relative_sigma."
-        )
 
 
 def _with_default_method(search: SearchSection, problem: InverseProblem) -> SearchSection:
@@ -241,15 +236,3 @@ def _with_default_method(search: SearchSection, problem: InverseProblem) -> Sear
     if needs_ensemble and "method" not in search.model_fields_set:
         return search.model_copy(update={"method": "ensemble"})
     return search
-
-
-def _calendars(loaded: Loaded) -> dict[str, Calendar]:
-    origin = loaded.origin
-    if (
-        origin is None
-        or origin.clock is None
-        or not origin.clock.dated
-        or origin.clock.unclear_date
-    ):
-        return {}
-    return {"": Calendar(origin.zero, float(SECONDS_IN[origin.unit]), origin.clock.zoned)}

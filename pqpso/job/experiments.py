@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.problem.experiments import joined
 from pqpso.inverse.problem.predictor import Predictor
+from pqpso.job.definition import Job
 from pqpso.job.names import mentioned
 from pqpso.job.predict import build_predictor
 from pqpso.job.schema import JobFile, validated
@@ -20,9 +21,6 @@ from pqpso.models.experiments import Experiment, Experiments
 from pqpso.models.model import Setup
 from pqpso.models.registry import model_class
 from pqpso.section import Section
-
-if TYPE_CHECKING:
-    from pqpso.job.definition import Job
 
 # Each is a model to build, and a part of the report with its own figures.
 MOST_EXPERIMENTS = 200
@@ -34,7 +32,7 @@ class ExperimentSection(Section):
     data: dict[str, Any] = Field(description="Its measurements")
 
 
-def job_of_experiments(file: JobFile, build: Callable[[Mapping[str, Any]], "Job"]) -> "Job":
+def job_of_experiments(file: JobFile, build: Callable[[Mapping[str, Any]], Job]) -> Job:
     """`build` makes the job of one experiment from its tables."""
     sections = _sections(file)
     tables = {each.name: _Tables(file, each) for each in sections}
@@ -105,7 +103,7 @@ class _Tables:
         self._file = file
         self._model, self._data = file.model | section.model, (file.data or {}) | section.data
         self._kind = model_class(str(self._model["kind"])) if "kind" in self._model else None
-        is_own = self._kind is not None and self._kind.coordinates is None
+        self._is_own = is_own = self._kind is not None and self._kind.coordinates is None
         self._handed = {
             key: value
             for key, value in section.model.items()
@@ -113,7 +111,6 @@ class _Tables:
         }
         self.texts = mentioned([self._data.get("sensors"), not is_own and self._model])
         self.named = (self.texts & set(file.unknown)) | {*self._handed.values()}
-        self._is_own = is_own
 
     def unknowns(self, named_anywhere: set[str]) -> dict[str, str]:
         """The job's name for each unknown that the experiment has, by the name that it has here."""

@@ -8,7 +8,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.inverse.problem.definition import Measurements
-from pqpso.job.data.noise import relative_sigma
+from pqpso.job.data.relative_noise import relative_sigma
 from pqpso.models.curve import nodes_of
 from pqpso.models.linked.model import build_model
 from pqpso.models.model import Model, Parameter, Setup
@@ -37,6 +37,13 @@ class Simulation:
         for flag, level in (("--noise", self.noise), ("--noise-sigma", self.noise_sigma)):
             if not 0 <= level < np.inf:
                 raise InputError(f"{flag} is {level}: it should be zero or more.")
+
+    def refuse_for_own_data(self) -> None:
+        if self != Simulation():
+            raise InputError(
+                "--noise, --noise-sigma and --same-model are for the simulated data of a built-in "
+                "problem. State the noise of your own data with data.sigma or data.relative_sigma."
+            )
 
 
 def clean_readings(

@@ -75,6 +75,9 @@ def _refuse_escaped_paths(table: dict[str, Any], path: Path, prefix: str = "") -
         if isinstance(value, dict):
             _refuse_escaped_paths(value, path, f"{prefix}{key}.")
             continue
+        for number, entry in enumerate(value if isinstance(value, list) else (), 1):
+            if isinstance(entry, dict):
+                _refuse_escaped_paths(entry, path, f"{prefix}{key}.{number}.")
         is_path = key in ("file", "folder", "function") or prefix.endswith(
             ("templates.", "instructions.")
         )

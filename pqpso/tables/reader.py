@@ -61,7 +61,7 @@ def _from_text(text: str, place: str, keys: ReadingKeys, wanted: Wanted) -> Tabl
     if is_stamped:
         text = "\n".join(serial.stamps_as_cells(text.split("\n"), separator))
     rows = dialect.rows_from(text, header.line, separator, layout.joined, place)
-    kind = f"cells separated by {dialect.SEPARATORS.get(separator, repr(separator))}"
+    kind = dialect.described(separator)
     table = _table(rows, header, Table(place, keys, separator=separator), wanted, kind)
     if not text.endswith("\n"):
         alignment.drop_unfinished_row(table, last_line=rows.lines[-1])

@@ -80,3 +80,9 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
 )
 def test_a_job_in_a_code_page_is_known_by_its_script(read, title, encoding):
     assert read(f'title = "{title}"\n'.encode(encoding)) == {"title": title}
+
+
+def test_an_escape_in_an_experiments_path_is_explained(tmp_path):
+    (tmp_path / "job.toml").write_text('[[experiment]]\ndata.file = "logs\\test.csv"\n')
+    with pytest.raises(InputError, match=r"experiment\.1\.data\.file reads as"):
+        read_toml(tmp_path / "job.toml")

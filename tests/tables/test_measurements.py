@@ -6,7 +6,7 @@ from pydantic import ValidationError
 
 from pqpso.errors import InputError
 from pqpso.job.data.measurements import load_curve
-from pqpso.job.data.noise import relative_sigma
+from pqpso.job.data.relative_noise import relative_sigma
 from pqpso.job.data.sections import DataSection, TableSection
 
 LONG = {"time": None, "sensors": None}

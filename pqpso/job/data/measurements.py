@@ -10,7 +10,7 @@ from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import Measurements
 from pqpso.job.data.columns import bare_column, distinct_columns, mean_reading, named_column
 from pqpso.job.data.curves import read_curve
-from pqpso.job.data.noise import relative_sigma, stated_sigma
+from pqpso.job.data.noise import stated_sigma
 from pqpso.job.data.places import (
     Places,
     add_other_columns,
@@ -18,13 +18,15 @@ from pqpso.job.data.places import (
     locate,
     observation_names,
 )
+from pqpso.job.data.relative_noise import relative_sigma
 from pqpso.job.data.sections import DataSection, SensorSection, TableSection, column_names
 from pqpso.models.curve import Curve
 from pqpso.models.external.paths import user_path
+from pqpso.storage.record import Calendar
 from pqpso.tables.reader import read_table
 from pqpso.tables.structure.header import Wanted
 from pqpso.tables.table import Table
-from pqpso.tables.times.origin import Origin
+from pqpso.tables.times.origin import SECONDS_IN, Origin
 
 # Columns that a table may have or lack.
 _OPTIONAL = ("sigma", "weight", "group")
@@ -42,6 +44,14 @@ class Loaded:
     warnings: list[str]
     origin: Origin | None
 
+    @property
+    def calendar(self) -> Calendar | None:
+        """What turns times back into dates, if the file had sure ones."""
+        clock = self.origin.clock if self.origin else None
+        if self.origin is None or clock is None or not clock.dated or clock.unclear_date:
+            return None
+        return Calendar(self.origin.zero, float(SECONDS_IN[self.origin.unit]), clock.zoned)
+
 
 def load_measurements(
     section: DataSection,
@@ -54,7 +64,7 @@ def load_measurements(
 
     The `optional` coordinates are passed on where the job or the file gives them.
     """
-    own = coordinates is None and not named
+    own = coordinates is None and not named  # A Python model, which gets every column.
     sensors = section.readings()
     stated = {*section.renames(), *next(iter(sensors.values())).position}
     if coordinates is not None:
@@ -163,9 +173,8 @@ def _sensor(
 def _joined(parts: list[Measurements], table: Table) -> Measurements:
     values = np.concatenate([part.values for part in parts])
     if not values.size:
-        unfitted = [note for note in table.notes if note.endswith("not fitted.")]
         raise InputError(
-            " ".join([f"{table.place} has no usable reading.", *table.warnings, *unfitted])
+            " ".join([f"{table.place} has no usable reading.", *table.warnings, *table.notes])
         )
     columns = {
         role: np.concatenate([part.columns[role] for part in parts]) for role in parts[0].columns

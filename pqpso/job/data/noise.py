@@ -12,20 +12,9 @@ from pqpso.tables.names import plain
 from pqpso.tables.numbers import read_numbers
 from pqpso.tables.table import Table
 
-# No reading counts as more exact than one of this share of the largest.
-_RELATIVE_FLOOR = 0.02
-
 _LIKE_SIGMA = re.compile(
     r"sigma|σ|uncert|std|st\.? ?dev|standard.(dev|err)|±|\+/-|(?<![a-z])(sd|err|errors?|weights?)\b"
 )
-
-
-def relative_sigma(values: Array, level: float) -> Array:
-    """`level` times each value, with a floor so that readings near zero do not take all weight."""
-    size = np.abs(values)
-    if not size.any():
-        raise InputError("A relative noise level means nothing where every reading is zero.")
-    return level * np.maximum(size, _RELATIVE_FLOOR * size.max())
 
 
 def stated_sigma(

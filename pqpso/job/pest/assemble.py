@@ -1,4 +1,4 @@
-"""From a control file to the parts of a job."""
+"""From a control file to a job."""
 
 import shlex
 from collections import Counter
@@ -13,11 +13,12 @@ from pydantic import Field, field_validator
 from pqpso.errors import InputError, suggestion
 from pqpso.inverse.problem.definition import InverseProblem, Measurements, Unknown
 from pqpso.inverse.solve.context import MOST_VALUES
+from pqpso.job.definition import Job
 from pqpso.job.overrides import overridden
 from pqpso.job.pest import program, support
 from pqpso.job.pest.case import case_of, uncorrelated
-from pqpso.job.pest.control import ControlFile, read_control_file
-from pqpso.job.pest.controls import controls_of
+from pqpso.job.pest.control_file import ControlFile, read_control_file
+from pqpso.job.pest.descent import controls_of
 from pqpso.job.pest.exports import Exports
 from pqpso.job.pest.observations import Observation
 from pqpso.job.pest.priors import prior_of
@@ -56,8 +57,8 @@ class CaseChanges(Section):
     search: dict[str, Any] = Field({}, description="How to search")
 
 
-def load_case(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of the `Job` that a control file stands for."""
+def load_case(path: Path, changes: Mapping[str, Any]) -> Job:
+    """The job that a control file stands for, with `changes` to its dotted keys."""
     tables = overridden({}, changes)
     if foreign := tables.keys() & {"unknown", "data"}:
         raise InputError(f"A case takes its {min(foreign)} from {path}, so change it there.")
@@ -107,15 +108,15 @@ def load_case(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
         controls=controls_of(control, case.parameters, fitted, search.method),
         joint_prior=prior_of(control) if search.method == "ensemble" else None,
     )
-    return {
-        "name": path.stem,
-        "kind": "command",
-        "title": asked.title,
-        "problem": problem,
-        "search": search,
-        "notes": [_census(control, fitted), *support.unused(control, search.method)],
-        "exports": Exports(path.stem, case.parameters, observations),
-    }
+    return Job(
+        name=path.stem,
+        kind="command",
+        title=asked.title,
+        problem=problem,
+        search=search,
+        notes=[_census(control, fitted), *support.unused(control, search.method)],
+        exports=Exports(path.stem, case.parameters, observations),
+    )
 
 
 def _search(control: ControlFile, asked: Mapping[str, Any]) -> SearchSection:
@@ -135,12 +136,12 @@ def _search(control: ControlFile, asked: Mapping[str, Any]) -> SearchSection:
 def _forecasts(control: ControlFile) -> dict[str, Any]:
     """A table of `[predict]` for each."""
     names = control.variables.names("forecasts")
-    measured = {each.name for each in control.observations if not each.factors}
+    measured = [each.name for each in control.observations if not each.factors]
     for name in names:
         if name not in measured:
             raise InputError(
                 f"{control.variables.row('forecasts').place}: the forecast {name!r} is no "
-                f"observation. {suggestion(name, measured)[:300]}"
+                f"observation. {suggestion(name, measured)}"
             )
     return {name: {"names": [name]} for name in names}
 

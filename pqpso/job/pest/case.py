@@ -10,7 +10,7 @@ import numpy as np
 
 from pqpso.errors import InputError, suggestion
 from pqpso.job.pest import program
-from pqpso.job.pest.control import ControlFile
+from pqpso.job.pest.control_file import ControlFile
 from pqpso.job.pest.matrices import read_covariance
 from pqpso.job.pest.observations import Observation
 from pqpso.job.pest.priors import covariance_root
@@ -137,7 +137,7 @@ def _equations(control: ControlFile, equations: Sequence[Observation]) -> Equati
 def _check_fields(control: ControlFile, simulator: Simulator) -> None:
     for name, field in simulator.fields.items():
         if name not in control.parameters:
-            hint = suggestion(name, control.parameters)[:300]
+            hint = suggestion(name, control.parameters)
             raise InputError(f"{field.place}: {name!r} is not in {control.path.name}. {hint}")
     for name, each in control.parameters.items():
         if name not in simulator.fields:

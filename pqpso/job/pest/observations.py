@@ -92,7 +92,7 @@ def read_equation(row: Row, parameters: Mapping[str, PestParameter]) -> Observat
 
 def _adjustable(name: str, log: bool, parameters: Mapping[str, PestParameter], place: str) -> str:
     if (parameter := parameters.get(name)) is None:
-        raise InputError(f"{place}: {name!r} is no parameter. {suggestion(name, parameters)[:300]}")
+        raise InputError(f"{place}: {name!r} is no parameter. {suggestion(name, parameters)}")
     if not parameter.adjustable:
         raise InputError(
             f"{place}: {name} is {parameter.transform}, and prior information may name only "

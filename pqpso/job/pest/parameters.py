@@ -136,7 +136,7 @@ def _check(parameter: PestParameter, parameters: dict[str, PestParameter]) -> No
     if parameter.parent is None:
         raise InputError(f"{subject} is tied, but nothing says to which parameter (PARTIED).")
     if (parent := parameters.get(parameter.parent)) is None:
-        hint = suggestion(parameter.parent, parameters)[:300]
+        hint = suggestion(parameter.parent, parameters)
         raise InputError(f"{subject} is tied to {parameter.parent!r}, which is not listed. {hint}")
     if not parent.adjustable or parent.value == 0:
         fault = "starts at zero" if parent.adjustable else f"is itself {parent.transform}"

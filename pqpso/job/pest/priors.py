@@ -8,7 +8,7 @@ import numpy as np
 from pqpso.arrays import Array, Indices, Mask
 from pqpso.errors import InputError
 from pqpso.inverse.ensemble.prior import DEVIATIONS_IN_BOUNDS, Block, JointPrior
-from pqpso.job.pest.control import ControlFile
+from pqpso.job.pest.control_file import ControlFile
 from pqpso.job.pest.matrices import Matrix, read_matrix
 from pqpso.job.pest.sections import Line, Row, beside, lines_of
 

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 
 from pqpso.errors import InputError
-from pqpso.job.pest.control import ControlFile
+from pqpso.job.pest.control_file import ControlFile
 from pqpso.job.pest.sections import Row, beside, unquoted
 from pqpso.models.external.command.runner import search_path
 from pqpso.models.external.paths import in_any_case, user_path

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pqpso.errors import InputError
-from pqpso.job.pest.control import ControlFile
+from pqpso.job.pest.control_file import ControlFile
 
 _MODES = {
     "pareto": "traces a trade-off between two objectives",

@@ -2,6 +2,7 @@
 
 A face without a sensor may be far hotter than any reading, by an amount that depends on the very
 conductivity that is sought. Every function has only a few nodes here, and no error bars.
+The fit is SciPy's, since it comes before there is a problem for our own descents to work on.
 """
 
 import math
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.evaluation import EvaluationFailed
 from pqpso.inverse.problem.definition import Measurements
@@ -96,6 +98,7 @@ class _RoughFit:
         return np.exp(point, out=point, where=self._log)
 
     def _residuals(self, fractions: Array) -> Array:
+        interrupts.check()
         try:
             errors = self._model.predict(self._point(fractions)) - self._readings
         except EvaluationFailed:

@@ -71,7 +71,8 @@ class TimeGrids:
                 count, MOST_DENSE_DEFAULT if barrier else MOST_LONG_NODES // len(self._timed)
             )
             if count > found[name].size:
-                found[name], lengthened = with_points(name, count), count > MOST_DENSE_DEFAULT
+                found[name] = with_points(name, count)
+                lengthened |= count > MOST_DENSE_DEFAULT
         if not self._timed:
             return tuple(found.values())
         longest = max((found[name] for name in self._timed), key=lambda unknown: unknown.size)

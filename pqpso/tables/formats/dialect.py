@@ -39,6 +39,10 @@ def declared_separator(lines: Sequence[str]) -> str | None:
     return match[1] if match else None
 
 
+def described(separator: str) -> str:
+    return f"cells separated by {SEPARATORS.get(separator, repr(separator))}"
+
+
 def each_line_as_row(lines: Sequence[str], separator: str) -> Iterator[Row]:
     """A row from every line, so that a stray quote in a title cannot hide the header."""
     for index, line in enumerate(lines):

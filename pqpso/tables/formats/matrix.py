@@ -10,9 +10,9 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.tables.cells import is_missing, shown
+from pqpso.tables.formats.dialect import described
 from pqpso.tables.keys import ReadingKeys, advice
 
-_NAMES = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", " ": "spaces"}
 _DEGREES = re.compile(r"\s*(°\s?[CF]?|℃|K)$")
 
 
@@ -51,8 +51,7 @@ def read_matrix(texts: list[str], place: str, keys: ReadingKeys) -> tuple[Array,
     matrix = matrix[:, int(labelled) :]
     if all(not lines[row].cells[-1].strip() for row in rows):
         matrix = matrix[:, :-1]
-    how = f"cells separated by {_NAMES.get(separator, repr(separator))}"
-    how += f", lines {rows[0] + 1} to {rows[-1] + 1}"
+    how = f"{described(separator)}, lines {rows[0] + 1} to {rows[-1] + 1}"
     bare = _without_numbering(matrix)
     return bare, how if bare.shape == matrix.shape else f"{how} less their numbering"
 

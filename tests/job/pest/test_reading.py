@@ -7,7 +7,7 @@ import pytest
 
 from pqpso.errors import InputError
 from pqpso.job.assemble import load_job
-from pqpso.job.pest.control import read_control_file
+from pqpso.job.pest.control_file import read_control_file
 from pqpso.job.pest.matrices import read_matrix
 from tests.job.pest.cases import valley, write_case
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime, least_squares
 
-from pqpso.job.pest.control import read_control_file
+from pqpso.job.pest.control_file import read_control_file
 from pqpso.storage.folder import read_record
 from tests.job.pest.cases import valley
 from tests.mpi_tools import kill, pqpso, solved, started, wait_until

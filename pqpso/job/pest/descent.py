@@ -10,7 +10,7 @@ from pqpso.inverse.controlled.controls import (
     Stopping,
     TargetMisfit,
 )
-from pqpso.job.pest.control import ControlFile
+from pqpso.job.pest.control_file import ControlFile
 from pqpso.job.pest.observations import Observation
 from pqpso.job.pest.parameters import ParameterGroup
 from pqpso.job.pest.variables import Variables
@@ -43,9 +43,7 @@ def _increments(control: ControlFile, table: ParameterTable) -> Increments:
     kinds = np.array([group.increment_type for group in groups])
     sizes = np.array([group.increment for group in groups])
     differences = np.array([group.differences for group in groups])
-    members = np.unique([each.group for each in control.parameters.values()], return_inverse=True)[
-        1
-    ]
+    members = np.unique_inverse([each.group for each in control.parameters.values()])[1]
     return Increments(
         relative=sizes * (kinds != "absolute"),
         absolute=sizes * (kinds == "absolute"),

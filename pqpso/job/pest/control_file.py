@@ -15,7 +15,6 @@ from pqpso.job.pest.sections import Line, Row, Section, read_sections, rows_of
 from pqpso.job.pest.variables import SECTIONS, Variables
 from pqpso.models.external.pest.fields import parse_number
 
-SUFFIX = ".pst"
 _LISTS = (
     *("parameter groups", "parameter data", "observation groups", "observation data"),
     *("model command line", "model input", "model output", "model input/output"),
@@ -146,5 +145,5 @@ def _check_complete(control: ControlFile, measured: int) -> None:
         if parameter.group not in control.groups:
             raise InputError(
                 f"{parameter.place}: the group {parameter.group!r} is not under "
-                f"'* parameter groups'. {suggestion(parameter.group, control.groups)[:300]}"
+                f"'* parameter groups'. {suggestion(parameter.group, control.groups)}"
             )
