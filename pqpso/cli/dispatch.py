@@ -8,6 +8,7 @@ import argparse
 import io
 import logging
 import os
+import re
 import shlex
 import sys
 import traceback
@@ -34,10 +35,9 @@ COMMANDS = {
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        unknown = message.removeprefix("unrecognized arguments: ").split("=")[0].split()[0]
-        if unknown.startswith("--") and message.startswith("unrecognized"):
+        if unknown := re.match(r"unrecognized arguments: (--[^\s=]*)", message):
             options = [flag for flag in self._option_string_actions if flag.startswith("--")]
-            raise InputError(f"There is no option {unknown}. {suggestion(unknown, options)}")
+            raise InputError(f"There is no option {unknown[1]}. {suggestion(unknown[1], options)}")
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 
@@ -84,10 +84,18 @@ def _run(arguments: list[str], pool: Pool) -> int:
         parser.print_help()
         return BAD_INPUT
     if name is None and len(arguments) > 1 and not any(a.startswith("-") for a in arguments[:2]):
-        raise InputError(f"{arguments[0]!r} is not a command. {suggestion(arguments[0], COMMANDS)}")
+        raise InputError(_not_a_command(*arguments[:2]))
     options = parser.parse_args(arguments[1:] if name else arguments)
     options.arguments = arguments
     return command.run(options, pool)
+
+
+def _not_a_command(first: str, second: str) -> str:
+    if second in COMMANDS:
+        return f"The command comes first: pqpso {second} {shlex.quote(first)}"
+    if "." in first or "/" in first:
+        return f"{second!r} follows the job {first}. Give one job, and for a data file use --data."
+    return f"{first!r} is not a command. {suggestion(first, COMMANDS)}"
 
 
 def command_line(arguments: list[str], ranks: int) -> str:
