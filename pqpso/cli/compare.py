@@ -8,6 +8,7 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
+from pqpso import interrupts
 from pqpso.cli import folder_options
 from pqpso.cli.job_options import add_job_options, add_search_options, job_changes, simulation_of
 from pqpso.errors import FINISHED, STOPPED, InputError
@@ -69,7 +70,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace, pool: Pool) -> int:
     design = _design(options)
-    contenders = contenders_of(design)
+    with interrupts.watching(pool.stop.check):
+        contenders = contenders_of(design)
     trials = list(trials_of(design, contenders))
     pool.stop.allow(contenders[0].search.time_limit or inf)
     again = {"resume": options.resume, "overwrite": options.overwrite}

@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+from pqpso import interrupts
 from pqpso.cli.dispatch import command_line
 from pqpso.cli.folder_options import chosen_folder, draw_report, repeat_command
 from pqpso.cli.scale_options import add_arguments, available_cores, design_of
@@ -19,7 +20,7 @@ from pqpso.report.words.formats import counted, duration
 from pqpso.run.identity import fingerprint
 from pqpso.storage.folder import REPORT_FILE, RUN_FILE, already_holds, claimed
 from pqpso.studies.scaling import launching
-from pqpso.studies.scaling.design import Design
+from pqpso.studies.scaling.design import Design, has_own_solver
 from pqpso.studies.scaling.emulation import tangent_if_needed
 from pqpso.studies.scaling.folder import Study, StudyFolder
 from pqpso.studies.scaling.trial import measure_pending
@@ -53,8 +54,9 @@ def run(options: Namespace, pool: Pool) -> int:
 
 
 def _study(options: Namespace, pool: Pool) -> int:
-    design = design_of(options)
-    job = replace(design, source=options.job).load()
+    with interrupts.watching(pool.stop.check):
+        design = design_of(options)
+        job = replace(design, source=options.job).load()
     launcher = launching.find_launcher(options.launcher) if design.ranks[-1] > 1 else []
     batch_options = launching.split_words(options.slurm or "", "--slurm")
     if options.slurm is not None:
@@ -108,7 +110,7 @@ def _open(folder: StudyFolder, design: Design, job: Job, options: Namespace, poo
         crowding = design.ranks[-1] / available_cores() if options.slurm is None else 1.0
         # A search that stops by itself would stop sooner on a tangent.
         tangent = None
-        if design.cost and job.search.method != "hybrid":
+        if design.cost and job.search.method != "hybrid" and not has_own_solver(job):
             tangent = tangent_if_needed(job, design.cost, crowding, pool)
         if folder.holds_study():
             folder.clear()

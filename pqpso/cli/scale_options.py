@@ -4,14 +4,17 @@ import math
 import re
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from pqpso.cli.folder_options import add_folder_options
 from pqpso.cli.job_options import add_job_options, add_search_options, job_changes, simulation_of
 from pqpso.errors import InputError, suggestion
+from pqpso.job.assemble import load_job
 from pqpso.job.problems.registry import PROBLEMS
 from pqpso.job.schema import STRATEGIES
 from pqpso.parallel.launch import allocated_ranks, usable_cores
-from pqpso.studies.scaling.design import Design, is_plain_swarm
+from pqpso.studies.scaling.design import Design, has_own_solver, is_plain_swarm
+from pqpso.studies.scaling.folder import StudyFolder
 from pqpso.studies.scaling.work import Cost
 
 MOST_RANKS = 65_536
@@ -55,15 +58,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--method",
         dest="search.method",
         metavar="NAME",
-        help="default qpso; hybrid studies the time to the answer",
+        help="hybrid studies the time to the answer (default: qpso, but the job's own for a long "
+        "record, an ensemble or a PEST case)",
     )
     add_folder_options(parser, "study")
 
 
 def design_of(options: Namespace) -> Design:
-    changes = {"search.method": "qpso"} | job_changes(options)
+    changes = job_changes(options)
     islands, chosen = changes.pop("search.islands", None), changes.pop("search.strategy", "")
-    strategies = _strategies(options.strategies or [str(chosen)], changes)
     if islands is not None and not (isinstance(islands, int) and islands >= 1):
         raise InputError(f"--islands is {islands!r}: it should be a whole number, 1 or more.")
     if "search.migrate_every" in changes:
@@ -78,15 +81,16 @@ def design_of(options: Namespace) -> Design:
             f"--ranks {ranks[-1]} is more than {MOST_RANKS_A_CORE} for each of the "
             f"{available_cores()} cores here. Use --slurm, or fewer ranks and read the projection."
         )
+    method = changes.get("search.method") or _default_method(options, changes)
     return Design(
         source=options.job if options.job in PROBLEMS else str(Path(options.job).absolute()),
-        changes=changes,
+        changes=changes | {"search.method": method},
         case=options.case,
         data=options.data and str(Path(options.data).absolute()),
         simulation=simulation_of(options),
         # An emulated baseline costs next to nothing.
         ranks=sorted({1, *ranks}) if cost else ranks,
-        strategies=strategies,
+        strategies=_strategies(options.strategies or [str(chosen)], str(method)),
         repeats=options.repeats,
         weak=options.weak,
         islands=islands,
@@ -98,6 +102,17 @@ def design_of(options: Namespace) -> Design:
 def available_cores() -> int:
     """Those of the SLURM allocation that this runs in, or else of this machine."""
     return allocated_ranks() or len(usable_cores())
+
+
+def _default_method(options: Namespace, changes: dict[str, Any]) -> str:
+    """A plain swarm, whose work is fixed, unless the job has a solver of its own."""
+    if options.resume and options.out and StudyFolder(options.out).holds_study():
+        return StudyFolder(options.out).read_study().method
+    simulation = simulation_of(options)
+    job = load_job(
+        options.job, changes, case=options.case, data=options.data, simulation=simulation
+    )
+    return job.search.method if has_own_solver(job) else "qpso"
 
 
 def _items(words: list[str]) -> list[str]:
@@ -121,9 +136,9 @@ def _default_ranks(options: Namespace) -> list[int]:
     return sorted({most, *(2**power for power in range(most.bit_length()))})
 
 
-def _strategies(words: list[str], changes: dict[str, object]) -> list[str]:
+def _strategies(words: list[str], method: str) -> list[str]:
     if not (names := _items(words)):
-        return list(STRATEGIES) if is_plain_swarm(str(changes["search.method"])) else ["sync"]
+        return list(STRATEGIES) if is_plain_swarm(method) else ["sync"]
     for name in names:
         if name not in STRATEGIES:
             raise InputError(f"There is no strategy {name!r}. {suggestion(name, STRATEGIES)}")

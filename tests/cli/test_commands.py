@@ -131,3 +131,28 @@ def test_a_minimum_is_shown_before_the_search_ends(job, out, capsys):
         capsys.readouterr().out,
         re.DOTALL,
     )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["heat_flux", "--set", "search.seed", "=", "1"], "unrecognized arguments: = 1"),
+        (["heat_flux", "--quiet", ""], "unrecognized arguments"),
+        (["job.toml", "check"], "pqpso check job.toml"),
+        (["job.toml", "log.csv"], "use --data"),
+    ],
+)
+def test_stray_words_are_explained(run, arguments, message):
+    code, _, errors = run(*arguments)
+    assert code == 2
+    assert message in errors
+
+
+@pytest.mark.parametrize("command", [(), ("check",), ("compare",), ("scale",)])
+def test_a_stop_breaks_off_the_reading_of_data(run, capsys, tmp_path, command):
+    run("init", "heat_flux", "job")
+    pool = Pool()
+    pool.stop.ask("SIGTERM")
+    assert dispatch([*command, "job"], pool) == 75
+    assert capsys.readouterr().err == "pqpso: stopped by SIGTERM.\n"
+    assert not (tmp_path / "runs").exists()

@@ -9,6 +9,7 @@ import signal
 import pytest
 
 from pqpso.cli.main import main
+from tests.job.pest.cases import valley
 from tests.mpi_tools import finish, pqpso, started, wait_until
 from tests.parallel.jobs import calls_made, write_decay_job
 
@@ -141,3 +142,20 @@ def test_mistakes_are_refused_before_any_launch(job, out, capsys, mistake, messa
     assert message in capsys.readouterr().err
     assert calls_made(job) == 0
     assert not out.exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "method", "evaluations"),
+    [([], "lm", 10), (["--method", "ensemble", "--particles", "5"], "ensemble", 12)],
+)
+def test_a_job_with_a_solver_of_its_own_is_timed_on_that(
+    tmp_path, out, capsys, options, method, evaluations
+):
+    case = valley(tmp_path / "case")
+    study = [case, "--ranks", "1", "--repeats", "1", "--iterations", "1", "--no-report", *options]
+    assert scale(*study, "--strategies", "async", "--out", out) == 2
+    assert scale(*study, "--out", out) == 0
+    assert f"Method {method}, measured" in capsys.readouterr().out
+    [row] = table(out / "scaling.csv")
+    assert row["strategy"] == "sync"
+    assert int(row["evaluations"]) >= evaluations

@@ -13,6 +13,7 @@ from pqpso.studies.compare.design import Design, contenders_of
 from pqpso.studies.compare.statistics import analyse, holm
 from pqpso.studies.compare.trial import Outcome
 from tests import mpi_tools
+from tests.job.pest.cases import valley
 
 SMALL = ["sphere", "--dimension", "3", "--shift", "--methods", "lm,qpso,ga", "--evaluations", "300"]
 MODEL = """
@@ -229,3 +230,15 @@ def test_a_study_signalled_on_three_ranks_and_resumed_on_one_is_like_any_other(
     (out / "trials.jsonl").write_bytes(journal.read_bytes())
     assert compare(*arguments, "--resume")[0] == 0
     assert results(out) == whole
+
+
+def test_a_long_record_is_refused_since_every_method_would_be_its_one_solver(compare):
+    long = ["heat_flux", "--set", "unknown.left_flux.long_record=true", "--methods", "hybrid,ga"]
+    code, printed = compare(*long)
+    assert code == 2
+    assert "--set unknown.left_flux.long_record=false" in printed
+
+
+def test_a_pest_case_gives_its_iterations_only_to_its_own_method(tmp_path):
+    design = Design(subject=str(valley(tmp_path)), methods=["lm", "qpso"], seeds=1)
+    assert [each.search.iterations for each in contenders_of(design)] == [30, None]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import InputError, suggestion
-from pqpso.inverse.solve.pipeline import FUNCTION_METHODS
+from pqpso.inverse.solve.pipeline import ENSEMBLE, FUNCTION_METHODS
 from pqpso.job.assemble import load_job
 from pqpso.job.definition import Job
 from pqpso.job.overrides import overridden
@@ -73,7 +73,10 @@ def contenders_of(design: Design) -> list[Contender]:
     for values in product(*design.sweeps.values()):
         swept = dict(zip(design.sweeps, values, strict=True))
         subject, search = _task(design, swept)
+        is_pest_case = isinstance(subject, Job) and subject.problem.controls is not None
         for method in design.methods:
+            if is_pest_case:  # What a control file asks for, and what is refused, vary by method.
+                subject, search = _task(design, swept | {"method": method})
             options = {key: v for key, v in search.options.items() if key in _option_names(method)}
             taken |= options.keys()
             own = search.model_copy(update={"method": method, "options": options})
@@ -95,6 +98,11 @@ def trials_of(design: Design, contenders: Sequence[Contender]) -> Iterator[Trial
 def _check(design: Design) -> None:
     known = [*METHODS, *FUNCTION_METHODS]
     for method in design.methods:
+        if method in ENSEMBLE:
+            raise InputError(
+                f"Method {method!r} finds a spread of answers, and a comparison is of the least "
+                "objective that a method reaches. Leave it out of --methods."
+            )
         if method not in known:
             raise InputError(f"There is no method {method!r}. {suggestion(method, known)}")
         if method in FUNCTION_METHODS and design.on_function:
@@ -169,9 +177,15 @@ def _job(design: Design, changes: dict[str, Any]) -> Job:
         if isinstance(level, bool) or not isinstance(level, int | float):
             raise InputError(f"{key} is {level!r}. It must be a number.")
     simulation = replace(design.simulation, **noise)
-    return load_job(
+    job = load_job(
         design.subject, changes, case=design.case, data=design.data, simulation=simulation
     )
+    for name in (unknown.name for unknown in job.problem.unknowns if unknown.long_record):
+        raise InputError(
+            f"{job.name} is a long record, which has only one solver. To compare methods on "
+            f"fewer nodes, add --set unknown.{name}.long_record=false."
+        )
+    return job
 
 
 def _contender(subject: Subject, search: SearchSection, swept: Mapping[str, Any]) -> Contender:

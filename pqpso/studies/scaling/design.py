@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pqpso.errors import InputError
 from pqpso.inverse.plans import plan_for
 from pqpso.inverse.solve.inversion import Inversion
+from pqpso.inverse.solve.pipeline import ENSEMBLE
 from pqpso.job.assemble import load_job
 from pqpso.job.definition import Job
 from pqpso.job.schema import SearchSection, validated
@@ -88,12 +89,12 @@ class Design:
                 search = self.job_for(job, trial).search
                 settings = Strategy(search, pool, RunEvaluator(pool)).settings()
                 plan = plan_for(job.problem, search.method, settings)
-                if type(plan) is not Inversion:
+                if trial.strategy != "sync" and has_own_solver(job):
                     raise InputError(
-                        f"{job.name} is solved by a plan of its own (a long record, an ensemble or "
-                        "PEST's iterations), which a study cannot time. A run reports its speedup."
+                        f"Strategy {trial.strategy!r} spreads a swarm, and {job.name} is solved "
+                        "without one. Use --strategies sync."
                     )
-                if plan.solves_directly:
+                if isinstance(plan, Inversion) and plan.solves_directly:
                     raise InputError(
                         f"{job.name} is linear, so method 'hybrid' solves it directly and there "
                         "is no search to time. Use --method qpso."
@@ -115,6 +116,13 @@ class Design:
             return (chosen or 1) * trial.ranks
         # A method that stops by itself does equal work only on the same islands.
         return chosen or (trial.ranks if is_plain_swarm(given.method) else self.sized_for)
+
+
+def has_own_solver(job: Job) -> bool:
+    """Whether the job is a long record, an ensemble, or a PEST case on PEST's iterations."""
+    method, problem = job.search.method, job.problem
+    is_long = any(unknown.long_record for unknown in problem.unknowns)
+    return is_long or method in ENSEMBLE or (method == "lm" and problem.controls is not None)
 
 
 def is_plain_swarm(method: str) -> bool:

@@ -26,6 +26,7 @@ def tangent_if_needed(job: Job, cost: Cost, ranks_a_core: float, pool: Pool) -> 
     """The model's tangent at the best fit, unless the model itself is cheap enough."""
     search = SearchSection.model_validate({"loss": job.search.loss})
     estimate = solve_job(replace(job, search=search), pool).estimate
+    pool.stop.check()  # A fit that was broken off would give a poor tangent.
     assert estimate is not None
     point = np.concatenate([unknown.value for unknown in estimate.unknowns])
     with closing(Forward(job.problem)) as model:

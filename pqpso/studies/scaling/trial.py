@@ -2,18 +2,22 @@
 
 import operator
 from collections.abc import Iterator
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pqpso import interrupts
 from pqpso.arrays import Array
 from pqpso.errors import InputError
 from pqpso.interrupts import Interrupted
+from pqpso.inverse.plans import plan_for
 from pqpso.inverse.solve.inversion import Inversion
 from pqpso.inverse.solve.pipeline import PREPARATIONS
 from pqpso.inverse.solve.state import InversionState
 from pqpso.job.definition import Job
 from pqpso.optimizers.method import Settings
+from pqpso.optimizers.plan import Plan, PlanState
 from pqpso.optimizers.registry import METHODS
 from pqpso.parallel.pool import Pool
 from pqpso.parallel.strategies.islands import MIGRATE_EVERY, Islands
@@ -26,11 +30,16 @@ from pqpso.studies.scaling.folder import Measurement, StudyFolder
 from pqpso.studies.scaling.master import MasterWatch
 from pqpso.studies.scaling.work import EmulatedWork, TrialWork, charged_so_far
 
+# The solvers import these on first use, which would count as part of the first trial's search.
+_SOLVERS_MODULES = ("scipy.linalg", "scipy.optimize")
+
 
 def measure_pending(folder: StudyFolder, pool: Pool) -> Iterator[tuple[Trial, Measurement]]:
     """Run and store the trials that are still to do on this number of ranks."""
     study = folder.read_study()
-    design, job = study.design, study.design.load()
+    design = study.design
+    with interrupts.watching(pool.stop.check):
+        job = design.load()
     if pool.size not in design.ranks:
         raise InputError(
             f"The launcher started {pool.size} ranks, a count that {folder.path} does not study. "
@@ -39,6 +48,8 @@ def measure_pending(folder: StudyFolder, pool: Pool) -> Iterator[tuple[Trial, Me
     folder.require_same_study(study, design, fingerprint(job))
     tangent = folder.read_tangent() if study.uses_tangent else None
     modules = _island_modules(study.method) if "islands" in design.strategies else []
+    for module in _SOLVERS_MODULES:
+        import_module(module)
     with locked(folder.lock_file(pool.size), folder.path):
         for trial in folder.pending(design):
             if trial.ranks != pool.size:
@@ -117,26 +128,27 @@ class _Timer:
             },
         )
 
-    def _make_plan(self, settings: Settings) -> Inversion:
-        self._plan = Inversion(self._job.problem, self._job.search.method, settings)
+    def _make_plan(self, settings: Settings) -> Plan[Any]:
+        plan = plan_for(self._job.problem, self._job.search.method, settings)
         # The driver is about to restart the timing, so the first reading must be taken from zero.
         self._pool.dispatcher.cores_by_host()
         self._pool.restart_timing()
-        self._start_if_prepared(next(iter(self._plan.stages)), 0)
-        return self._plan
+        if not (isinstance(plan, Inversion) and next(iter(plan.stages)) in PREPARATIONS):
+            self._begin(0)
+        return plan
 
-    def _after_step(self, state: InversionState, evaluations: int) -> None:
-        if self._start is None:
-            self._start_if_prepared(state.part, evaluations)
+    def _after_step(self, state: PlanState, evaluations: int) -> None:
+        preparing = isinstance(state, InversionState) and state.part in PREPARATIONS
+        if self._start is None and not preparing:
+            self._begin(evaluations)
         self._master.note_step(evaluations)
         if state.closing and self._search is None:
             self._finish(evaluations)
 
-    def _start_if_prepared(self, part: str, evaluations: int) -> None:
-        if part not in PREPARATIONS:
-            self._busy = self._busy_so_far()
-            self._start = self._read(evaluations)
-            self._master.reset(evaluations)
+    def _begin(self, evaluations: int) -> None:
+        self._busy = self._busy_so_far()
+        self._start = self._read(evaluations)
+        self._master.reset(evaluations)
 
     def _finish(self, evaluations: int) -> None:
         assert self._start is not None
