@@ -39,8 +39,8 @@ CASES = (
 SEEDS = 5
 PLUME_SEEDS = 60
 NEAR = 1.1
-# A peer is stopped at this many times pqpso's median.
-CAP = 32
+# The best global peer should take this many times pqpso's median, and is stopped soon after.
+TARGET, CAP = 50, 52
 PLUME_CAP_SECONDS = 20.0
 TERMS = (12, 24)
 # Left to itself, `least_squares` can crawl from a bad start for thousands of steps.
@@ -103,7 +103,7 @@ def function_rows() -> Iterator[Row]:
         what = f"`{problem}`, " + (f"noise {noise:g}" if noise else "no noise")
         what += f"; the peers fit {max(len(course.basis.start) for course in courses)} values"
         peers = {name: timed(partial(_search, peer)) for name, peer in GLOBAL_SEARCHES.items()}
-        yield from race_all(what, ours, peers, 30)
+        yield from race_all(what, ours, peers, TARGET)
         yield race("", ours, "SciPy `least_squares`", timed(_descend), 1)._replace(ours="")
         guided = timed(partial(_descend, with_jacobian=True))
         yield race("", ours, "The same with pqpso's Jacobian", guided)._replace(ours="")

@@ -50,7 +50,7 @@ def take_secants(
     central: bool,
     directions: Array | None,
 ) -> Secants:
-    """Along each parameter, or each row of `directions`. A step of zero is left out."""
+    """Along each parameter, or each row of `directions`. A step is positive, or 0 to skip it."""
     offsets = np.zeros((1 + central, len(steps)))
     slopes = np.zeros((*offsets.shape, len(answer)))
     for moves in _moves(box, point, steps, central, directions):
@@ -85,11 +85,12 @@ def _moves(
     if directions is not None:
         ends = np.array([down, up])[:, None] / np.where(directions == 0, np.nan, directions)
         down, up = np.nanmax(ends.min(axis=0), axis=1), np.nanmin(ends.max(axis=0), axis=1)
-    moves, sides = _MULTIPLES * steps, 1 + central
+    sides = 1 + central
+    # The first attempt nearly always serves, so the others are not worked out before it.
+    if first_fits := every(steps <= (np.minimum(up, -down) if central else up)):
+        yield _MULTIPLES[:sides] * steps
+    moves = _MULTIPLES * steps
     outside = (moves < down) | (moves > up)
-    # Sorting is dear, and the first attempt nearly always serves.
-    if first_fits := not some(outside[:sides]):
-        yield moves[:sides]
     order = outside.argsort(axis=0, kind="stable")
     moves = (moves * ~outside)[order, np.arange(len(steps))]
     yield from moves.reshape(-1, sides, len(steps))[int(first_fits) : _ATTEMPTS]

@@ -34,7 +34,7 @@ def test_a_penalty_is_the_prior_that_its_innovations_make(penalty, is_surface):
     axes = [TURN[::5], np.linspace(0, 2, 5)][: 1 + is_surface]
     operator = operators(axes, "x, z" if is_surface else "x", 1.0)[0](Smoothing(penalty=penalty))
     variances = np.random.default_rng(0).uniform(0.1, 3, len(operator.anchor))
-    spread, weighted = operator.spread(variances), operator.weighted(variances)
+    spread, weighted = operator.response * np.sqrt(variances), operator.weighted(variances)
     np.testing.assert_allclose(weighted @ operator.free, 0, atol=1e-9)
     # The penalty of a function is the least sum of squares of innovations that give it.
     function = np.cos(np.arange(len(variances)) ** 2.0)

@@ -102,11 +102,15 @@ class Evidence:
                 space.functions[other][1],
             )
             values, columns = self.problem.fractions[block] - operator.anchor, matrix[:, block]
+            # The response of the readings to innovations, each in its own standard deviations.
+            response = columns @ operator.response
+            if smoothing.variances is not None:
+                response *= np.sqrt(smoothing.variances)
             if other == index:
-                free, own = columns @ operator.free, columns @ operator.spread(smoothing.variances)
+                free, own = columns @ operator.free, response
                 offset = offset - columns @ values
             else:
-                penalised.append(columns @ operator.spread(smoothing.variances))
+                penalised.append(response)
                 offset = offset - columns @ (operator.response @ (operator.matrix @ values))
         # A free unknown is known to lie within about its bounds, and no better.
         vague = self.problem.noise.least

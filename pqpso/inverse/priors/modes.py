@@ -123,9 +123,6 @@ class ModalOperator:
             return np.asarray(np.linalg.inv(self._root))
         return self._modes.filter(1 / self._weights) / self._modes.root_shares[:, None]
 
-    def spread(self, variances: Array | None) -> Array:
-        return self.response if variances is None else self.response * np.sqrt(variances)
-
     def weighted(self, variances: Array | None) -> Array:
         root = self._root if variances is None else self._root / np.sqrt(variances)[:, None]
         spare = np.linalg.qr(root @ self.free)[0]

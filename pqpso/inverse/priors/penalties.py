@@ -95,10 +95,6 @@ class Operator:
         square = np.vstack([self.free.T, self.matrix])
         return np.linalg.inv(square)[:, self.free.shape[1] :]
 
-    def spread(self, variances: Array | None) -> Array:
-        """The response to innovations of these variances, each in its own standard deviations."""
-        return self.response if variances is None else self.response * np.sqrt(variances)
-
     def weighted(self, variances: Array | None) -> Array:
         """The matrix whose squared output, of the function less the anchor, is the penalty."""
         return self.matrix if variances is None else self.matrix / np.sqrt(variances)[:, None]

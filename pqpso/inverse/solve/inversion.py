@@ -59,9 +59,9 @@ class Inversion:
             self.ending.begin(state, posterior, evaluate)
             return
         stage = self.stages[state.part]
-        limit = evaluate.limit - self.ending.kept(evaluate.limit)
-        allowance = self.context.allowance(limit, stage.share, evaluate.used)
-        reserve = evaluate.limit - evaluate.used - allowance
+        budget = evaluate.limit
+        limit = budget - self.ending.kept(budget)
+        reserve = budget - evaluate.used - self.context.allowance(limit, stage.share, evaluate.used)
         state.stage = stage.name
         try:
             over = stage.step(state, Objective(self.context.plain, evaluate, reserve=reserve))

@@ -1,6 +1,7 @@
 """An inverse problem as an optimiser sees it: coefficients in, misfit plus penalty out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class InverseLandscape(Landscape):
     penalty: Squares
     overshoot_cost: float = 0.0
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether its points and residuals are the model's own."""
         return self.basis.shapes is None and not (self._extra_rows or self.loss.robust)
@@ -60,7 +61,7 @@ class InverseLandscape(Landscape):
             slopes += 2 * self._extras(point) @ self._extra_slopes(point)
         return self.basis.chain(slopes)
 
-    @property
+    @cached_property
     def _extra_rows(self) -> bool:
         return bool(len(self.penalty.offset) or self.overshoot_cost)
 

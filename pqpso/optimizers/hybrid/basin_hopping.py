@@ -33,7 +33,7 @@ class BasinHopping(Explorer[HopState]):
         base = minima.base(turn // 2).point
         points = self._redrawn(base, landscape, rng) if turn % 2 else self._mixed(known, rng)
         points = np.vstack([points, *_funnel_bottom(known, values, landscape)])
-        points = np.clip(points, landscape.lower, landscape.upper)
+        points = landscape.clip(points)
         points = points[[not any(each.holds(point) for each in minima.found) for point in points]]
         return HopState(stage=self.name, points=points, values=np.full(len(points), np.inf))
 
@@ -64,7 +64,7 @@ class BasinHopping(Explorer[HopState]):
 
 def _funnel_bottom(points: Array, values: Array, landscape: Landscape) -> list[Array]:
     """Where minima line a funnel, a paraboloid through them points to its bottom."""
-    width = landscape.upper - landscape.lower
+    width = landscape.width
     offsets = (points - points[0]) / np.where(width > 0, width, 1)
     varied = abs(offsets).max(axis=0) > 1e-2 * abs(offsets).max()
     offsets, heights = offsets[:, varied], values - values[0]

@@ -238,15 +238,18 @@ class Hybrid(Method[HybridState]):
         multistart = state.multistart
         if state.exploring is None:
             evidence = self.stopping.evidence(multistart, state.fruitless, objective.landscape)
-            state.evidence = 0.0 if multistart.leader(self.descent) else evidence / self.persistence
-        # A user who has said how many descents a round has gets them all.
-        may_end = not multistart.round_is_open or (
-            self.descents is None and self._is_settled(state, objective)
-        )
-        if state.evidence >= self.evidence_wanted and may_end:
+            is_overtaken = evidence > 0 and multistart.leader(self.descent) is not None
+            state.evidence = 0.0 if is_overtaken else evidence / self.persistence
+        if state.evidence >= self.evidence_wanted and self._may_end(state, objective):
             state.status = self._verdict(state)
         elif self.iterations and state.iteration >= self.iterations:
             state.status = self._verdict(state) if self._is_settled(state, objective) else "budget"
+
+    def _may_end(self, state: HybridState, objective: Objective) -> bool:
+        """A user who has said how many descents a round has gets them all."""
+        if not state.multistart.round_is_open:
+            return True
+        return self.descents is None and self._is_settled(state, objective)
 
     def _is_settled(self, state: HybridState, objective: Objective) -> bool:
         """Whether a search that its budget cuts short would have been content without one."""

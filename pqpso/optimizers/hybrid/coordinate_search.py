@@ -6,6 +6,7 @@ however many local ones. A line is sampled where the least curvature would reach
 """
 
 from dataclasses import dataclass
+from statistics import median
 from typing import ClassVar
 
 import numpy as np
@@ -88,7 +89,10 @@ def _first_places(state: CoordinateState, landscape: Landscape) -> list[Array]:
 
 
 def _sample(state: CoordinateState, objective: Objective, places: list[Array]) -> None:
-    places = [np.setdiff1d(new, line[:, 0]) for new, line in zip(places, state.lines, strict=True)]
+    places = [
+        np.array(sorted({*new.tolist()} - {*line[:, 0].tolist()}))
+        for new, line in zip(places, state.lines, strict=True)
+    ]
     axes = np.repeat(np.arange(len(places)), [len(new) for new in places])
     if not len(axes):
         return
@@ -117,21 +121,21 @@ def _next_places(line: Array) -> Array:
     heights = (np.minimum(values, worst) - values.min()) / (worst - values.min())
     shares = (places - places[0]) / (places[-1] - places[0])
     # A new record must beat the old by this much, or the search would only refine the old.
-    margin = 0.01 * np.median(heights) + 1e-12
-    roots = np.sqrt(heights + margin)
+    typical = median(heights.tolist())
+    roots = np.sqrt(heights + (0.01 * typical + 1e-12))
     ease = np.diff(shares) / (roots[:-1] + roots[1:])
     middles = (shares[:-1] + shares[1:])[np.argsort(-ease, kind="stable")] / 2
-    dips = _vertices(shares, heights)[: _SAMPLES // 2]
+    dips = _vertices(shares, heights, 1e-4 * typical)[: _SAMPLES // 2]
     chosen = np.concatenate([dips, middles])[:_SAMPLES]
     return np.minimum(places[0] + chosen * (places[-1] - places[0]), places[-1])
 
 
-def _vertices(places: Array, heights: Array) -> Array:
-    """Where the parabolas through the dips promise a new record, the lowest first."""
+def _vertices(places: Array, heights: Array, margin: float) -> Array:
+    """Where the parabolas through the dips promise a record by this margin, the lowest first."""
     with np.errstate(all="ignore"):
         slopes = np.diff(heights) / np.diff(places)
         bend = np.diff(slopes) / (places[2:] - places[:-2])
         vertex = (places[:-2] + places[1:-1] - slopes[:-1] / bend) / 2
         bottom = heights[1:-1] - bend * (vertex - places[1:-1]) ** 2
-        promising = (slopes[:-1] < 0) & (slopes[1:] > 0) & (bottom < -1e-4 * np.median(heights))
+        promising = (slopes[:-1] < 0) & (slopes[1:] > 0) & (bottom < -margin)
     return vertex[promising][bottom[promising].argsort()]

@@ -58,7 +58,7 @@ def scatter_over_decades(landscape: Landscape, count: int, rng: Generator) -> Ar
     ratio = np.where(near[wide] > 0, near[wide] / far[wide], _DEEPEST)
     depths = rng.random((count // 2, len(ratio)))
     points[1::2, wide] = np.copysign(far, lower + upper)[wide] * ratio**depths
-    return np.clip(points, landscape.lower, landscape.upper)
+    return landscape.clip(points)
 
 
 def without_start(landscape: Landscape) -> Landscape:

@@ -56,21 +56,22 @@ class Multistart:
         return not all(start.resumed for start in self.queue)
 
     def unfinished(self) -> list[LocalState]:
-        descents = (start.descent for start in self.queue + self.paused)
+        descents = [start.descent for start in self.queue + self.paused]
         return [each for each in descents if each is not None and each.value < np.inf]
 
     def leader(self, method: LocalSearch[Any]) -> LocalState | None:
         """A descent under way that has already beaten every minimum."""
-        least = self.minima.least
-        lower = [each for each in self.unfinished() if each.value < least]
-        ahead = [
-            each for each in lower if least == np.inf or each.value + method.margin(each) < least
-        ]
-        return min(ahead, key=lambda each: each.value, default=None)
+        leader, least = None, self.minima.least
+        for each in self.unfinished():
+            if each.value < (least if leader is None else leader.value) and (
+                least == np.inf or each.value + method.margin(each) < least
+            ):
+                leader = each
+        return leader
 
     def record_for(self, descent: LocalState | None) -> float:
         """The least value that any other descent has reached."""
-        others = (each.value for each in self.unfinished() if each is not descent)
+        others = [each.value for each in self.unfinished() if each is not descent]
         return min([self.minima.least, *others])
 
     def launch(self, points: list[Array], independent: bool, given: bool = False) -> None:
@@ -93,7 +94,7 @@ class Multistart:
         else:
             del self.queue[0]
             self._end(start, known, method, landscape)
-        if not self.round_is_open:
+        if self.paused and not self.round_is_open:
             self._resume_leader(method)
 
     def _resume_leader(self, method: LocalSearch[Any]) -> None:
@@ -120,7 +121,10 @@ class Multistart:
         if descent.value == np.inf or not self.minima.found:
             return None
         with np.errstate(all="ignore"):
-            return next((m for m in self.minima.found if method.joins(descent, m, landscape)), None)
+            for minimum in self.minima.found:
+                if method.joins(descent, minimum, landscape):
+                    return minimum
+        return None
 
     def _file(
         self, start: Start, descent: LocalState, method: LocalSearch[Any], landscape: Landscape

@@ -119,7 +119,7 @@ def _scaled_gradient(state: GradientState, objective: Objective) -> Array:
         slope = 2 * state.answer @ jacobian(objective, state.point, state.answer, state.differences)
     else:
         slope = gradient(objective, state.point, state.value, state.differences)
-    return slope * (landscape.upper - landscape.lower)
+    return slope * landscape.width
 
 
 def _within_walls(direction: Array, point: Array, landscape: Landscape) -> Array:
@@ -129,11 +129,10 @@ def _within_walls(direction: Array, point: Array, landscape: Landscape) -> Array
 
 def _search_line(state: GradientState, objective: Objective, unit: Array) -> None:
     """Step to the minimum that a probe foretells, or less far until the value falls."""
-    landscape, origin = objective.landscape, state.point
-    width = landscape.upper - landscape.lower
+    landscape, origin, width = objective.landscape, state.point, objective.landscape.width
 
     def along(lengths: Array) -> Array:
-        return np.clip(origin + lengths[:, None] * unit * width, landscape.lower, landscape.upper)
+        return landscape.clip(origin + lengths[:, None] * unit * width)
 
     exact = landscape.has_residuals and not (landscape.rough or state.differences.noise)
     probe = max(state.length * (_PROBE if exact else 1.0), _SHORTEST_PROBE)

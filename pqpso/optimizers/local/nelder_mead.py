@@ -30,8 +30,7 @@ class Simplices:
 
 def surround(points: Array, objective: Objective) -> Simplices:
     """A simplex at each point, with its edges along the axes and towards the middle of the box."""
-    lower, upper = objective.landscape.lower, objective.landscape.upper
-    width = upper - lower
+    lower, width = objective.landscape.lower, objective.landscape.width
     edges = np.clip(_EDGE * abs(points), _SHORTEST_EDGE * width, _LONGEST_EDGE * width)
     edges = np.copysign(edges, lower + width / 2 - points)
     corners = np.eye(len(width) + 1, len(width), k=-1)
@@ -42,7 +41,7 @@ def surround(points: Array, objective: Objective) -> Simplices:
 
 
 def unfinished(simplices: Simplices, objective: Objective) -> Indices:
-    width = objective.landscape.upper - objective.landscape.lower
+    width = objective.landscape.width
     return np.flatnonzero((np.ptp(simplices.vertices, axis=1) > _TOLERANCE * width).any(axis=1))
 
 
@@ -72,7 +71,7 @@ def advance(simplices: Simplices, searches: Indices, objective: Objective) -> No
 
 
 def _try(points: Array, objective: Objective) -> tuple[Array, Array]:
-    points = np.clip(points, objective.landscape.lower, objective.landscape.upper)
+    points = objective.landscape.clip(points)
     return points, _values(points, objective)
 
 
