@@ -4,7 +4,6 @@ Its passes over them would take a sixth of a short run. While a model runs it is
 since a cycle there may hold large arrays.
 """
 
-import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,12 +24,12 @@ def collecting_rarely() -> Iterator[None]:
 
 @contextmanager
 def never_collected() -> Iterator[None]:
-    """For imports. No later pass looks at anything that exists when they are done."""
+    """For imports. No later pass looks at anything that lives when they are done, even at exit.
+
+    So it is not for a process that has run a user's code, whose files that last pass may close.
+    """
+    # Garbage must not be kept. HDF5 crashes at exit on what a failed opening leaves.
+    gc.collect()
     with collecting_rarely():
         yield
         gc.freeze()
-
-
-def skip_collection_at_exit() -> None:
-    """Only where no user's code has run here: that last pass may be what closes its files."""
-    atexit.register(gc.freeze)

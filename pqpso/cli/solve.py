@@ -1,10 +1,11 @@
 """`pqpso PROBLEM | JOB.toml`."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
 from pathlib import Path
 
 from pqpso import interrupts
-from pqpso.cli.collector import skip_collection_at_exit
+from pqpso.cli.collector import never_collected
 from pqpso.cli.folder_options import (
     add_folder_options,
     chosen_folder,
@@ -51,20 +52,20 @@ def run(options: Namespace, pool: Pool) -> int:
         announce = None if options.quiet else print_minimum
         with progress_display(options.quiet) as show:
             record = solve_job(job, pool, place, command=command, show=show, announce=announce)
-        if pool.executor.work.supervision is None:
-            skip_collection_at_exit()
         print_summary(record, folder, quiet=options.quiet)
         if record.status == "interrupted":
             remove_report(folder)
             resume = resume_command(options, pool.size, folder)
             print(f"Stopped by {record.stopped_by}. To continue:\n  {resume}")
             return STOPPED
-        draw_report(options, lambda: _write_page(record, folder))
+        has_users_code = pool.executor.work.supervision is not None
+        draw_report(options, lambda: _write_page(record, folder, has_users_code))
     return FINISHED
 
 
-def _write_page(record: RunRecord, folder: Path) -> Path:
+def _write_page(record: RunRecord, folder: Path, has_users_code: bool) -> Path:
     # Matplotlib loads only now that the result is safe.
-    from pqpso.report.pages.run import write_run_page
+    with nullcontext() if has_users_code else never_collected():
+        from pqpso.report.pages.run import write_run_page
 
     return write_run_page(record, folder)
