@@ -14,6 +14,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+from benchmarks.speed.figures import verdict
 from pqpso.report.terminal.console import print_table
 from pqpso.report.words.formats import percent
 from pqpso.studies.scaling.folder import StudyFolder
@@ -73,10 +74,6 @@ def judge_projection(target: Target, folder: StudyFolder) -> list[str]:
     name = f"projected {projected:.2f} s against {measured:.2f} s"
     goal, met = f"± {percent(MOST_PROJECTION_ERROR, 0)}", abs(error) <= MOST_PROJECTION_ERROR
     return [target.strategy, str(most), name, percent(error), goal, verdict(met)]
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def main() -> int:

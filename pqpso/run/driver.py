@@ -24,6 +24,10 @@ log = logging.getLogger("pqpso")
 
 # The state is copied only so often that copying takes this share of the time.
 _COPYING_SHARE = 0.005
+# But at least this often, since the journal grows until then.
+_COPY_SECONDS = 1.0
+# How soon a checkpoint that could not be written is tried again, at the least.
+_RETRY_SECONDS = 5.0
 # How often the progress line is renewed.
 _SHOW_SECONDS = 0.1
 
@@ -61,9 +65,9 @@ class Driver:
         after_step: Callable[[Any, int], None] | None = None,
         show: Callable[[Progress], None] | None = None,
     ) -> None:
-        self._plan, self._pool, self._evaluator = plan, pool, evaluator
         assert evaluator.speculator is not None
-        self._speculator, self._record, self._file = evaluator.speculator, record, file
+        self._plan, self._pool, self._record, self._file = plan, pool, record, file
+        self._evaluator, self._speculator = evaluator, evaluator.speculator
         self._estimate, self._after_step, self._show = estimate, after_step, show
         self._epoch = time.perf_counter() - record.wall_seconds
         self._fraction = 0.0
@@ -125,14 +129,10 @@ class Driver:
     def update_record(self) -> None:
         record, evaluator = self._record, self._evaluator
         cache = self._speculator.cache
-        record.evaluations, record.failed_evaluations = (
-            evaluator.used + cache.unused,
-            evaluator.failed,
-        )
-        record.guessed_evaluations, record.unused_evaluations = (
-            self._speculator.guessed,
-            cache.unused,
-        )
+        record.evaluations = evaluator.used + cache.unused
+        record.failed_evaluations = evaluator.failed
+        record.guessed_evaluations = self._speculator.guessed
+        record.unused_evaluations = cache.unused
         record.wall_seconds = time.perf_counter() - self._epoch
         record.history = self._history.history()
         record.timing = replace(self._pool.timing(), unused_seconds=cache.unused_seconds)
@@ -167,20 +167,22 @@ class Driver:
             return False
         # Near the end every step is kept, so that a raised budget goes on from there.
         before, self._fraction = self._fraction, self._plan.progress(state)
-        ending = self._fraction + 2 * (self._fraction - before) >= 1 > before
-        spent = self._evaluator.used + 2 * step_cost >= self._evaluator.limit
-        due = now >= min(self._next_copy, self._next_save)
-        return due or ending or spent or self._pool.stop.is_asked()
+        is_ending = self._fraction + 2 * (self._fraction - before) >= 1 > before
+        is_spent = self._evaluator.used + 2 * step_cost >= self._evaluator.limit
+        is_time = now >= self._next_copy or now >= self._next_save
+        return is_time or is_ending or is_spent or self._pool.stop.is_asked()
 
     def _take_snapshot(self) -> None:
         started, evaluator = time.perf_counter(), self._evaluator
         self._snapshot = _Snapshot(pickle.dumps(self.state), evaluator.used, evaluator.failed)
+        now = time.perf_counter()
+        self._next_copy = now + min((now - started) / _COPYING_SHARE, _COPY_SECONDS)
+        # Not timed: a longer wait would only leave more to forget, and so lengthen the next.
         if evaluator.journal is not None:
             evaluator.journal.turn_page()
-        now = time.perf_counter()
-        self._next_copy = now + min((now - started) / _COPYING_SHARE, 1.0)
 
     def _watch(self) -> None:
+        """Called between steps and during long ones: shows, saves and stops when it is time."""
         now, stop = time.perf_counter(), self._pool.stop
         if self._show is not None and now >= self._next_show:
             self._next_show = now + _SHOW_SECONDS
@@ -208,7 +210,7 @@ class Driver:
                 file.path,
                 error.strerror or error,
             )
-            pause = 5.0
+            pause = _RETRY_SECONDS
         else:
             # However short the interval, the search gets most of the time.
             pause = 2 * (time.perf_counter() - started)

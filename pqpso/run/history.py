@@ -23,7 +23,7 @@ class HistoryKeeper:
             return
         entries.append(entry)
         if len(entries) > _MOST_ENTRIES:
-            spacing = 2 * evaluations / _MOST_ENTRIES
+            spacing = 2 * max(evaluations, 1) / _MOST_ENTRIES
             last_in_bin = {int(entry[0] / spacing): entry for entry in entries}
             self._entries = [entries[0], *last_in_bin.values()]
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ from pqpso.version import __version__
 
 log = logging.getLogger("pqpso")
 
-_LIBRARIES: tuple[str, ...] = ("numpy", "scipy", "numba", "h5py", "mpi4py")
+_LIBRARIES = ("numpy", "scipy", "numba", "h5py", "mpi4py")
 
 
 @dataclass(kw_only=True)
@@ -43,6 +44,7 @@ class Session:
     """Carries out one run, new or resumed.
 
     `record` describes the run and is filled in as it goes. The pool has its work loaded.
+    `estimate` gets the plan and its state, and `after_step` the state and the evaluations so far.
     """
 
     pool: Pool
@@ -76,7 +78,7 @@ class Session:
             evaluator,
             self.record,
             self.place.file if self.place else None,
-            estimate=lambda state: self.estimate(plan, state),
+            estimate=partial(self.estimate, plan),
             after_step=self.after_step,
             show=self.show,
         )
@@ -96,6 +98,7 @@ class Session:
         return driver.state
 
     def _settle_search(self) -> None:
+        """Fill in the settings that depend on the ranks or on an earlier attempt, and note them."""
         earlier = self.place.earlier if self.place else None
         if self.search.strategy == "islands" and self.search.islands is None:
             stored = earlier.record.search["islands"] if earlier else None
@@ -120,6 +123,7 @@ class Session:
             stale = Request.PREDICTIONS, Request.PREDICTION_JACOBIAN, Request.WITH_PREDICTIONS
             checkpoint.journal = [each for each in checkpoint.journal if each.request not in stale]
         elif checkpoint.final is not None and same_budget(stored, self.record):
+            # The stored run stands, but for what only its report shows.
             shown = {key: vars(self.record)[key] for key in ("calendars", "references")}
             vars(self.record).update(vars(stored) | shown)
             return checkpoint

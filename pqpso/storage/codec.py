@@ -2,7 +2,8 @@
 
 The arrays become datasets, at paths that follow the field names. The rest goes in one JSON text,
 the dataset `outline`, where each array is a reference to its dataset. HDF5 takes 0.1 ms or more
-for a dataset, so the arrays within a long list, such as that of the islands, share one.
+for a dataset, so the arrays within a long list, such as that of the islands, share one. So can the
+small arrays of a tree that no person reads.
 """
 
 import dataclasses
@@ -28,6 +29,8 @@ _TABLE = 500
 _PACKED = "%packed"
 # Packed arrays are read as views, which must begin where an array of their own would.
 _ALIGNMENT = 16
+# Copying this much takes less time than making a dataset.
+_SMALL_BYTES = 65_536
 _PLAIN = frozenset((type(None), bool, int, float, str))
 
 
@@ -35,8 +38,8 @@ class DamagedTree(ValueError):
     """The group does not hold what was written to it."""
 
 
-def write_tree(group: h5py.Group, value: object) -> None:
-    encoder = _Encoder()
+def write_tree(group: h5py.Group, value: object, *, packs_small_arrays: bool = False) -> None:
+    encoder = _Encoder(_SMALL_BYTES if packs_small_arrays else 0)
     outline = json.dumps(encoder.encode(value, ""))
     for path, array in encoder.arrays.items():
         group[path] = array
@@ -64,9 +67,10 @@ def _checksum(outline: str, arrays: Mapping[str, np.ndarray], packed: np.ndarray
 
 
 class _Encoder:
-    """Makes the outline, and gathers the arrays. Where the path is None they are `packed`."""
+    """Makes the outline, and gathers the arrays. Those too small or with no path are `packed`."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_bytes: int) -> None:
+        self._least_bytes = least_bytes
         self.arrays: dict[str, np.ndarray] = {}
         self.packed: list[np.ndarray] = []
         self._packed_bytes = 0
@@ -117,7 +121,7 @@ class _Encoder:
         # Products round differently by memory layout, so an exact resume must restore it.
         by_columns = array.flags.f_contiguous and not array.flags.c_contiguous
         order = {"order": "F"} if by_columns else {}
-        if path is not None:
+        if path is not None and array.nbytes >= self._least_bytes:
             self.arrays[path or "array"] = array
             return {"array": path or "array"} | order
         if array.dtype.hasobject:

@@ -79,7 +79,7 @@ class RunFile:
             file.attrs["format"] = FORMAT
             file.attrs["written_by"] = WRITER
             write_tree(file.create_group("record"), record)
-            write_tree(file.create_group("checkpoint"), checkpoint)
+            write_tree(file.create_group("checkpoint"), checkpoint, packs_small_arrays=True)
         # A damaged file must not push out the good copy.
         previous = None if self._damaged else self.previous
         write_whole(self.path, image.getbuffer(), keep_previous=previous)

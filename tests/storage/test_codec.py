@@ -38,10 +38,10 @@ def group():
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(TREES)
-def test_any_plain_value_comes_back_the_same(value):
+@given(TREES, st.booleans())
+def test_any_plain_value_comes_back_the_same(value, packs):
     with h5py.File(io.BytesIO(), "w") as file, np.printoptions(floatmode="unique"):
-        write_tree(file, value)
+        write_tree(file, value, packs_small_arrays=packs)
         assert repr(read_tree(file)) == repr(value)
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.random import Generator
 from pqpso.arrays import Array, Indices, Mask
 from pqpso.errors import InputError
 from pqpso.optimizers.method import Method, Settings, State, SwarmMethod
-from pqpso.optimizers.objective import Landscape
+from pqpso.optimizers.objective import Landscape, Objective
 
 # 800 MB for each copy of the positions, of which a swarm keeps several.
 MOST_SWARM_VALUES = 100_000_000
@@ -100,9 +101,17 @@ class Swarm(SwarmMethod[W]):
     def results_per_iteration(self) -> int:
         return self.particles
 
+    @cached_property
+    def _everyone(self) -> Indices:
+        return np.arange(self.particles)
+
     @abstractmethod
     def move(self, state: W, landscape: Landscape, members: Indices) -> Array:
         """A new array of next positions. `propose` clips them to the box."""
+
+    def step(self, state: W, objective: Objective) -> None:
+        points = self.propose(state, objective.landscape, self._everyone)
+        self.accept(state, self._everyone, points, objective.values(points))
 
     def propose(self, state: W, landscape: Landscape, members: Indices) -> Array:
         points = self.move(state, landscape, members)
@@ -116,8 +125,9 @@ class Swarm(SwarmMethod[W]):
         return np.minimum(points, landscape.upper[None], out=points)
 
     def accept(self, state: W, members: Indices, points: Array, values: Array) -> None:
-        state.positions[members] = points
-        (improved,) = (values < state.best_values[members]).nonzero()
+        rows = slice(None) if members is self._everyone else members  # A slice is much quicker.
+        state.positions[rows] = points
+        (improved,) = (values < state.best_values[rows]).nonzero()
         if len(improved):
             winners = members[improved]
             state.best_points[winners] = points.take(improved, axis=0)

@@ -60,7 +60,7 @@ class TribalSwarm(Population[T], Generic[T]):
         return _MOST_FIRST_TRIBES
 
     def to_shares(self, places: Array) -> Array:
-        """CoordinateSearch from 0 to 1 across the box."""
+        """Coordinates that run from 0 to 1 across the box."""
         return (places + 1) / 2
 
     def to_places(self, shares: Array) -> Array:
