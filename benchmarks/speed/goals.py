@@ -36,7 +36,9 @@ CASES = (
     ("thermal_properties", 0.0),
     ("thermal_properties", 0.005),
 )
-SEEDS = 5
+# The time of `least_squares` hangs on its random start, so its median needs many. The global peers
+# mostly run to the cap, and get the first few.
+SEEDS, GLOBAL_SEEDS = 25, 5
 PLUME_SEEDS = 60
 NEAR = 1.1
 # The best global peer should take this many times pqpso's median, and is stopped soon after.
@@ -100,9 +102,10 @@ def function_rows() -> Iterator[Row]:
         runs = [_set_course(_job(problem, noise, seed)) for seed in range(SEEDS)]
         ours, courses = Times([seconds for seconds, _ in runs]), [course for _, course in runs]
         timed = partial(_time_peer, courses=courses, cap=CAP * ours.median)
+        briefly = partial(timed, courses=courses[:GLOBAL_SEEDS])
         what = f"`{problem}`, " + (f"noise {noise:g}" if noise else "no noise")
         what += f"; the peers fit {max(len(course.basis.start) for course in courses)} values"
-        peers = {name: timed(partial(_search, peer)) for name, peer in GLOBAL_SEARCHES.items()}
+        peers = {name: briefly(partial(_search, peer)) for name, peer in GLOBAL_SEARCHES.items()}
         yield from race_all(what, ours, peers, TARGET)
         yield race("", ours, "SciPy `least_squares`", timed(_descend), 1)._replace(ours="")
         guided = timed(partial(_descend, with_jacobian=True))

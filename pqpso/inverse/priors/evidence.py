@@ -8,7 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.priors.adaptive import adapt
-from pqpso.inverse.priors.linearised import Linearised, Noise
+from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
 from pqpso.inverse.priors.penalties import KINDS, Smoothing
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
@@ -41,6 +41,7 @@ class Evidence:
 
     def __init__(self, regulariser: Regulariser, problem: Linearised) -> None:
         self.regulariser, self.problem = regulariser, problem
+        self._alone: dict[object, tuple[Squares, float]] = {}
         self._spectra: dict[object, Spectrum] = {}
 
     def tuned(self, smoothings: Sequence[Smoothing], *, final: bool) -> list[Smoothing]:
@@ -83,61 +84,80 @@ class Evidence:
 
     def spectrum(self, smoothings: Sequence[Smoothing], index: int) -> Spectrum:
         """One function's problem, with the other functions eliminated under their own priors."""
-        lambdas = [each.lambda_ for other, each in enumerate(smoothings) if other != index]
-        key = index, *(each.shape for each in smoothings), *lambdas
-        if key not in self._spectra:
-            self._spectra[key] = self._decompose(smoothings, index, lambdas)
-        return self._spectra[key]
+        others = [each for other, each in enumerate(smoothings) if other != index]
+        key = index, *((each.shape, each.lambda_) for each in others)
+        if key not in self._alone:
+            self._alone[key] = self._without_others(smoothings, index)
+        if (own := (key, smoothings[index].shape)) not in self._spectra:
+            self._spectra[own] = self._decompose(*self._alone[key], smoothings[index], index)
+        return self._spectra[own]
+
+    def _without_others(self, smoothings: Sequence[Smoothing], index: int) -> tuple[Squares, float]:
+        """The least objective for any step of one function, and what that adds to the score."""
+        # With fewer readings than unknowns, the rest of the rows are zeros.
+        used, blocks = (
+            slice(self.problem.readings),
+            [b for _, b in self.regulariser.space.functions],
+        )
+        misfit = Squares(self.problem.misfit.matrix[used], self.problem.misfit.offset[used])
+        alone = Squares(misfit.matrix[:, blocks[index]], misfit.offset)
+        responses, lambdas = [], []
+        for other, (smoothing, block) in enumerate(zip(smoothings, blocks, strict=True)):
+            if other != index:
+                operator = self.regulariser.operators[other](smoothing)
+                response = misfit.matrix[:, block] @ operator.response
+                innovations = operator.matrix @ (self.problem.fractions[block] - operator.anchor)
+                alone = Squares(alone.matrix, alone.offset - response @ innovations)
+                responses.append(_standardised(response, smoothing))
+                lambdas += [smoothing.lambda_ or self.problem.noise.least] * response.shape[1]
+        if not responses:
+            return alone, 0.0
+        alone, volume = _eliminated(np.hstack(responses), np.array(lambdas), alone)
+        return alone, volume - 2 * float(np.log(lambdas).sum())
 
     def _decompose(
-        self, smoothings: Sequence[Smoothing], index: int, lambdas: list[float | None]
+        self, alone: Squares, occam: float, smoothing: Smoothing, index: int
     ) -> Spectrum:
-        # With fewer readings than unknowns, the rest of the rows are zeros.
-        misfit, used = self.problem.misfit, slice(self.problem.readings)
-        matrix, offset = misfit.matrix[used], misfit.offset[used]
-        space, penalised = self.regulariser.space, []
-        for other, smoothing in enumerate(smoothings):
-            operator, block = (
-                self.regulariser.operators[other](smoothing),
-                space.functions[other][1],
-            )
-            values, columns = self.problem.fractions[block] - operator.anchor, matrix[:, block]
-            # The response of the readings to innovations, each in its own standard deviations.
-            response = columns @ operator.response
-            if smoothing.variances is not None:
-                response *= np.sqrt(smoothing.variances)
-            if other == index:
-                free, own = columns @ operator.free, response
-                offset = offset - columns @ values
-            else:
-                penalised.append(response)
-                offset = offset - columns @ (operator.response @ (operator.matrix @ values))
+        problem, operator = self.problem, self.regulariser.operators[index](smoothing)
+        values = problem.fractions[self.regulariser.space.functions[index][1]] - operator.anchor
+        response = _standardised(alone.matrix @ operator.response, smoothing)
+        free = alone.matrix @ operator.free
         # A free unknown is known to lie within about its bounds, and no better.
-        vague = self.problem.noise.least
-        priors = [np.full(free.shape[1], vague)]
-        for columns, lambda_ in zip(penalised, lambdas, strict=True):
-            priors.append(np.full(columns.shape[1], lambda_ or vague))
-        return self._eliminate(np.hstack([free, *penalised]), priors, own, offset)
-
-    def _eliminate(self, others: Array, priors: list[Array], own: Array, offset: Array) -> Spectrum:
-        """`priors` hold λ for each column of `others`. The first is for the free unknowns."""
-        count, readings = others.shape[1], len(offset)
-        matrix = np.zeros((readings + count, count + own.shape[1]))
-        matrix[:readings, :count], matrix[:readings, count:] = others, own
-        np.fill_diagonal(matrix[readings:], np.concatenate(priors))
-        rows = triangle(matrix, np.concatenate([offset, np.zeros(count)]))
-        reduced = rows[count:-1][:readings]
-        volume = np.log(abs(rows.diagonal()[:count])).sum()
-        return Spectrum.of(
-            reduced[:, count:-1],
-            -reduced[:, -1],
-            # Innovations about as large as the bounds.
-            likely_lambda=self.problem.least_noise,
-            leftover=float(rows[-1, -1] ** 2),
-            spare=max(self.problem.readings - len(priors[0]), 1),
-            occam=2 * float(volume - sum(np.log(each).sum() for each in priors[1:])),
-            noise=self.problem.noise,
+        vague = np.full(free.shape[1], problem.noise.least)
+        own, volume = _eliminated(
+            free, vague, Squares(response, alone.offset - alone.matrix @ values)
         )
+        used = slice(response.shape[1])
+        return Spectrum.of(
+            own.matrix[used],
+            -own.offset[used],
+            # For innovations about as large as the bounds.
+            likely_lambda=problem.least_noise,
+            leftover=float(np.square(own.offset[used.stop :]).sum()),
+            spare=max(problem.readings - len(vague), 1),
+            occam=occam + volume,
+            noise=problem.noise,
+        )
+
+
+def _standardised(response: Array, smoothing: Smoothing) -> Array:
+    """The response to innovations, each in its own standard deviations."""
+    return response if smoothing.variances is None else response * np.sqrt(smoothing.variances)
+
+
+def _eliminated(columns: Array, lambdas: Array, squares: Squares) -> tuple[Squares, float]:
+    """The least of these squares over further unknowns, which have these columns and these λ.
+
+    With it comes the logarithm of the determinant of their normal equations.
+    """
+    rows, count = columns.shape
+    matrix = np.zeros((rows + count, count + squares.matrix.shape[1]))
+    matrix[:rows, :count], matrix[:rows, count:] = columns, squares.matrix
+    np.fill_diagonal(matrix[rows:, :count], lambdas)
+    factor = triangle(matrix, np.concatenate([squares.offset, np.zeros(count)]))
+    volume = 2 * float(np.log(abs(factor.diagonal()[:count])).sum())
+    rest = factor[count : count + rows]
+    return Squares(rest[:, count:-1], rest[:, -1]), volume
 
 
 class _Contest:

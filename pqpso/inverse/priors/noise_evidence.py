@@ -198,7 +198,7 @@ class NoiseEvidence:
 def _inverse_root(matrix: Array) -> tuple[Array, float]:
     """S with Sᵀ·matrix·S = I, and the logarithm of the matrix's determinant."""
     try:
-        factor = np.linalg.cholesky(matrix)
+        factor = np.asarray(np.linalg.cholesky(matrix), dtype=float)
     except np.linalg.LinAlgError:
         sizes, axes = np.linalg.eigh(matrix)
         sizes = np.maximum(sizes, 1e-15 * sizes.max(initial=0))
