@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -143,6 +144,11 @@ class Setup:
     links: Mapping[str, Link] = field(default_factory=dict)
 
     @property
+    def size(self) -> int:
+        """The length of a point."""
+        return sum(parameter.size for parameter in self.parameters)
+
+    @cached_property
     def is_long_record(self) -> bool:
         return any(parameter.long_record for parameter in self.parameters)
 
@@ -153,8 +159,13 @@ class Setup:
         for parameter in self.parameters:
             inputs[parameter.name] = parameter.as_input(point[offset : offset + parameter.size])
             offset += parameter.size
-        ties = {key: value for key, value in self.known.items() if isinstance(value, Tie)}
-        return inputs | {key: tie.value(inputs) for key, tie in ties.items()}
+        if self._ties:
+            inputs |= {key: tie.value(inputs) for key, tie in self._ties.items()}
+        return inputs
+
+    @cached_property
+    def _ties(self) -> dict[str, Tie]:
+        return {key: value for key, value in self.known.items() if isinstance(value, Tie)}
 
 
 class Model(ABC):

@@ -8,6 +8,7 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
+from pqpso.models.latest import Latest
 from pqpso.models.linked.instruments import Instruments
 from pqpso.models.linked.segments import rewired
 from pqpso.models.linked.wiring import Wiring
@@ -49,7 +50,7 @@ class Linked(PhysicalModel):
         self.wiring = wiring = Wiring(kind, self.instruments.setup, pass_numbers)
         inner = kind(wiring.typical_setup())
         self.inner = inner if refinement == 1 else inner.refined(refinement) or inner
-        self._latest: tuple[list[float], Model] | None = None
+        self._substituted: Latest[Model] = Latest()
 
         lags = {sensor.lag for sensor in setup.sensors if isinstance(sensor.lag, str)}
         self._differenced = [name for name in self.unknown if name in wiring.substituted | lags]
@@ -114,12 +115,7 @@ class Linked(PhysicalModel):
             return self.inner, passed
         numbers = self.wiring.numbers(point)
         key = [value for name, value in numbers.items() if name in self.wiring.substituted]
-        if self._latest is None or self._latest[0] != key:
-            try:
-                self._latest = key, self.inner.with_setup(self.wiring.setup(numbers))
-            except InputError as error:
-                raise EvaluationFailed(str(error)) from None
-        return self._latest[1], passed
+        return self._substituted.get(key, self._with_numbers, numbers), passed
 
     def rebuilt(self, setup: Setup) -> Model:
         return build_model(self.kind, setup)
@@ -136,8 +132,14 @@ class Linked(PhysicalModel):
         self.inner.prepare()
 
     def close(self) -> None:
-        self._latest = None
+        self._substituted.clear()
         self.inner.close()
+
+    def _with_numbers(self, numbers: dict[str, float]) -> Model:
+        try:
+            return self.inner.with_setup(self.wiring.setup(numbers))
+        except InputError as error:
+            raise EvaluationFailed(str(error)) from None
 
     def _is_affine(self) -> bool:
         setup = self.wiring.affine_setup()

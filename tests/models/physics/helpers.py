@@ -75,6 +75,9 @@ def assert_derivatives(model, point, tolerance=1e-6):
     expected = np.transpose(changes) / 2e-6
     found = model.jacobian(point) * width
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * abs(expected).max())
+    # A solution that is kept from a run at the same point changes no bit.
+    model.simulate(point)
+    np.testing.assert_array_equal(model.jacobian(point) * width, found)
     if model.has_gradient:
         weights = np.random.default_rng(1).normal(size=len(found))
         wanted = weights @ found

@@ -8,6 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
+from pqpso.models.latest import Latest
 from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physics.physical import (
     BRIEFEST_SHARE,
@@ -68,7 +69,7 @@ class Column(PhysicalModel):
                 f"t reaches {setup.data['t'].max():g}, beyond the last node of a long record's "
                 "inlet. Give unknown.inlet a range that reaches it."
             )
-        self._convolved: tuple[Transport, Convolution] | None = None
+        self._convolved: Latest[Convolution] = Latest()
         summed = ("initial",) if setup.is_long_record else CARRIED
         self._knots = {name: self._find_knots(name) for name in summed}
         for name, knots in self._knots.items():
@@ -135,10 +136,8 @@ class Column(PhysicalModel):
         from pqpso.models.physics.column.convolution import Convolution
 
         transport, data = self._transport(inputs), self.setup.data
-        if self._convolved is None or self._convolved[0] != transport:
-            built = Convolution(transport, inputs["inlet"].grid, data["t"], data["x"])
-            self._convolved = transport, built
-        return self._convolved[1]
+        places = inputs["inlet"].grid, data["t"], data["x"]
+        return self._convolved.get(transport, Convolution, transport, *places)
 
     def _transport(self, inputs: Mapping[str, Any]) -> "Transport":
         from pqpso.models.physics.column.kernels import Transport

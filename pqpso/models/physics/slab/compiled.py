@@ -157,7 +157,8 @@ def factorise(
 ) -> float:
     """L·D·U of the stiffness, a diagonal and the couplings, all acting on dΦ = du/`resistance`.
 
-    The factors hold 1/D on their diagonal, and the least of those is returned.
+    The factors hold 1/D on their diagonal, and the least of those is returned. The work goes an
+    element at a time, since an inner node, or a contact, is coupled only with its two neighbours.
     """
     for contact, first in enumerate(body.contacts):
         coupling = body.couplings[contact]
@@ -168,19 +169,23 @@ def factorise(
             for back in range(1, row + 1):
                 bands[node, BELOW + back - 1] = coupling[row, row - back] * resistance[node - back]
                 bands[node, ABOVE + back - 1] = coupling[row - back, row] * resistance[node]
-    inverse = inverse_before = below = above = 0.0
-    least = np.inf
-    for node in range(len(diagonal)):
-        far_below = bands[node, FAR_BELOW] * inverse_before
-        factors[node, FAR_BELOW] = far_below
-        factors[node, FAR_ABOVE] = bands[node, FAR_ABOVE] * inverse_before
-        in_row = bands[node, BELOW] - bands[node, FAR_BELOW] * above
-        in_column = bands[node, ABOVE] - bands[node, FAR_ABOVE] * below
-        below, above = in_row * inverse, in_column * inverse
-        pivot = bands[node, DIAGONAL] + diagonal[node] - far_below * bands[node, FAR_ABOVE]
-        inverse_before, inverse = inverse, 1 / (pivot - in_row * in_column * inverse)
-        factors[node, DIAGONAL], factors[node, BELOW], factors[node, ABOVE] = inverse, below, above
-        least = min(least, inverse)
+    factors[0, DIAGONAL] = least = inverse = 1 / (bands[0, DIAGONAL] + diagonal[0])
+    for element in range(len(diagonal) // 2):
+        inner, last = np.uintp(2 * element + 1), np.uintp(2 * element + 2)
+        below, above = bands[inner, BELOW], bands[inner, ABOVE]
+        far_below, far_above = bands[last, FAR_BELOW], bands[last, FAR_ABOVE]
+        factors[inner, BELOW], factors[inner, ABOVE] = below * inverse, above * inverse
+        factors[last, FAR_BELOW] = far_below * inverse
+        factors[last, FAR_ABOVE] = far_above * inverse
+        # The 2 × 2 block that remains. Its determinant spares one division the wait for the other.
+        pivot = bands[inner, DIAGONAL] + diagonal[inner] - below * above * inverse
+        corner = bands[last, DIAGONAL] + diagonal[last] - far_below * far_above * inverse
+        in_row = bands[last, BELOW] - far_below * above * inverse
+        in_column = bands[last, ABOVE] - far_above * below * inverse
+        factors[last, DIAGONAL] = inverse = pivot / (pivot * corner - in_row * in_column)
+        factors[inner, DIAGONAL] = of_inner = 1 / pivot
+        factors[last, BELOW], factors[last, ABOVE] = in_row * of_inner, in_column * of_inner
+        least = min(least, of_inner, inverse)
     return least
 
 
@@ -190,12 +195,17 @@ def solve(factors: Array, values: Array, down: int, up: int) -> None:
 
     `down` is BELOW and `up` is ABOVE, or the reverse for the transposed matrix.
     """
-    last = before = 0.0
-    for node in range(len(values)):
-        value = values[node] - factors[node, down + 1] * before - factors[node, down] * last
-        values[node], before, last = value, last, value
-    owed = owed_next = 0.0
-    for node in range(len(values) - 1, -1, -1):
-        value = values[node] * factors[node, DIAGONAL] - owed
-        owed, owed_next = owed_next + factors[node, up] * value, factors[node, up + 1] * value
-        values[node] = value
+    elements, carried = len(values) // 2, values[0]
+    for element in range(elements):
+        inner, last = np.uintp(2 * element + 1), np.uintp(2 * element + 2)
+        values[inner] = middle = values[inner] - factors[inner, down] * carried
+        carried = values[last] - factors[last, down + 1] * carried - factors[last, down] * middle
+        values[last] = carried
+    values[-1] = carried = carried * factors[-1, DIAGONAL]
+    for element in range(elements - 1, -1, -1):
+        first = np.uintp(2 * element)
+        inner, last = first + np.uintp(1), first + np.uintp(2)
+        middle = values[inner] * factors[inner, DIAGONAL] - factors[last, up] * carried
+        own = values[first] * factors[first, DIAGONAL] - factors[last, up + 1] * carried
+        values[first] = carried = own - factors[inner, up] * middle
+        values[inner] = middle

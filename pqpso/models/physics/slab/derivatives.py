@@ -54,9 +54,10 @@ def tangent(
     cells, cursors = build_cells(tables)
     capacity, resistance, diagonal = np.empty(nodes), np.empty(nodes), np.empty(nodes)
     bands, factors = build_bands(body.stiffness), np.empty((nodes, 5))
-    du, heat = np.zeros((STAGES + 1, states.shape[1], size)), np.zeros((STAGES + 1, nodes, size))
+    du, heat = np.zeros((STAGES + 1, states.shape[1], size)), np.zeros((STAGES, nodes, size))
     eta, phi, work = np.zeros((nodes, size)), np.zeros((nodes, size)), np.zeros((nodes, size))
-    jacobian = np.zeros((len(sensors.order), size))
+    jacobian, seen = np.zeros((len(sensors.order), size)), np.empty(du.shape[1], dtype=np.intp)
+    seen = seen[: _find_seen(sensors, seen)]
     # Entries beyond `felt` belong to later times, and have had no effect yet.
     felt = felt_from_start(tables, columns)
     has_tables = False
@@ -81,10 +82,12 @@ def tangent(
                 felt = max(felt, min(columns.drive[state, channel] + 2, size))
             for node in range(nodes):
                 storage, pull = body.rates[step] * body.mass[node], diagonal[node]
+                # Slots that lie ahead weigh nothing. A sum of fixed length takes one pass.
                 for entry in range(felt):
-                    work[node, entry] = pull * phi[node, entry] - storage * eta[node, entry]
-                for other in range(slot):
-                    _add(storage * MIXING[slot, other], heat[other, node], work[node], felt)
+                    earlier = -eta[node, entry]
+                    for other in range(STAGES):
+                        earlier += MIXING[slot, other] * heat[other, node, entry]
+                    work[node, entry] = pull * phi[node, entry] + storage * earlier
                 if acts_everywhere or body.load[node] != 0:
                     add_inside(body, columns, drive, state, node, u[node], 1.0, work[node])
             for contact, first in enumerate(body.contacts):
@@ -102,19 +105,23 @@ def tangent(
             _solve_all(factors, work, felt)
         # The end of a step is the start of the next, once the sensors have been read.
         for node in range(nodes):
-            holds, resists = capacity[node], resistance[node]
+            holds = capacity[node] * resistance[node]
             for entry in range(felt):
-                du[slot, node, entry] = (work[node, entry] - phi[node, entry]) * resists
-            for entry in range(felt):
-                heat[slot % STAGES, node, entry] = holds * du[slot, node, entry] + eta[node, entry]
-        for node in range(nodes, du.shape[1]):
-            for entry in range(felt):
-                du[slot, node, entry] = work[node - nodes, entry]
+                change = work[node, entry] - phi[node, entry]
+                heat[slot % STAGES, node, entry] = holds * change + eta[node, entry]
+        for place in seen:
+            if place < nodes:
+                resists = resistance[place]
+                for entry in range(felt):
+                    du[slot, place, entry] = (work[place, entry] - phi[place, entry]) * resists
+            else:
+                for entry in range(felt):
+                    du[slot, place, entry] = work[place - nodes, entry]
         if slot == STAGES:
             _read_all(sensors, step, du, jacobian, felt)
-            for node in range(du.shape[1]):
+            for place in seen:
                 for entry in range(felt):
-                    du[0, node, entry] = du[STAGES, node, entry]
+                    du[0, place, entry] = du[STAGES, place, entry]
     return jacobian
 
 
@@ -193,6 +200,21 @@ def _linearise(
         node = end * (nodes - 1)
         loss = exchange(body, cells, cursors, drive, state, end, u[node])[1]
         diagonal[node] += loss * resistance[node]
+
+
+@helper
+def _find_seen(sensors: Sensors, seen: Indices) -> int:
+    """List the entries of a state that some reading depends on, and return their number."""
+    seen[:] = 0
+    for row, first in enumerate(sensors.first_node):
+        for corner, weight in enumerate(sensors.node_weights[row]):
+            if weight != 0:
+                seen[first + corner] = 1
+    count = 0
+    for node in range(len(seen)):
+        if seen[node]:
+            seen[count], count = node, count + 1
+    return count
 
 
 @helper

@@ -60,10 +60,10 @@ def march(
 
     for state in range(1, len(drive)):
         step, slot = (state - 1) // STAGES, (state - 1) % STAGES + 1
-        rate, origin = body.rates[step], STAGES * step
+        origin, elapsed = STAGES * step, SHARES[slot] / body.rates[step]
         _begin_stage(heat, slot, earlier)
         for node in range(nodes):
-            u[node] = states[origin, node] + speed[node] * SHARES[slot] / rate
+            u[node] = states[origin, node] + speed[node] * elapsed
         reach, previous, low, high = np.inf, 0.0, coldest, hottest
         for iteration in range(MOST_ITERATIONS):
             _balance(body, cells, cursors, drive, state, u, earlier, heat[slot], work)
@@ -100,7 +100,7 @@ def march(
         coldest, hottest = low, high
         for node in range(nodes):
             states[state, node] = u[node]
-            speed[node] = (u[node] - states[origin, node]) * rate / SHARES[slot]
+            speed[node] = (u[node] - states[origin, node]) * (1 / elapsed)
         for node in range((fields - 1) * nodes):
             states[state, nodes + node] = potential[node]
     return states, len(body.rates)
@@ -187,14 +187,17 @@ def _begin_stage(heat: Array, slot: int, earlier: Array) -> None:
 @helper
 def _conduct(stiffness: Array, potential: Array, gain: Array) -> None:
     """Add what each node gains from the others in its element, and take it from them."""
-    for first in range(0, len(gain) - 2, 2):
-        inner, last = first + 1, first + 2
+    carried = 0.0
+    for element in range(len(gain) // 2):
+        first = np.uintp(2 * element)
+        inner, last = first + np.uintp(1), first + np.uintp(2)
         to_first = stiffness[inner, 1] * (potential[first] - potential[inner])
         to_last = stiffness[last, 1] * (potential[last] - potential[inner])
         across = stiffness[last, 2] * (potential[last] - potential[first])
-        gain[first] += to_first - across
+        gain[first] += carried + to_first - across
         gain[inner] -= to_first + to_last
-        gain[last] += to_last + across
+        carried = to_last + across
+    gain[-1] += carried
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.evaluation import EvaluationFailed
+from pqpso.models.latest import Latest
 from pqpso.models.model import InputSpec, Setup
 from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.sdirk import STAGES
@@ -20,6 +21,8 @@ from pqpso.models.physics.slab.system import CHANNELS, COEFFICIENTS, System
 from pqpso.models.segments import Segment
 
 MOST_STORED_TEMPERATURES = 100_000_000
+# A solution of up to 16 MB is kept, and the derivatives at its point then need no march.
+MOST_KEPT_TEMPERATURES = 2_000_000
 # Beyond these, the dense matrices of the NumPy march cost more than the import of Numba.
 MOST_NUMPY_NODES = 120
 MOST_NUMPY_STEPS = 4000
@@ -52,6 +55,7 @@ class Slab(PhysicalModel):
         self._linear_in_u = "temperature" not in over and not radiates(setup)
         additive = {"initial", *CHANNELS} - set(COEFFICIENTS)
         self.linear = self._linear_in_u and set(self.unknown) <= additive
+        self._latest: Latest[Solution] = Latest()
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array | None:
@@ -68,7 +72,7 @@ class Slab(PhysicalModel):
 
     def with_setup(self, setup: Setup) -> Self:
         changed = object.__new__(type(self))
-        vars(changed).update(vars(self), setup=setup, _edges=self._edges)
+        vars(changed).update(vars(self), setup=setup, _edges=self._edges, _latest=Latest())
         for cached in ("system", "_columns", "_response"):
             vars(changed).pop(cached, None)
         return changed
@@ -95,17 +99,18 @@ class Slab(PhysicalModel):
             march.gains(body, tables, drive, states)
 
     def simulate(self, point: Array) -> Array:
-        inputs = self.setup.inputs(point)
         if self._in_numpy:
+            inputs = self.setup.inputs(point)
             start = self.system.start(inputs, self.system.place(inputs).elements)
             return self._march_in_numpy(inputs, start[:, None])[:, 0]
         if self.setup.is_long_record:
             from pqpso.models.physics.slab.segments import readings
 
-            return readings(self.system, inputs, self._linear_in_u)
+            return readings(self.system, self.setup.inputs(point), self._linear_in_u)
         from pqpso.models.physics.slab.march import read
 
-        solution = self._march(inputs)
+        self._latest.clear()
+        solution = self._solution(point)
         return read(solution.sensors, solution.states)
 
     def differentiate(self, point: Array) -> Array:
@@ -114,7 +119,7 @@ class Slab(PhysicalModel):
             return self._march_in_numpy(inputs, self._columns.initial, self._columns)
         from pqpso.models.physics.slab.derivatives import tangent
 
-        body, tables, drive, sensors, states = solution = self._march(inputs)
+        body, tables, drive, sensors, states = solution = self._solution(point)
         columns, by_shape = self._columns_at(inputs, solution)
         jacobian = tangent(body, tables, drive, sensors, columns, states)
         jacobian[:, columns.shaping] += by_shape.T
@@ -124,7 +129,7 @@ class Slab(PhysicalModel):
         from pqpso.models.physics.slab.derivatives import adjoint
 
         inputs = self.setup.inputs(point)
-        body, tables, drive, sensors, states = solution = self._march(inputs)
+        body, tables, drive, sensors, states = solution = self._solution(point)
         columns, by_shape = self._columns_at(inputs, solution)
         by_state = _spread(sensors, weights, states.shape)
         gradient = adjoint(body, tables, drive, by_state, columns, states)
@@ -138,7 +143,7 @@ class Slab(PhysicalModel):
 
     def spans(self, point: Array) -> dict[str, tuple[float, float]]:
         # Stages may overshoot, and a steady start begins from a guess.
-        states = self._march(self.setup.inputs(point)).states[::STAGES][self.system.times >= 0]
+        states = self._solution(point).states[::STAGES][self.system.times >= 0]
         used = {
             name: states[:, self.system.nodes_of(name)]
             for name, parameter in self.unknown.items()
@@ -194,9 +199,16 @@ class Slab(PhysicalModel):
         tables, drive = self.system.tables(inputs), self.system.drive(inputs)
         return linear.march(body, tables, sensors, drive, start, columns)
 
-    def _march(self, inputs: Mapping[str, Any]) -> Solution:
+    def _solution(self, point: Array) -> Solution:
+        solution = self._latest.get(point.tobytes(), self._march, point)
+        if solution.states.size > MOST_KEPT_TEMPERATURES:
+            self._latest.clear()
+        return solution
+
+    def _march(self, point: Array) -> Solution:
         from pqpso.models.physics.slab.march import march
 
+        inputs = self.setup.inputs(point)
         elements, body, sensors = self.system.place(inputs)
         tables, drive = self.system.tables(inputs), self.system.drive(inputs)
         start = self.system.start(inputs, elements)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve
+from pqpso.models.latest import Latest
 from pqpso.models.model import Setup
 from pqpso.models.physics.physical import extent, is_given
 from pqpso.models.physics.piecewise import as_curve, best_cubics, interpolation_matrix, locate
@@ -82,18 +83,15 @@ class System:
         self.state_times = np.maximum(np.append(0, stages), 0)
         surfaces = [name for name in COEFFICIENTS if variable(setup, name) == "temperature"]
         materials = [name for e in self.layers for name in (e.heat_capacity, e.conductivity)]
-        # A last table of ones serves wherever a node has none.
         self._tabled = materials + surfaces
         self.feeds = self._find_feeds()
         self._known_drive = self._build_known_drive(times)
-        self._placed: tuple[list[float], Placed] | None = None
+        self._placed: Latest[Placed] = Latest()
 
     def place(self, inputs: Mapping[str, Any]) -> Placed:
         """Kept for as long as the shape stays."""
         key = [inputs.get(name, 0.0) for name in self.shaping]
-        if self._placed is None or self._placed[0] != key:
-            self._placed = key, self.placed_anew(inputs)
-        return self._placed[1]
+        return self._placed.get(key, self.placed_anew, inputs)
 
     def placed_anew(self, inputs: Mapping[str, Any]) -> Placed:
         start, edges = inputs.get("inner_radius", 0.0), []
@@ -119,7 +117,8 @@ class System:
         if has_moving_nodes(self.setup, "initial"):
             return elements.projection(inputs["initial"])
         initial = self._steady_guess if starts_steady(self.setup) else inputs["initial"]
-        return np.where(elements.mass > 0, as_curve(initial)(elements.x), 0.0)
+        at_nodes = initial(elements.x) if isinstance(initial, Curve) else initial
+        return np.where(elements.mass > 0.0, at_nodes, 0.0)
 
     def drive(self, inputs: Mapping[str, Any]) -> Array:
         """Each channel (columns) at each state."""
@@ -130,13 +129,9 @@ class System:
         return drive
 
     def tables(self, inputs: Mapping[str, Any]) -> Tables:
-        curves = [*(as_curve(inputs[name]) for name in self._tabled), _ONE]
-        return Tables(
-            np.concatenate([curve.grid for curve in curves], dtype=float),
-            np.concatenate([curve.values for curve in curves], dtype=float),
-            np.cumsum([0, *(len(curve.grid) for curve in curves)]),
-            self._table_of_node,
-        )
+        grid, starts = self._table_grids
+        values = np.concatenate([curve.values for curve in self._curves(inputs)], dtype=float)
+        return Tables(grid, values, starts, self._table_of_node)
 
     def nodes_of(self, name: str) -> Indices:
         """The nodes whose temperatures an input over temperature is taken at."""
@@ -144,12 +139,11 @@ class System:
 
     def columns(self, elements: Elements) -> Columns:
         """Of the unknowns that leave the shape alone."""
-        size = sum(parameter.size for parameter in self.setup.parameters)
         columns = Columns(
             tables=np.full(len(self._tabled) + 1, KNOWN),
             drive=np.full(self._known_drive.shape, KNOWN),
             drive_shares=np.zeros(self._known_drive.shape),
-            initial=np.zeros((len(elements.x), size)),
+            initial=np.zeros((len(elements.x), self.setup.size)),
             shaping=np.empty(0, dtype=np.intp),
             forcing=np.empty((0, 0, 0)),
         )
@@ -166,6 +160,10 @@ class System:
                 columns.drive[:, channel], columns.drive_shares[:, channel] = offset + before, share
             offset += parameter.size
         return columns
+
+    def _curves(self, inputs: Mapping[str, Any]) -> list[Curve]:
+        """A last table of ones serves wherever a node has none."""
+        return [as_curve(inputs[name]) for name in self._tabled] + [_ONE]
 
     def _find_feeds(self) -> list[tuple[str, int]]:
         """Each input that is a number or a function of time, and a channel that it fills."""
@@ -239,6 +237,11 @@ class System:
         step, weights = dense_output(self.times, self.setup.data["t"])
         order = np.argsort(step, kind="stable")
         return order, np.searchsorted(step[order], np.arange(len(self.times))), weights
+
+    @cached_property
+    def _table_grids(self) -> tuple[Array, Indices]:
+        grids = [curve.grid for curve in self._curves(self.setup.inputs(np.zeros(self.setup.size)))]
+        return np.concatenate(grids, dtype=float), np.cumsum([0, *map(len, grids)])
 
     @cached_property
     def _table_of_node(self) -> Indices:

@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pqpso.arrays import Array
+from pqpso.models.latest import Latest
 from pqpso.models.model import Columns, Setup
-from pqpso.models.physics.physical import (
-    PhysicalModel,
-    extent,
-)
+from pqpso.models.physics.physical import PhysicalModel, extent
 from pqpso.models.physics.piecewise import as_curve
 from pqpso.models.physics.wall.layer import Layer, bottom_places
 from pqpso.models.physics.wall.mesh import Mesh
@@ -26,6 +24,8 @@ MOST_DEFAULT_ELEMENTS = 600
 ELEMENTS_A_THICKNESS = 2.5
 # A part of the top this many lengths above its lowest point cannot be felt at the bottom.
 FELT_LENGTHS = 40
+# The weight of a known input's one column.
+_WHOLE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -63,18 +63,23 @@ def boundary_elements(model: PhysicalModel) -> int:
 
 
 class BoundaryElements:
+    """Keeps its latest solution, which the derivatives at that point then reuse."""
+
     def __init__(self, setup: Setup, elements: int) -> None:
         self.setup, self.elements = setup, elements
         self.unknown = [parameter.name for parameter in setup.parameters]
         self._lowest, _ = extent(setup, "top")
         self._sensors, self._sensor_of_row = np.unique(setup.data["x"], return_inverse=True)
-        self._operators: Operators | None = None
+        self._operators: Latest[Operators] = Latest()
+        self._latest: Latest[Solution] = Latest()
 
     def simulate(self, point: Array) -> Array:
-        solution = self._solve(point)
+        self._latest.clear()
+        solution = self._solution(point)
         operators = solution.operators
-        layer = 2 * (solution.layer.bottom_field(operators.sensors) @ solution.strengths)
-        bottom = layer + solution.constant + operators.flux_at_sensors @ solution.steepness
+        bottom = solution.layer.bottom_field(operators.sensors).dot(2 * solution.strengths)
+        bottom += solution.constant
+        bottom += operators.flux_at_sensors.dot(solution.steepness)
         return bottom[self._sensor_of_row]
 
     def differentiate(self, point: Array) -> Array:
@@ -87,7 +92,7 @@ class BoundaryElements:
     def temperatures(self, point: Array, places: Columns) -> Array:
         x, y, inputs = places["x"], places["y"], self.setup.inputs(point)
         top = as_curve(inputs["top"])(x)
-        solution = self._solve(point)
+        solution = self._solution(point)
         mesh, flux = solution.operators.mesh, as_curve(inputs["bottom_flux"])
         # Point sources look like a layer only from an element away, so interpolate within that.
         skin = np.interp(x, mesh.x, mesh.width / solution.layer.tilt_cosines**2)
@@ -99,16 +104,17 @@ class BoundaryElements:
         values += (y - below) / (top - below) * (as_curve(inputs["top_temperature"])(x) - values)
         return values
 
+    def _solution(self, point: Array) -> Solution:
+        return self._latest.get(point.tobytes(), self._solve, point)
+
     def _solve(self, point: Array) -> Solution:
         inputs = self.setup.inputs(point)
-        if self._operators is None or self._operators.mesh.length != inputs["length"]:
-            self._operators = self._build_operators(inputs)
-        operators = self._operators
-        heights = operators.top @ self._weights(inputs, "top")
-        ceiling = heights[heights.argmin()] + FELT_LENGTHS * inputs["length"]
+        operators = self._operators.get(inputs["length"], self._build_operators, inputs)
+        heights = operators.top.dot(self._weights(inputs, "top"))
+        ceiling = heights.item(heights.argmin()) + FELT_LENGTHS * inputs["length"]
         y = np.minimum(np.maximum(heights, self._lowest / 2), ceiling)
         steepness = self._weights(inputs, "bottom_flux") / inputs["conductivity"]
-        wanted = operators.top_temperature @ self._weights(inputs, "top_temperature")
+        wanted = operators.top_temperature.dot(self._weights(inputs, "top_temperature"))
         wanted += operators.flux_mean.dot(steepness) * y
         if len(operators.flux_amplitudes):
             wanted -= _modes(operators.mesh, y) @ (operators.flux_amplitudes @ steepness)
@@ -124,7 +130,7 @@ class BoundaryElements:
         def combined(rows: Array) -> Array:
             return rows if weights is None else weights[None] @ rows
 
-        solution = self._solve(point)
+        solution = self._solution(point)
         operators, layer = solution.operators, solution.layer
         reading = 2 * layer.bottom_field(operators.sensors)
         reading = combined(np.column_stack([reading, np.ones(len(reading))]))
@@ -172,9 +178,6 @@ class BoundaryElements:
 
     def _weights(self, inputs: Mapping[str, Any], name: str) -> Array:
         return as_curve(inputs[name]).values if name in self.unknown else _WHOLE
-
-
-_WHOLE = np.ones(1)
 
 
 def _modes(mesh: Mesh, y: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve, Surface
+from pqpso.models.latest import Latest
 from pqpso.models.model import Columns, Parameter, Setup
 from pqpso.models.physics.physical import extent
 from pqpso.models.physics.wall.balance import Balance, Field
@@ -25,15 +26,15 @@ _COLUMNS_AT_ONCE = 256
 
 
 class FiniteElements:
-    """Keeps its latest solution, which the Jacobian at that point then reuses."""
+    """Keeps its latest solution, which the derivatives at that point then reuse."""
 
     def __init__(self, setup: Setup, resolution: Resolution) -> None:
         self._setup, self._resolution = setup, resolution
-        self._frame: _Frame | None = None
-        self._latest: tuple[bytes, _Solution] | None = None
+        self._frame: Latest[_Frame] = Latest()
+        self._latest: Latest[_Solution] = Latest()
 
     def simulate(self, point: Array) -> Array:
-        self._latest = None
+        self._latest.clear()
         solution = self._solve(point)
         return solution.frame.readings.values(solution.top, solution.balance.coefficients)
 
@@ -58,13 +59,9 @@ class FiniteElements:
         return readings.values(solution.top, solution.balance.coefficients)
 
     def _solve(self, point: Array) -> "_Solution":
-        if self._latest is None or self._latest[0] != point.tobytes():
-            self._latest = None
-            inputs = self._setup.inputs(point)
-            if self._frame is None or self._frame.sizes != _sizes(inputs):
-                self._frame = _Frame(inputs, self._resolution, self._setup.data)
-            self._latest = point.tobytes(), _Solution(self._frame, self._setup, inputs)
-        return self._latest[1]
+        inputs = self._setup.inputs(point)
+        frame = self._frame.get(_sizes(inputs), _Frame, inputs, self._resolution, self._setup.data)
+        return self._latest.get(point.tobytes(), _Solution, frame, self._setup, inputs)
 
 
 def _sizes(inputs: Mapping[str, Any]) -> tuple[float, float | None]:
@@ -75,7 +72,7 @@ class _Frame:
     """The elements of a wall of one length and breadth, and the tables' places in them."""
 
     def __init__(self, inputs: Mapping[str, Any], resolution: Resolution, places: Columns) -> None:
-        self.sizes = length, breadth = _sizes(inputs)
+        length, breadth = _sizes(inputs)
         x = Splines(length, resolution.x, SPLINE_DEGREE, ring="radius" in inputs)
         z = Splines(breadth, resolution.z, SPLINE_DEGREE) if breadth else Splines(1.0, 1, 0)
         self.space = TensorSpace(x, z, resolution.degree + ("top_h" in inputs))

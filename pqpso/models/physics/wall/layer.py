@@ -26,19 +26,24 @@ _PAIRINGS = np.array(
         [[0, 0, 0], [0, 0, 1], [0, 1, 0]],
     ],
     dtype=float,
-)
+).reshape(9, 3)
 _NO_NET_STRENGTH = np.zeros(1)
 
 
 def bottom_places(mesh: Mesh, x: Array) -> Array:
     """Places on the bottom, in the form that a layer takes them."""
-    return np.column_stack([np.ones(len(x)), np.cos(mesh.wavenumber * x)])
+    return np.column_stack([np.full(len(x), -1.0), np.cos(mesh.wavenumber * x)])
 
 
 def _parts(real: Array, imag: Array) -> Array:
     parts = np.empty((3, len(real)))
     parts[0], parts[1], parts[2] = real, imag, 1
     return parts
+
+
+def _diagonal(square: Array) -> Array:
+    """A view that can be written to."""
+    return np.einsum("ii->i", square)
 
 
 class Layer:
@@ -48,15 +53,15 @@ class Layer:
         self.mesh = mesh
         self.y = y
         # Scaling W adds a constant to G, which changes nothing, and keeps a tall wall finite.
-        self.level = float(y[y.argmin()])
-        self.scale = math.exp(-mesh.wavenumber * self.level)
+        self.log_scale = -mesh.wavenumber * y.item(y.argmin())
+        self.scale = math.exp(self.log_scale)
         self.cosh, self.sinh = self._hyperbolic(y)
         self.parts = _parts(mesh.cos * self.cosh, mesh.sin * self.sinh)
         self.real, self.imag = self.parts[0], self.parts[1]
         self.rises = y[1:] - y[:-1]
         self.chords = np.hypot(mesh.gaps, self.rises)
         # An element is as tilted as the chords to its two neighbours are on average.
-        self.tilt_cosines = mesh.chord_shares @ (1 / self.chords)
+        self.tilt_cosines = mesh.chord_shares.dot(np.reciprocal(self.chords))
         self.map_stretch = np.hypot(self.sinh, 2 * self.scale * mesh.sin)
         self.matrix = self._assemble()
 
@@ -74,26 +79,25 @@ class Layer:
         """Half of G between the sources and the `bottom_places`."""
         distance = self._bottom_offsets(places)
         distance *= distance
-        distance += self.imag**2
+        distance += self.imag * self.imag
         return np.log(distance, out=distance)
 
     def bottom_slopes(self, places: Array) -> Array:
         """The derivative of G on the bottom by the height of each source."""
         offsets = self._bottom_offsets(places)
         real_rate, imag_rate = self._rates()
-        return 4 * (self.imag * imag_rate - offsets * real_rate) / (offsets**2 + self.imag**2)
+        return (4 * self.imag * imag_rate - offsets * (4 * real_rate)) / (offsets**2 + self.imag**2)
 
     def top_slopes(self, strengths: Array) -> Array:
         """The derivative of the field on each element (rows) by each height."""
         real_rate, imag_rate = (rate[:, None] for rate in self._rates())
-        across = self.real[:, None] - self.real
-        direct, image = self.imag[:, None] - self.imag, self.imag[:, None] + self.imag
+        across, direct, image = self._differences(self.parts)
         along, across = across * real_rate, across**2
-        np.fill_diagonal(across, np.inf)
+        _diagonal(across)[:] = np.inf
         own_move = 2 * (along + direct * imag_rate) / (across + direct**2)
         own_move += 2 * (along + image * imag_rate) / (across + image**2)
         slopes = own_move.T * strengths + strengths[:, None] * self._self_slopes()
-        slopes[np.diag_indices_from(slopes)] += own_move @ strengths
+        _diagonal(slopes)[:] += own_move @ strengths
         return slopes
 
     def _assemble(self) -> Array:
@@ -110,28 +114,38 @@ class Layer:
     def _self_slopes(self) -> Array:
         """The derivative of the matrix's diagonal (rows) by each height."""
         by_rise = 2 * self.mesh.chord_shares * (self.rises / self.chords**3)
-        slopes = -np.diff(by_rise, prepend=0, append=0) / self.tilt_cosines[:, None]
+        slopes = np.zeros((len(self.y), len(self.y)))
+        slopes[:, 1:] = by_rise
+        slopes[:, :-1] -= by_rise
+        slopes /= self.tilt_cosines[:, None]
         own = self.sinh * self.cosh / self.map_stretch**2 + self.cosh / self.sinh
-        slopes[np.diag_indices_from(slopes)] += 2 * self.mesh.wavenumber * own
+        _diagonal(slopes)[:] += 2 * self.mesh.wavenumber * own
         return slopes
+
+    def _differences(self, parts: Array) -> Array:
+        """The three `_PAIRINGS` of each place (rows) with each source."""
+        return parts.T @ _PAIRINGS.dot(self.parts).reshape(3, 3, -1)
 
     def _distances(self, parts: Array) -> Array:
         """|W − W′|²·|W − conj W′|². This is most of the work, and is done in place."""
-        squares = parts.T @ (_PAIRINGS @ self.parts)
+        squares = self._differences(parts)
         squares *= squares
-        across, direct, image = squares
+        across, direct, image = squares[0], squares[1], squares[2]
         direct += across
         image += across
         direct *= image
         return direct
 
     def _bottom_offsets(self, places: Array) -> Array:
-        return places @ (self.parts[::2] * ((-1,), (2 * self.scale,)))
+        """Re W − Re W′, for each of the `bottom_places` (rows) and each source."""
+        factors = np.empty((2, len(self.y)))
+        factors[0], factors[1] = self.real, 2 * self.scale
+        return places.dot(factors)
 
     def _hyperbolic(self, y: Array) -> tuple[Array, Array]:
         """Twice cosh ky and sinh ky, times the scale."""
-        rising = np.exp(self.mesh.wavenumber * (y - self.level))
-        falling = np.exp(-self.mesh.wavenumber * (y + self.level))
+        height = self.mesh.wavenumber * y
+        rising, falling = np.exp(self.log_scale + height), np.exp(self.log_scale - height)
         return rising + falling, rising - falling
 
     def _rates(self) -> tuple[Array, Array]:
