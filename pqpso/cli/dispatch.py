@@ -13,6 +13,7 @@ import shlex
 import sys
 import traceback
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 from pqpso.cli.collector import never_collected
@@ -66,6 +67,8 @@ def dispatch(arguments: list[str], pool: Pool) -> int:
 
 
 def _run(arguments: list[str], pool: Pool) -> int:
+    if arguments[:1] == ["help"] and not Path("help").exists():
+        arguments = [*arguments[1:2], "--help"]
     name = arguments[0] if arguments and arguments[0] in COMMANDS else None
     with never_collected():
         command = import_module(f"pqpso.cli.{COMMANDS[name][0] if name else 'solve'}")
@@ -93,6 +96,8 @@ def _run(arguments: list[str], pool: Pool) -> int:
 def _not_a_command(first: str, second: str) -> str:
     if second in COMMANDS:
         return f"The command comes first: pqpso {second} {shlex.quote(first)}"
+    if first in ("run", "solve"):
+        return f"To solve a job, name it with no command: pqpso {shlex.quote(second)}"
     if "." in first or "/" in first:
         return f"{second!r} follows the job {first}. Give one job, and for a data file use --data."
     return f"{first!r} is not a command. {suggestion(first, COMMANDS)}"

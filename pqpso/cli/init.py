@@ -4,6 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from pqpso.cli.job_options import add_case_options
 from pqpso.errors import FINISHED, InputError
 from pqpso.job.simulate import Simulation
 from pqpso.job.starter import starter_files
@@ -15,12 +16,10 @@ EXAMPLE = "pqpso init heat_flux my_flux"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("problem", metavar="PROBLEM", help="see `pqpso list`")
+    add("problem", metavar="PROBLEM", help="a built-in problem; see `pqpso list`")
     add("folder", type=Path, metavar="DIR", help="where to write job.toml and data.csv")
-    add("--case", metavar="NAME", help="the case of the problem")
-    add("--noise", type=float, default=0.0, metavar="LEVEL", help="simulate relative noise")
-    add("--noise-sigma", type=float, default=0.0, metavar="SIGMA", help="simulate absolute noise")
-    add("--seed", type=int, default=0, metavar="N", help="of the noise (default 0)")
+    add_case_options(add)
+    add("--seed", type=int, default=0, metavar="N", help="the seed of the noise (default 0)")
 
 
 def run(options: Namespace, pool: Pool) -> int:

@@ -1,7 +1,7 @@
 """The options that choose and change a job, shared by the commands that take one."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from pqpso.job.assemble import load_job
@@ -14,24 +14,41 @@ SEARCH_OPTIONS: dict[str, tuple[type, str, str]] = {
     "method": (str, "NAME", "the search method (default hybrid; see `pqpso list`)"),
     "strategy": (str, "NAME", "sync (default), async or islands"),
     "islands": (int, "N", "the number of islands (default: the ranks)"),
-    "particles": (int, "N", "the particles in all"),
+    "particles": (int, "N", "the size of the swarm, over all ranks"),
     "iterations": (int, "N", "the iterations of the method"),
     "evaluations": (int, "N", "the most model runs"),
     "width": (int, "N", "the most model runs at once, guesses included (default: the ranks)"),
     "samples": (int, "N", "draw N samples of the posterior, for limits that assume no linearity"),
-    "time_limit": (str, "SECONDS", "then checkpoint and exit with 75; HH:MM:SS works too"),
-    "seed": (int, "N", "of the search and of simulated noise (default 0)"),
+    "time_limit": (str, "SECONDS", "save and exit with 75 after this time, or HH:MM:SS"),
+    "seed": (int, "N", "the seed of the search and of simulated noise (default 0)"),
     "lambda": (str, "RULE|NUMBER", "evidence (default), lcurve, gcv, discrepancy, or λ itself"),
     "checkpoint_every": (str, "SECONDS", "the time between checkpoints (default 30)"),
 }
 
 
+def add_case_options(add: Callable[..., object]) -> None:
+    """Those that choose the data of a built-in problem."""
+    add("--case", metavar="NAME", help="the case of a built-in problem")
+    add(
+        "--noise",
+        type=float,
+        default=0.0,
+        metavar="LEVEL",
+        help="simulate relative noise",
+    )
+    add(
+        "--noise-sigma",
+        type=float,
+        default=0.0,
+        metavar="SIGMA",
+        help="simulate absolute noise",
+    )
+
+
 def add_job_options(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("job").add_argument
-    add("--case", metavar="NAME", help="the case of a built-in problem")
+    add_case_options(add)
     add("--data", metavar="FILE", help="read the measurements from this file")
-    add("--noise", type=float, default=0.0, metavar="LEVEL", help="simulate relative noise")
-    add("--noise-sigma", type=float, default=0.0, metavar="SIGMA", help="simulate absolute noise")
     add("--same-model", action="store_true", help="simulate data with the model that is fitted")
     add(
         "--set",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pqpso.cli.collector import never_collected
+from pqpso.environment import default_to_one_thread
 from pqpso.errors import BAD_INPUT, InputError
 from pqpso.parallel import launch
 from pqpso.parallel.stopping import StopRequest
@@ -13,7 +14,7 @@ from pqpso.parallel.stopping import StopRequest
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    launch.default_to_one_thread()
+    default_to_one_thread()
     stop = StopRequest()
 
     def lead(pool: Any) -> int:

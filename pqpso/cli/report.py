@@ -28,6 +28,8 @@ def run(options: Namespace, pool: Pool) -> int:
     for file, way in _STUDIES.items():
         if (options.run / file).is_file():
             raise InputError(f"{options.run} holds a study, not a run. To draw it again, {way}.")
+    if options.run.suffix.lower() in (".toml", ".pst"):
+        raise InputError(f"{options.run} is a job. Give the folder of its run, mostly in runs/.")
     record = read_record(options.run)
     if record.estimate is None and "call" in record.job:
         try:

@@ -30,7 +30,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="what to study, or the folder of a study whose results to gather",
     )
     add = parser.add_argument_group("study").add_argument
-    add("--ranks", nargs="+", metavar="N,...", help="default: powers of two up to the cores")
+    add(
+        "--ranks",
+        nargs="+",
+        metavar="N,...",
+        help="default: powers of two up to the cores",
+    )
     add(
         "--strategies",
         "--strategy",
@@ -38,7 +43,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME,...",
         help="default: all three for a swarm, else sync",
     )
-    add("--repeats", type=int, default=3, metavar="N", help="each with its own seed (default 3)")
+    add(
+        "--repeats",
+        type=int,
+        default=3,
+        metavar="N",
+        help="each with its own seed (default 3)",
+    )
     add("--weak", action="store_true", help="particles, islands and evaluations are for each rank")
     add("--cost", metavar="SECONDS[:SPREAD]", help="emulate a model this slow; 0.02:0.5 is ±50 %%")
     add("--launcher", metavar="COMMAND", help='such as "srun --mpi=pmix" (default: mpirun)')

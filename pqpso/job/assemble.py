@@ -18,6 +18,8 @@ from pqpso.job.toml_file import read_toml
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
+_DATA_SUFFIXES = (".csv", ".tsv", ".lvm", ".xlsx", ".xls", ".ods", ".tif", ".tiff", ".npy")
+
 
 def load_job(
     source: Source,
@@ -74,6 +76,11 @@ def _job_path(path: Path) -> Path:
     if (path / "job.toml").is_file():
         return path / "job.toml"
     if path.is_file():
+        if path.suffix.lower() in _DATA_SUFFIXES:
+            raise InputError(
+                f"{path} is a data file, and a job must say what to find in it. Write one with "
+                "`pqpso init PROBLEM DIR`, and name this file in its [data]."
+            )
         return path
     if path.suffix or len(path.parts) > 1 or path.exists():
         raise InputError(f"There is no job file {path}.")

@@ -13,7 +13,6 @@ from pqpso.job import inputs
 from pqpso.job.data.sections import DataSection, TableSection
 from pqpso.job.data.sensors import SensorTables, find_sensors
 from pqpso.job.definition import Job
-from pqpso.job.limits import check_swarm
 from pqpso.job.names import mentioned
 from pqpso.job.overrides import plain
 from pqpso.job.predict import build_predictor
@@ -28,6 +27,7 @@ from pqpso.models.linked.model import build_model
 from pqpso.models.linked.wiring import Wiring
 from pqpso.models.model import Columns, Sensor, Setup
 from pqpso.models.registry import MODELS, model_class
+from pqpso.optimizers.swarm.particles import check_swarm
 
 # The readers of files are imported where they are used, since simulated data need none.
 if TYPE_CHECKING:
@@ -191,7 +191,8 @@ class Draft:
         )
         plain_setup = Wiring(self._kind, setup).typical_setup()
         gridded = tuple(self._gridded(name, plain_setup) for name in self._unknowns)
-        check_swarm(self._search.particles, gridded)
+        values = sum(unknown.size for unknown in gridded)
+        check_swarm(self._search.particles or 0, values, "search.particles")
         return replace(setup, parameters=gridded)
 
     def _spanning_the_fit(self, setup: Setup, measurements: Measurements) -> Setup:

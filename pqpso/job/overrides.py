@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pqpso.errors import InputError
-from pqpso.job.limits import MOST_DEPTH, check_depth, too_deep
+from pqpso.job.nesting import MOST_DEPTH, check_depth, too_deep
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -1,6 +1,7 @@
 """The tables of a job file, other than `[model]` and `[data]`, and messages for their mistakes."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -43,7 +44,7 @@ def _rule_or_number(value: Any) -> Any:
 class UnknownSection(Section):
     prior: PriorSection | None = Field(None, description="What is known beforehand")
     bounds: tuple[float, float] = Field(description="The least and the greatest value")
-    over: str | None = Field(None, description="The variable, or a list of two, of a function")
+    over: str | None = Field(None, description="What it is a function of")
     points: list[Points] | None = Field(None, description="Nodes along each variable")
     range: list[tuple[float, float]] | None = Field(None, description="Its first and last node")
     periodic: bool | None = Field(None, description="Whether its first variable goes round")
@@ -144,8 +145,10 @@ class SearchSection(Section):
     @field_validator("time_limit", "grace", "checkpoint_every", mode="before")
     @classmethod
     def _clock_to_seconds(cls, value: Any) -> Any:
-        if not isinstance(value, str) or ":" not in value:
+        if not isinstance(value, str):
             return value
+        with suppress(ValueError):
+            return float(value)
         parts = value.split(":")
         if len(parts) != 3 or not all(part.isdigit() for part in parts):
             raise ValueError("write seconds, or HH:MM:SS")

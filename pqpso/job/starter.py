@@ -130,12 +130,11 @@ def _search_table(table: Mapping[str, Any]) -> str:
 def _meaning(spec: InputSpec) -> str:
     text = spec.meaning
     if spec.choices:
-        text += f" ({', '.join(spec.choices)})"
-    return (
-        f"{text}; may be a table over {' or '.join(each for each in spec.over if ',' not in each)}"
-        if spec.over
-        else text
-    )
+        choices = " or ".join(map(_toml, spec.choices))
+        text += f": {choices}" if spec.setting else f"; may be {choices}"
+    if variables := [each for each in spec.over if "," not in each]:
+        text += f"; may be a table over {' or '.join(variables)}"
+    return text
 
 
 def _line(key: str, value: Any, comment: str) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pqpso.errors import InputError
-from pqpso.job.limits import MOST_DEPTH, check_depth, too_deep
+from pqpso.job.nesting import MOST_DEPTH, check_depth, too_deep
 from pqpso.tables.decoding import MEGABYTE, decode, read_bytes
 
 MAX_BYTES = 5 * MEGABYTE

@@ -77,7 +77,7 @@ def refuse_long_lines(content: bytes, place: str) -> None:
 
 
 def _nearby(path: Path) -> str:
-    names = sorted(entry.name for entry in path.parent.glob("*"))
+    names = sorted(entry.name for entry in path.parent.glob("*") if entry.is_file())
     hint = suggestion(path.name, names)
     return hint if len(hint) < 200 else ""
 

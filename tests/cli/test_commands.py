@@ -27,6 +27,7 @@ def test_each_help_has_an_example(run, command):
     code, shown, _ = run(*command, "--help")
     assert code == 0
     assert "pqpso" in shown.partition("example:")[2]
+    assert run("help", *command)[1] == shown
 
 
 def test_list_shows_problems_cases_and_methods(run):
@@ -95,7 +96,7 @@ def test_a_report_that_cannot_be_drawn_costs_no_result(run, job, out, monkeypatc
         ("boundary_shape --islands 4", "need the strategy 'islands'"),
         ("boundary_shape --lambda lcurv", "Did you mean 'lcurve'"),
         ("boundary_shape --lambda -2", "zero or more"),
-        ("boundary_shape --time-limit soon", "should be a number"),
+        ("boundary_shape --time-limit soon", "write seconds, or HH:MM:SS"),
         ("boundary_shape --noise nan", "--noise is nan"),
         ("boundary_shape --case bump --noise 0.1", "Use --noise-sigma"),
         ("boundary_shape --data d.csv --noise 0.1", "simulated data"),
@@ -140,9 +141,13 @@ def test_a_minimum_is_shown_before_the_search_ends(job, out, capsys):
         (["heat_flux", "--quiet", ""], "unrecognized arguments"),
         (["job.toml", "check"], "pqpso check job.toml"),
         (["job.toml", "log.csv"], "use --data"),
+        (["run", "job.toml"], "no command: pqpso job.toml"),
+        (["report", "job.toml"], "is a job"),
+        (["log.csv"], "is a data file"),
     ],
 )
-def test_stray_words_are_explained(run, arguments, message):
+def test_a_slip_on_the_command_line_is_explained(run, tmp_path, arguments, message):
+    (tmp_path / "log.csv").write_text("t,value\n")
     code, _, errors = run(*arguments)
     assert code == 2
     assert message in errors

@@ -39,9 +39,10 @@ def no_header(readings: Iterable[Sequence[Row]], wanted: Wanted, place: str) -> 
     known = [name for name in names if name]
     listed = ", ".join(map(shown, known[:30])) + (", ..." if len(known) > 30 else "")
     hint = suggestion(lacking[0], known)
+    keys = ", in data.columns or data.sensors" if wanted.coordinates else ""
     return InputError(
         f"{place} has no column {' or '.join(map(repr, lacking))}. Line {row.line} has {listed}. "
-        + (hint if hint.startswith("Did") else "Use these names in the job." + shared)
+        + (hint if hint.startswith("Did") else f"Use these names in the job{keys}.{shared}")
     )
 
 
