@@ -11,7 +11,14 @@ from pqpso.report.plots.figure import styled
 from pqpso.report.plots.fit import residual_plot
 from pqpso.report.terminal.progress import progress_display
 from pqpso.report.views import estimated_noise
-from pqpso.report.words.fit import fit_line, fit_sentence, group_table, noise_sentence
+from pqpso.report.words.fit import (
+    fit_line,
+    fit_sentence,
+    group_table,
+    noise_sentence,
+    worst_readings_table,
+)
+from pqpso.report.words.outcome import parallel_line
 from pqpso.report.words.predictions import predictions_table
 from pqpso.report.words.unknowns import function_sentences
 from pqpso.run.driver import Progress
@@ -103,3 +110,17 @@ def test_work_that_is_still_going_is_never_shown_as_complete(capsys):
     with progress_display(quiet=False) as show:
         show(Progress("samples", 1.0, 10, 1.0))
     assert " 99%  samples" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("seconds", "is_said"), [(1e-4, True), (1.0, False)])
+def test_many_ranks_are_not_promised_to_pay_for_a_quick_model(seconds, is_said):
+    timing = replace(records.timing(2), busy_seconds=np.full(2, seconds), evaluations=np.ones(2))
+    record = records.record([], timing=timing, useful_ranks=100)
+    record.search["strategy"] = "sync"
+    assert ("100 µs, fewer may be as quick" in parallel_line(record)) == is_said
+
+
+def test_a_badly_fitted_reading_without_a_name_is_told_by_its_place():
+    data, prediction = two_sensors(labels=None)
+    prediction[12] += 100
+    assert worst_readings_table(data, prediction, 1)[1][0][0] == "reading 13: t = 800, x = 0.5"

@@ -8,12 +8,15 @@ from pqpso.arrays import Array, Mask, rms
 from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.groups import group_misfits
 from pqpso.inverse.problem.definition import Measurements
+from pqpso.models.curve import place_text
 from pqpso.report.views import experiment_records, rows_by_quantity
 from pqpso.report.words.formats import Cells, counted, number_label, percent
 from pqpso.storage.record import RunRecord
 
 _MOST_GROUPS = 20
 _MOST_NAMED_LEVELS = 6
+# A reading is placed by its columns, unless they are too many to be coordinates.
+_MOST_COORDINATES = 5
 
 
 def fit_line(record: RunRecord) -> str:
@@ -67,7 +70,7 @@ def worst_readings_table(data: Measurements, prediction: Array, most: int) -> Ce
     residuals = (data.values - prediction) / data.scales
     rows = [
         (
-            data.labels[row] if data.labels else f"reading {row + 1}",
+            _reading_name(data, row),
             f"{data.values[row]:.6g}",
             f"{prediction[row]:.6g}",
             f"{residuals[row]:.3g}",
@@ -99,6 +102,15 @@ def group_table(record: RunRecord) -> Cells:
         if rest := [groups[name] for name in ranked[_MOST_GROUPS:]]:
             rows.append(_group_row(f"{len(rest)} more", "", *map(sum, zip(*rest, strict=True))))
     return ["Group", "Readings", "RMS residual", "Misfit", "Share"], rows
+
+
+def _reading_name(data: Measurements, row: int) -> str:
+    if data.labels:
+        return data.labels[row]
+    varying = {name: at for name, at in data.columns.items() if at.dtype.kind != "U" and np.ptp(at)}
+    if not 0 < len(varying) <= _MOST_COORDINATES:
+        return f"reading {row + 1}"
+    return f"reading {row + 1}: {place_text(list(varying), [at[row] for at in varying.values()])}"
 
 
 def _group_row(name: str, size: str, readings: int, misfit: float, share: float) -> list[str]:

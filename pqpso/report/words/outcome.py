@@ -1,5 +1,7 @@
 """How a run ended, and what it cost in model runs, time and ranks."""
 
+import math
+
 from pqpso.inverse.estimate import Estimate
 from pqpso.parallel.speculation import QUICK_SECONDS
 from pqpso.parallel.timing import Timing
@@ -42,7 +44,11 @@ def parallel_line(record: RunRecord) -> str:
         return (
             "The problem is linear and was solved directly, with no swarm (--method qpso runs one)."
         )
-    usable = f" {usable_ranks(record.useful_ranks)}" if record.useful_ranks else ""
+    usable = ""
+    if record.useful_ranks:
+        # A plain swarm makes no guesses, and gains from ranks with a quicker model too.
+        seconds = _seconds_a_run(timing) if _makes_guesses(record) else math.inf
+        usable = f" {usable_ranks(record.useful_ranks, seconds)}"
     if timing is None or timing.ranks == 1:
         return f"One rank: speedup 1, efficiency 100 %.{usable}"
     line = (
@@ -54,10 +60,13 @@ def parallel_line(record: RunRecord) -> str:
     return f"{line}.{usable}{_width_advice(record, timing)}"
 
 
-def usable_ranks(count: int) -> str:
+def usable_ranks(count: int, seconds_a_run: float = math.inf) -> str:
     if count == 1:
         return "More ranks than one would not speed this job up."
-    return f"This job can use about {count:,} ranks."
+    text = f"This job can use about {count:,} ranks."
+    if seconds_a_run < QUICK_SECONDS:
+        text += f" With model runs of only {duration(seconds_a_run)}, fewer may be as quick."
+    return text
 
 
 def runs_sentence(record: RunRecord) -> str:
@@ -104,15 +113,25 @@ def timing_facts(timing: Timing) -> Pairs:
     ]
 
 
+def _makes_guesses(record: RunRecord) -> bool:
+    return record.search["method"] in ("hybrid", "lm") and record.search.get("strategy") == "sync"
+
+
+def _seconds_a_run(timing: Timing | None) -> float:
+    """Infinite where none was timed."""
+    if timing is None or not timing.evaluations.any():
+        return math.inf
+    return float(timing.busy_seconds.sum() / timing.evaluations.sum())
+
+
 def _width_advice(record: RunRecord, timing: Timing) -> str:
     """What guesses would gain where a budget has ruled them out."""
     search, width = record.search, min(timing.ranks, record.useful_ranks or timing.ranks)
     if not search.get("evaluations") or search.get("width"):
         return ""
-    guesses = search["method"] in ("hybrid", "lm") and search["strategy"] == "sync"
-    slow = timing.busy_seconds.sum() > QUICK_SECONDS * timing.evaluations.sum()
+    slow = _seconds_a_run(timing) > QUICK_SECONDS
     gain = _USED_SHARE * width / timing.speedup
-    if not (guesses and slow and gain > 1):
+    if not (_makes_guesses(record) and slow and gain > 1):
         return ""
     return (
         f" With a budget, no guesses are made. --width {width} could finish about {gain:.2g} times "

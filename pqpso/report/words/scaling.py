@@ -75,15 +75,21 @@ def saturation_line(projection: Projection) -> str:
 
 def notes(summary: Summary) -> list[str]:
     """What a reader must know to trust the times."""
-    found = ["Time is the search alone. Whole run adds λ and the error bars; neither has start-up."]
+    found = [
+        "Time is the search alone. Whole run adds the choice of λ and the error bars. Neither "
+        "counts start-up."
+    ]
     if crowded := [row for row in summary.rows if row.above_cores]:
-        effect = "their messages share them" if summary.cost else "they wait for each other"
+        effect = "their messages wait for a core" if summary.cost else "they wait for each other"
         cores = counted(max(row.cores for row in crowded), "core")
-        found.append(f"* More ranks than the {cores} available: {effect}.")
+        found.append(f"* More ranks than the {cores} available, so {effect}.")
     if summary.has_guesses:
         found.append("Evaluations are those that the answer needed. Busy includes unused guesses.")
     if summary.cost:
-        found.append("Emulated: evaluations wait out their cost. One rank only adds the waits up.")
+        found.append(
+            "Emulated: each evaluation sleeps for its cost. The time on one rank is the sum of the "
+            "costs, and was not waited for."
+        )
     if summary.uses_tangent:
         found.append(
             "The cores could not run the model that often, so the swarm searched its tangent at "
