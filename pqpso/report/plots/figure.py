@@ -26,8 +26,8 @@ from pqpso.report.words.formats import printable
 Draw = Callable[[], Axes]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS
+BLUE, RED, ORANGE, BLACK = "#0072b2", "#d55e00", "#e69f00", "#000000"
+COLOURS = (BLUE, RED, "#009e73", "#cc79a7", ORANGE, "#56b4e9", BLACK)
 GREY, PALE, BAND = "#6b7280", "#d9dde3", "#b9d8ec"
 _WIDTH_INCHES = 4.8
 # A line with more nodes than this becomes an image within its figure, to keep the page small.
