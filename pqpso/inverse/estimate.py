@@ -25,8 +25,8 @@ class Thinnest:
     """The least thickness of a wall, with its 95 % limits.
 
     `at` is its place, and `within` the range of each variable in which it may lie. A pit of depth
-    `hidden_pit` would just show in the readings, and an error of one degree in all of them moves
-    the thickness by `per_degree`. Unless it `is_seen`, they cannot show the thickness.
+    `hidden_pit` would be found, clear of the limits. An error of one degree in all the readings
+    moves the thickness by `per_degree`. Unless it `is_seen`, they cannot show the thickness.
     """
 
     value: float

@@ -85,6 +85,19 @@ def test_a_wall_that_cannot_be_seen_gets_wide_limits_and_a_warning(tmp_path, cha
     assert (found.upper - found.lower).min() > 0.006
 
 
+@pytest.mark.parametrize("top", [pitted, lambda x, z: 0.08 + 0 * x], ids=["pitted", "sound"])
+def test_the_pit_that_would_stand_out_does(tmp_path, top):
+    def solved_for(top):
+        job = photographed(tmp_path, PLATE, top, 0.2, [0.02, 0.12], [11, 9])
+        return pqpso.solve(job, method="lm").unknowns["top"]
+
+    depth, place = solved_for(top).least["hidden_pit"], (0.35, 0.15)
+    trial = pit(place, 2 * [2 * 0.08 / 2.355], depth)
+    found = solved_for(lambda x, z: top(x, z) - trial(x, z))
+    clearance = top(*place) - found.upper[7, 3]
+    assert 0 < clearance < 0.8 * depth
+
+
 def test_the_part_that_a_picture_misses_is_not_called_sound(tmp_path):
     wall = PLATE | {"length": 1.2}
     job = photographed(tmp_path, wall, pitted, 0.2, [0.02, 0.12], [25, 7], np.s_[:, 10:])

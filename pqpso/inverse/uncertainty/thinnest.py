@@ -17,11 +17,13 @@ from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit
 from pqpso.models.curve import place_text
 from pqpso.models.model import Parameter
-from pqpso.models.physics.wall import Wall
 
 # A pit shows if it changes the readings by this many deviations. Among the hundreds of places
 # where one could be, noise alone comes to three.
 _SHOWS = 3.0
+# Smoothing flattens a pit until the evidence for it is far stronger than that. On simulated sound
+# walls, one of 12 deviations was found beyond its limits six times in ten, and one of these always.
+_SURVIVES = 20.0
 # The trial pit is a bell that is this many thicknesses wide at half its depth, or as many cells.
 _PIT_WIDTH = 2.0
 # As a share of the temperature difference that drives the heat. Cameras are sold as good to 2 %.
@@ -64,15 +66,17 @@ class ThicknessCheck:
         self._unknown, self._values = unknown, values
         span = unknown.upper - unknown.lower
         effects = np.linalg.norm(sight.sensitivity @ _pits(unknown, values), axis=0)
-        self._hidden = _SHOWS / np.maximum(effects, 1e-9 / span)
+        a_deviation = 1 / np.maximum(effects, 1e-9 / span)
+        self._hidden = _SHOWS * a_deviation
+        # To clear the band's one half, a pit needs the other for the estimate's own error.
+        self._standing_out = _SURVIVES * a_deviation + (band[1] - band[0])
         effect = float(np.linalg.norm(sight.sensitivity.sum(axis=1)))
         self._a_degree = sight.degree / max(effect, 1e-9 / span)
         self._shared = _SHARED_ERROR * sight.driving * self._a_degree
         doubt = np.maximum(self._hidden, self._shared)
         self._unseen = doubt > _UNSEEN * values
-        self._is_blind = self._unseen.mean() > 1 - _FEW or self._shared > _UNSEEN * np.median(
-            values
-        )
+        is_swamped = self._shared > _UNSEEN * np.median(values)
+        self._is_blind = self._unseen.mean() > 1 - _FEW or is_swamped
         margin = doubt * (self._unseen | self._is_blind)
         self.lower = np.minimum(band[0], values - margin).clip(min=unknown.lower)
         self.upper = np.maximum(band[1], values + margin).clip(max=unknown.upper)
@@ -100,7 +104,7 @@ class ThicknessCheck:
             upper=float(upper[node]),
             at=nodes[node],
             within=np.array([rivals.min(axis=0), rivals.max(axis=0)]).T,
-            hidden_pit=float(np.median(self._hidden[counted])),
+            hidden_pit=float(np.median(self._standing_out[counted])),
             per_degree=self._a_degree,
             is_seen=not self._is_blind,
         )
@@ -177,6 +181,8 @@ def check_thickness(context: Context, fit: Fit, estimate: Estimate) -> None:
     for (unknown, block), found in zip(space.blocks, estimate.unknowns, strict=True):
         if not unknown.is_thickness or found.lower is None or found.upper is None:
             continue
+        from pqpso.models.physics.wall import Wall
+
         assert problem is not None and fit.residuals is not None
         stiffness = fit.loss.stiffness**0.5
         sigma = max(

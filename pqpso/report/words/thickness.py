@@ -37,7 +37,7 @@ def sight_sentences(unknown: UnknownEstimate) -> str:
     if least.is_seen:
         sentences.append(
             "A pit twice as wide as the wall is thick, or as a cell of the grid if that is more, "
-            "would stand out from the noise if it were deeper than about "
+            "would be found, clear of the limits, if it were deeper than about "
             f"{number_label(least.hidden_pit, 2)}. A narrower one looks shallower than it is."
         )
     sentences.append(
