@@ -50,7 +50,7 @@ def run(options: Namespace, pool: Pool) -> int:
     if job.problem.predictor is not None:
         _try_predictions(pool, point)
     print(f"\nThe job is valid. One model run takes {duration(seconds)}.")
-    print(usable_ranks(plan.useful_width()))
+    print(usable_ranks(plan.useful_width(), seconds))
     return FINISHED
 
 
