@@ -29,8 +29,8 @@ def wall_plot(record: RunRecord) -> Axes:
 
     axes = new_axes("Position x", "Height y")
     axes.grid(False)
-    # Rounding must not add a colour beyond a face that is held at a round temperature.
-    slack = 1e-3 * np.ptp(temperature)
+    # The field overshoots a held face a little, which must not add a colour to the scale.
+    slack = 0.01 * np.ptp(temperature)
     temperature = temperature.clip(temperature.min() + slack, temperature.max() - slack)
     levels = MaxNLocator(12, steps=ROUND_STEPS).tick_values(temperature.min(), temperature.max())
     colours = axes.contourf(np.broadcast_to(x, y.shape), y, temperature, levels, cmap="YlOrRd")
