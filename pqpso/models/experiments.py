@@ -25,7 +25,7 @@ class Experiment(NamedTuple):
 
     @property
     def readings(self) -> int:
-        return len(next(iter(self.model.setup.data.values())))
+        return self.model.setup.rows
 
 
 class Experiments(Model):
@@ -34,12 +34,7 @@ class Experiments(Model):
     def __init__(self, setup: Setup, parts: Sequence[Experiment]) -> None:
         super().__init__(setup)
         self.parts = list(parts)
-        sizes = [parameter.size for parameter in setup.parameters]
-        entries = {
-            parameter.name: np.arange(end - parameter.size, end)
-            for parameter, end in zip(setup.parameters, accumulate(sizes), strict=True)
-        }
-        self.picks = [np.concatenate([entries[name] for name in p.unknowns]) for p in parts]
+        self.picks = [np.concatenate([setup.entries[name] for name in p.unknowns]) for p in parts]
         ends = list(accumulate(part.readings for part in parts))
         self.rows = [slice(end - p.readings, end) for p, end in zip(parts, ends, strict=True)]
         models = [part.model for part in parts]

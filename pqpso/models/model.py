@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -148,6 +149,18 @@ class Setup:
         """The length of a point."""
         return sum(parameter.size for parameter in self.parameters)
 
+    @property
+    def rows(self) -> int:
+        """The number of readings."""
+        return len(next(iter(self.data.values())))
+
+    @cached_property
+    def entries(self) -> dict[str, Indices]:
+        """Where each parameter's values lie in a point."""
+        ends = accumulate(parameter.size for parameter in self.parameters)
+        pairs = zip(self.parameters, ends, strict=True)
+        return {parameter.name: np.arange(end - parameter.size, end) for parameter, end in pairs}
+
     @cached_property
     def is_long_record(self) -> bool:
         return any(parameter.long_record for parameter in self.parameters)
@@ -192,7 +205,9 @@ class Model(ABC):
     has_gradient: bool = False
     # More than one has `jacobian_block` called in place of `jacobian`, on different ranks.
     jacobian_blocks: int = 1
+    # Whether predictions may carry noise, as from the few digits that a program prints.
     rough: bool = False
+    # How a user's own model is run: how often a failed run is tried again, and under what guards.
     retries: int = 0
     supervision: Supervision | None = None
 

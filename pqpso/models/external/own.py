@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from pqpso.models.model import InputSpec, Model
+from pqpso.models.model import ANY_VARIABLE, InputSpec, Model
 
-_ANY_INPUT = InputSpec("An input of your own model", over=("*",))
+_ANY_INPUT = InputSpec("An input of your own model", over=ANY_VARIABLE)
 
 
 class OwnModel(Model):

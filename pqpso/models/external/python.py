@@ -129,7 +129,8 @@ class _Named(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         wanted = str(name).casefold()
         near = [key for key in self if key.casefold().split(" (")[0].split(" [")[0] == wanted]
-        if len(near) == 1 and self._kind == "column" and (len(wanted) > 1 or near[0] != "t"):
+        # T is a temperature, and never the time t.
+        if self._kind == "column" and len(near) == 1 and near != ["t"]:
             return self[near[0]]
         raise KeyError(f"there is no {self._kind} {name!r}, only {', '.join(map(repr, self))}")
 

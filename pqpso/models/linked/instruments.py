@@ -22,7 +22,7 @@ class Instruments:
     """
 
     def __init__(self, setup: Setup, anywhere: bool, refinement: float) -> None:
-        self._count = len(next(iter(setup.data.values())))
+        self._count = setup.rows
         self._offsets = [sensor for sensor in setup.sensors if sensor.offset]
         self._slow: list[tuple[Sensor, Lag, Indices]] = []
         slow = [sensor for sensor in setup.sensors if sensor.lag]
@@ -74,7 +74,7 @@ class Instruments:
     def spread(self, numbers: Mapping[str, float], weights: Array) -> Array:
         """The derivative of a weighted sum of the readings by each true value."""
         of_quick = weights.copy()
-        by_true = np.zeros(len(next(iter(self.setup.data.values()))))
+        by_true = np.zeros(self.setup.rows)
         for sensor, lag, rows in self._slow:
             of_quick[sensor.rows] = 0
             by_true[rows] = lag.spread(value_of(sensor.lag, numbers), weights[sensor.rows])

@@ -12,14 +12,9 @@ from pqpso.models.latest import Latest
 from pqpso.models.linked.instruments import Instruments
 from pqpso.models.linked.segments import rewired
 from pqpso.models.linked.wiring import Wiring
-from pqpso.models.model import Model, Parameter, Setup
+from pqpso.models.model import Model, Setup
 from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.segments import Segment
-
-# The step of a central difference as a share of the number, about the cube root of the rounding.
-STEP = 1e-5
-# Bounds so narrow that the step would be more than this share of them set the scale instead.
-WIDEST_STEP = 1e-3
 
 
 def build_model(kind: type[Model], setup: Setup) -> Model:
@@ -54,13 +49,12 @@ class Linked(PhysicalModel):
 
         lags = {sensor.lag for sensor in setup.sensors if isinstance(sensor.lag, str)}
         self._differenced = [name for name in self.unknown if name in wiring.substituted | lags]
-        self._analytic = np.ones(sum(p.size for p in setup.parameters), dtype=bool)
-        self._analytic[[wiring.entries[name][0] for name in self._differenced]] = False
         self.linear = not lags and self._is_affine()
         # Where every number takes a difference, the ranks may as well share them out.
-        gains = kind.analytic and self._analytic[wiring.picks].any()
-        self.has_jacobian = self.linear or bool(gains and inner.has_jacobian)
-        self.has_gradient = self.linear or bool(gains and inner.has_gradient)
+        by_difference = {setup.entries[name][0] for name in self._differenced}
+        gains = kind.analytic and not by_difference.issuperset(wiring.picks)
+        self.has_jacobian = self.linear or (gains and inner.has_jacobian)
+        self.has_gradient = self.linear or (gains and inner.has_gradient)
         self.rough, self.retries = inner.rough, inner.retries
         self.supervision = inner.supervision
 
@@ -74,7 +68,7 @@ class Linked(PhysicalModel):
         return self.instruments.read(self.wiring.numbers(point), true)
 
     def differentiate(self, point: Array) -> Array:
-        jacobian = np.zeros((len(next(iter(self.setup.data.values()))), len(point)))
+        jacobian = np.zeros((self.setup.rows, len(point)))
         if len(self.wiring.picks):
             model, passed = self.underlying(point)
             by_passed = self.instruments.follow(self.wiring.numbers(point), model.jacobian(passed))
@@ -82,9 +76,9 @@ class Linked(PhysicalModel):
                 jacobian[:, entry] += by_passed[:, column]
         for sensor in self.setup.sensors:
             if isinstance(sensor.offset, str):
-                jacobian[sensor.rows, self.wiring.entries[sensor.offset][0]] += 1
+                jacobian[sensor.rows, self.setup.entries[sensor.offset][0]] += 1
         for name in self._differenced:
-            jacobian[:, self.wiring.entries[name][0]] = self._difference(point, self.unknown[name])
+            jacobian[:, self.setup.entries[name][0]] = self.difference(point, name)
         return jacobian
 
     def adjoint(self, point: Array, weights: Array) -> Array:
@@ -94,11 +88,9 @@ class Linked(PhysicalModel):
         np.add.at(gradient, self.wiring.picks, model.gradient(passed, by_true))
         for sensor in self.setup.sensors:
             if isinstance(sensor.offset, str):
-                gradient[self.wiring.entries[sensor.offset]] += weights[sensor.rows].sum()
+                gradient[self.setup.entries[sensor.offset]] += weights[sensor.rows].sum()
         for name in self._differenced:
-            gradient[self.wiring.entries[name]] = weights @ self._difference(
-                point, self.unknown[name]
-            )
+            gradient[self.setup.entries[name]] = weights @ self.difference(point, name)
         return gradient
 
     def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:
@@ -146,16 +138,3 @@ class Linked(PhysicalModel):
         if setup is None or not setup.parameters:
             return setup is not None
         return (self.kind(setup) if self.wiring.substituted else self.inner).linear
-
-    def _difference(self, point: Array, number: Parameter) -> Array:
-        (entry,) = self.wiring.entries[number.name]
-        value, width = point[entry], number.upper - number.lower
-        above, below = point.copy(), point.copy()
-        if self.linear:
-            above[entry], below[entry] = number.upper, number.lower
-        else:
-            size = value if number.lower > 0 else max(abs(value), width / 100)
-            step = min(STEP * size, WIDEST_STEP * width)
-            above[entry] = min(value + step, number.upper)
-            below[entry] = max(value - step, number.lower)
-        return (self.simulate(above) - self.simulate(below)) / (above[entry] - below[entry])

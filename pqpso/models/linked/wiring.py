@@ -7,7 +7,6 @@ a setup that holds its value as if it were known.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -30,16 +29,14 @@ def named_inputs(kind: type[Model], known: Mapping[str, object]) -> dict[str, st
 
 
 class Wiring:
-    """With `pass_numbers` false, only the functions are passed."""
+    """Makes the model's setup and point from the job's.
+
+    With `pass_numbers` false, only the functions are passed.
+    """
 
     def __init__(self, kind: type[Model], setup: Setup, pass_numbers: bool = True) -> None:
         self._setup = setup
         self._unknown = unknown = {parameter.name: parameter for parameter in setup.parameters}
-        ends = accumulate(parameter.size for parameter in setup.parameters)
-        self.entries: dict[str, Indices] = {
-            name: np.arange(end - unknown[name].size, end)
-            for name, end in zip(unknown, ends, strict=True)
-        }
         own = [name for name in unknown if name not in setup.known and kind.input_spec(name)]
         whole = {name: name for name in own} | named_inputs(kind, setup.known)
         self._passed = {
@@ -62,7 +59,7 @@ class Wiring:
         ]
         # The entry of the job's point that each entry of the model's point is.
         self.picks: Indices = np.concatenate(
-            [np.empty(0, dtype=np.intp), *(self.entries[name] for name in self._passed.values())]
+            [np.empty(0, dtype=np.intp), *(setup.entries[name] for name in self._passed.values())]
         )
         self.substituted = {
             *self._numbers.values(),
@@ -81,7 +78,7 @@ class Wiring:
         return not self._links and len(self._passed) == len(self._unknown)
 
     def numbers(self, point: Array) -> dict[str, float]:
-        return {name: float(point[entries[0]]) for name, entries in self.entries.items()}
+        return {name: float(point[entries[0]]) for name, entries in self._setup.entries.items()}
 
     def setup(self, numbers: Mapping[str, float]) -> Setup:
         """The model's setup, with these values of the substituted unknowns."""

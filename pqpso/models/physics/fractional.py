@@ -15,20 +15,19 @@ import numpy as np
 from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import (
-    PhysicalModel,
-    even_grid,
-    extent,
-    find_parameter,
-    profile_grid,
+from pqpso.models.physics.checks import (
     require_positive,
     require_readings_after_start,
     require_sensors_inside,
     require_within,
 )
-from pqpso.models.physics.piecewise import as_curve, best_cubics, means
+from pqpso.models.physics.given import extent, find_parameter
+from pqpso.models.physics.grids import even_grid, profile_grid
+from pqpso.models.physics.physical import PhysicalModel
+from pqpso.models.physics.piecewise import as_curve, best_cubics, cubic_weights, means
 from pqpso.models.physics.sdirk import GAMMA, MIXING, SHARES, STAGES, dense_output
 
+# The default resolution is at least this, and follows the data up to `MOST_DETAIL` pieces.
 CELLS = 80
 STEPS = 40
 MOST_DETAIL = 200
@@ -116,7 +115,7 @@ class Fractional(PhysicalModel):
         inner = _march(rates[:, 1:-1], drive, loads, at_nodes("initial"), self._edges)
 
         step, weights = self._output
-        nodes, shapes = _cubic_weights(self.setup.data["x"] / spacing, cells)
+        nodes, shapes = cubic_weights(self.setup.data["x"] / spacing, cells)
         values = np.einsum(
             "rs,rns->rn", weights, inner[step[:, None], :, nodes.clip(1, cells - 1) - 1]
         )
@@ -178,14 +177,6 @@ def _march(rates: Array, drive: Array, loads: Array, start: Array, edges: Array)
             current[slot] = inverse @ (MIXING[slot, :slot] @ current[:slot] + pushes[slot - 1])
         start = current[STAGES]
     return slots
-
-
-def _cubic_weights(position: Array, cells: int) -> tuple[Indices, Array]:
-    """The four nodes round each position, given in cells, and their weights."""
-    first = np.clip(position.astype(np.intp) - 1, 0, cells - 3)
-    a, b, c, d = position - first - np.arange(4)[:, None]
-    weights = np.column_stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
-    return first[:, None] + np.arange(4), weights
 
 
 def _check(setup: Setup) -> None:

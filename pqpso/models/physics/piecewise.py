@@ -49,6 +49,14 @@ def interpolation_matrix(grid: Array, at: Array) -> Array:
     return matrix
 
 
+def cubic_weights(position: Array, cells: int) -> tuple[Indices, Array]:
+    """The four even nodes round each position, given in cells, and their weights in the cubic."""
+    first = np.clip(position.astype(np.intp) - 1, 0, cells - 3)
+    a, b, c, d = position - first - np.arange(4)[:, None]
+    weights = np.column_stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
+    return first[:, None] + np.arange(4), weights
+
+
 def integral(grid: Array, values: Array, at: Array) -> Array:
     """The integral from the first node to each place, of each column of `values`."""
     if values.ndim == 1:

@@ -18,15 +18,9 @@ from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.models.curve import Curve
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import (
-    PhysicalModel,
-    describe,
-    extent,
-    is_given,
-    require_positive,
-    require_size,
-    require_within,
-)
+from pqpso.models.physics.checks import describe, require_positive, require_size, require_within
+from pqpso.models.physics.given import extent, is_given
+from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.piecewise import as_curve, gauss_rule, locate
 
 GAUSS_POINTS = 12

@@ -8,7 +8,7 @@ from scipy.special import iv, ivp
 
 from pqpso.errors import InputError
 from pqpso.models.curve import nodes_of
-from pqpso.models.physics.wall.laws import STEFAN_BOLTZMANN
+from pqpso.models.physics.radiation import STEFAN_BOLTZMANN
 from tests.models.physics.helpers import (
     NO_POINT,
     assert_derivatives,

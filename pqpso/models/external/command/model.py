@@ -45,8 +45,8 @@ class CommandModel(OwnModel):
         )
         self._measured = [str(name) for name in setup.data["name"]]
 
-        size, fields = sum(parameter.size for parameter in setup.parameters), self._simulator.fields
-        inputs = self._without_settings(setup.inputs(np.zeros(size)))
+        fields = self._simulator.fields
+        inputs = self._without_settings(setup.inputs(np.zeros(setup.size)))
         names.check_inputs(inputs, fields, self.inputs)
         fixed = {name: inputs[name] for name in inputs.keys() & setup.known.keys()}
         names.check_widths(fixed, setup.parameters, fields)

@@ -105,5 +105,5 @@ def check_observations(files: Iterable[InstructionFile], measured: Iterable[str]
         more = f" (nor {len(unread) - 1} more)" if len(unread) > 1 else ""
         raise InputError(
             f"The data name {unread[0]!r}, but no instruction file reads it{more}. "
-            + suggestion(unread[0], places)[:300]
+            + suggestion(unread[0], places)
         )

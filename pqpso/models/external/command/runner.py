@@ -22,6 +22,8 @@ _CHECK_EVERY = 0.04
 
 
 class Runner:
+    """One rank's supervisor process, and its folder `scratch`. `close` ends both."""
+
     def __init__(self) -> None:
         remove_abandoned_scratch()
         self.scratch, lock = new_scratch()

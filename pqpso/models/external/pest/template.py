@@ -22,6 +22,8 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True)
 class Template:
+    """An input file as its plain text and its fields, in their order."""
+
     pieces: tuple[str | Field, ...]
 
     @classmethod

@@ -16,6 +16,7 @@ from pqpso import interrupts
 from pqpso.arrays import Array, Indices
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.physics.column.kernels import Transport
+from pqpso.models.physics.piecewise import cubic_weights
 from pqpso.models.segments import Segment
 
 # Cubics between so many phases miss a front that is one node wide by about 1e-5.
@@ -153,7 +154,4 @@ def _mixtures(phases: Array) -> tuple[Array, Indices, Array]:
     distinct, index = np.unique(phases, return_inverse=True)
     if len(distinct) <= PHASES:
         return distinct, index[:, None], np.ones((len(phases), 1))
-    position = phases * (PHASES - 1)
-    first = np.clip(position.astype(np.intp) - 1, 0, PHASES - 4)
-    weights = np.vander(position - first, 4) @ np.linalg.inv(np.vander(np.arange(4.0)))
-    return np.linspace(0, 1, PHASES), first[:, None] + np.arange(4), weights
+    return np.linspace(0, 1, PHASES), *cubic_weights(phases * (PHASES - 1), PHASES - 1)

@@ -10,15 +10,10 @@ from pqpso.arrays import Array, Indices
 from pqpso.errors import InputError
 from pqpso.models.latest import Latest
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import (
-    BRIEFEST_SHARE,
-    PhysicalModel,
-    even_grid,
-    extent,
-    require_positive,
-    require_readings_after_start,
-    require_size,
-)
+from pqpso.models.physics.checks import require_positive, require_readings_after_start, require_size
+from pqpso.models.physics.given import extent
+from pqpso.models.physics.grids import BRIEFEST_SHARE, even_grid
+from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.piecewise import as_curve, corners, interpolation_matrix
 from pqpso.models.segments import Segment
 
@@ -115,17 +110,12 @@ class Column(PhysicalModel):
         """Exact for what the water carries, and by central differences for the coefficients."""
         inputs = self.setup.inputs(point)
         blocks: list[Array] = []
-        for name, parameter in self.unknown.items():
+        for name in self.unknown:
             if name in CARRIED:
                 at_knots = interpolation_matrix(as_curve(inputs[name]).grid, self._knots[name])
                 blocks.append(self._responses(name, inputs) @ at_knots)
-                continue
-            entry = sum(block.shape[1] for block in blocks)
-            step = 1e-5 * (point[entry] if parameter.lower > 0 else parameter.upper / 100)
-            above, below = point.copy(), point.copy()
-            above[entry], below[entry] = point[entry] + step, max(point[entry] - step, 0)
-            change = self.simulate(above) - self.simulate(below)
-            blocks.append(change[:, None] / (above[entry] - below[entry]))
+            else:
+                blocks.append(self.difference(point, name)[:, None])
         return np.hstack(blocks)
 
     def segments(self, point: Array, edges: Indices) -> Iterator[Segment]:

@@ -12,7 +12,10 @@ enormous h. A state is the field at one slot: state 0 is the start, and each ste
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pqpso.arrays import Array, Indices
+from pqpso.models.physics.sdirk import STAGES
 
 # The columns of `drive`. Those of the right end follow those of the left, `END_WIDTH` later.
 FLUX, TRANSFER, AMBIENT, EMISSIVITY, SURROUNDINGS, END_WIDTH = range(6)
@@ -67,9 +70,20 @@ class Sensors(NamedTuple):
     node_weights: Array
     fields: int
 
+    def spread(self, weights: Array, shape: tuple[int, ...]) -> Array:
+        """The derivative of the weighted sum of the readings by each entry of each state."""
+        step = np.empty(len(weights), dtype=np.intp)
+        step[self.order] = np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+        states = STAGES * step[:, None, None] + np.arange(STAGES + 1)[:, None]
+        nodes = self.first_node[:, None, None] + np.arange(self.node_weights.shape[1])
+        shares = self.slot_weights[:, :, None] * self.node_weights[:, None, :]
+        by_state = np.zeros(shape)
+        np.add.at(by_state, (states, nodes), weights[:, None, None] * shares)
+        return by_state
+
 
 class Columns(NamedTuple):
-    """Where in the point each unknown lies, or `KNOWN`.
+    """The Jacobian's columns: where in the point each unknown lies, or `KNOWN`.
 
     At a state, a channel of the drive mixes the entry `drive` with a share of the next one. The
     entries in `shaping` change the body itself, and so the nodes' gains at each state by `forcing`.
@@ -81,3 +95,15 @@ class Columns(NamedTuple):
     initial: Array
     shaping: Indices
     forcing: Array
+
+    @classmethod
+    def blank(cls, tables: int, states: int, nodes: int, size: int) -> "Columns":
+        """For a point of `size` entries, none of which acts on anything yet."""
+        return cls(
+            tables=np.full(tables, KNOWN),
+            drive=np.full((states, CHANNEL_COUNT), KNOWN),
+            drive_shares=np.zeros((states, CHANNEL_COUNT)),
+            initial=np.zeros((nodes, size)),
+            shaping=np.empty(0, dtype=np.intp),
+            forcing=np.empty((0, 0, 0)),
+        )

@@ -4,17 +4,16 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import (
+from pqpso.models.physics.checks import (
     describe,
-    extent,
-    is_given,
     require_between,
     require_positive,
     require_readings_after_start,
     require_within,
-    unknown_behind,
 )
+from pqpso.models.physics.given import extent, is_given, unknown_behind, varies
 from pqpso.models.physics.piecewise import as_curve
+from pqpso.models.physics.radiation import require_absolute_temperatures
 from pqpso.models.physics.slab.inputs import (
     SIDES,
     Layer,
@@ -22,14 +21,12 @@ from pqpso.models.physics.slab.inputs import (
     face_extents,
     geometry_power,
     given_temperatures,
-    kelvin_at_zero,
     layers_of,
     placing_keys,
     radiates,
     starts_steady,
     stated_layers,
     variable,
-    varies,
 )
 
 _LOSSES = ("left_h", "right_h", "side_h", "left_emissivity", "right_emissivity")
@@ -43,7 +40,7 @@ def check(setup: Setup) -> None:
     for side in SIDES:
         _check_end(setup, side)
     if radiates(setup):
-        _check_absolute_temperatures(setup)
+        require_absolute_temperatures(setup, given_temperatures(setup))
     _require_together(setup, "side_h", "side_ambient", "diameter")
     if geometry_power(setup) and is_given(setup, "side_h"):
         raise InputError(
@@ -64,8 +61,8 @@ def _check_body(setup: Setup) -> None:
         require_positive(setup, layer.thickness, layer.conductivity, layer.heat_capacity)
         require_positive(setup, layer.resistance, or_zero=True)
     require_positive(setup, "inner_radius", "diameter")
-    for name in Layer() if layers != [Layer()] else ():
-        if is_given(setup, name):
+    for name in Layer():
+        if layers != [Layer()] and is_given(setup, name):
             way_out = "Remove it." if name in setup.known else "Give the unknown another name."
             raise InputError(
                 f"{name} is for a body of one material, and this has layers. {way_out}"
@@ -123,19 +120,6 @@ def _check_end(setup: Setup, side: str) -> None:
     if not radiates_to_ambient:
         _require_together(setup, f"{side}_h", f"{side}_ambient")
         _require_together(setup, f"{side}_emissivity", f"{side}_surroundings")
-
-
-def _check_absolute_temperatures(setup: Setup) -> None:
-    if "temperature_unit" not in setup.known:
-        raise InputError(
-            'Radiation needs absolute temperatures and SI units. Add temperature_unit = "C" or "K".'
-        )
-    for name in given_temperatures(setup):
-        if (coldest := extent(setup, name)[0]) < -kelvin_at_zero(setup):
-            raise InputError(
-                f"{describe(setup, name, coldest)}, below absolute zero. "
-                f"Is temperature_unit = {setup.known['temperature_unit']!r} right?"
-            )
 
 
 def _check_source(setup: Setup) -> None:

@@ -14,7 +14,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from pqpso.arrays import Array, Indices
-from pqpso.models.physics.constants import STEFAN_BOLTZMANN
+from pqpso.models.physics.radiation import STEFAN_BOLTZMANN
 from pqpso.models.physics.slab.arrays import (
     AMBIENT,
     EMISSIVITY,

@@ -6,7 +6,8 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import BRIEFEST_SHARE, even_grid, extent, is_given, profile_grid
+from pqpso.models.physics.given import extent, is_given
+from pqpso.models.physics.grids import BRIEFEST_SHARE, even_grid, profile_grid
 from pqpso.models.physics.slab.inputs import (
     SIDES,
     face_extents,
@@ -21,6 +22,7 @@ from pqpso.models.physics.slab.inputs import (
 )
 
 TEMPERATURE_NODES = 41
+# A grid in time with up to so many nodes gets one more in each interval.
 MOST_NODES_HALVED = 150
 # A range that may be this much too wide wastes few nodes, and is not worth a fit to find.
 MOST_WIDENING = 1.25
@@ -80,12 +82,14 @@ def temperatures_expected(setup: Setup) -> tuple[float, float]:
     """The range of the readings, widened by an estimate for heated places that have no sensor."""
     readings = temperatures_read(setup)
     seen = [readings.min(), readings.max()] if len(readings) else []
-    imposed = given_temperatures(setup)
-    for name in imposed:
-        is_felt = name == "initial" or name.endswith("_temperature")
-        if (is_felt and name in setup.known) or (
-            not len(readings) and (is_felt or starts_steady(setup))
-        ):
+    for name in given_temperatures(setup):
+        is_reached = name == "initial" or name.endswith("_temperature")
+        if len(readings):
+            # Bounds are generous, so the readings stand in for an unknown.
+            counts = is_reached and name in setup.known
+        else:
+            counts = is_reached or starts_steady(setup)
+        if counts:
             seen += extent(setup, name)
     low, high = min(seen), max(seen)
     reached = [low, high]

@@ -9,13 +9,12 @@ import numpy as np
 from pqpso.arrays import Array, Indices, Mask
 from pqpso.models.curve import Curve
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import extent, find_parameter, is_given
+from pqpso.models.physics.given import extent, find_parameter, is_given
+from pqpso.models.physics.radiation import TEMPERATURE_UNIT
 
 SIDES = ("left", "right")
 # The power of x by which the area grows.
 GEOMETRIES = {"plane": 0, "cylinder": 1, "sphere": 2}
-# What a temperature of zero is in kelvin.
-KELVIN_AT_ZERO = {"C": 273.15, "K": 0.0}
 STEADY = "steady"
 
 
@@ -68,11 +67,7 @@ INPUTS = {
     "initial": InputSpec("Temperature at t = 0", over=("x",), required=True, choices=(STEADY,)),
     **_end_inputs("left"),
     **_end_inputs("right"),
-    "temperature_unit": InputSpec(
-        "The scale of all temperatures, which radiation needs",
-        setting=True,
-        choices=tuple(KELVIN_AT_ZERO),
-    ),
+    "temperature_unit": TEMPERATURE_UNIT,
     "side_h": InputSpec("Heat transfer coefficient on the sides of a rod", over=("t",)),
     "side_ambient": InputSpec("Temperature of the fluid round a rod", over=("t",)),
     "diameter": InputSpec("Of a rod: four times its cross-section over its perimeter"),
@@ -128,11 +123,6 @@ def variable(setup: Setup, name: str) -> str | None:
     return getattr(value, "over", None)
 
 
-def varies(setup: Setup, name: str) -> bool:
-    """Whether an input or a coordinate changes from one point to the next."""
-    return name in setup.links or find_parameter(setup, name) is not None
-
-
 def has_moving_nodes(setup: Setup, name: str) -> bool:
     return name in setup.links and len(setup.links[name].moving_nodes) > 0
 
@@ -151,10 +141,6 @@ def end_keys(setup: Setup, side: str) -> list[str]:
 
 def radiates(setup: Setup) -> bool:
     return any(is_given(setup, f"{side}_emissivity") for side in SIDES)
-
-
-def kelvin_at_zero(setup: Setup) -> float:
-    return KELVIN_AT_ZERO[setup.known.get("temperature_unit", "K")]
 
 
 def given_temperatures(setup: Setup) -> list[str]:

@@ -29,6 +29,7 @@ from pqpso.models.physics.slab.compiled import (
 
 # A correction below this share of the range of temperatures leaves an error of about its square.
 TOLERANCE = 1e-6
+# Newton's first corrections are never damped.
 PLAIN_ITERATIONS = 3
 MOST_ITERATIONS = 500
 # The rows of a stage's work space: Φ, C, 1/K, each node's gain, and how that falls as Φ rises.

@@ -6,7 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import extent, is_given
+from pqpso.models.physics.given import extent, is_given, varies
 from pqpso.models.physics.slab.inputs import (
     SIDES,
     Layer,
@@ -20,7 +20,6 @@ from pqpso.models.physics.slab.inputs import (
     sensor_places,
     typical,
     variable,
-    varies,
 )
 from pqpso.models.physics.slab.resolution import (
     Size,

@@ -16,8 +16,9 @@ from pqpso.models.physics.sdirk import STAGES
 from pqpso.models.physics.slab import grids, linear, mesh, steps
 from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
 from pqpso.models.physics.slab.checks import check
+from pqpso.models.physics.slab.drive import CHANNELS, COEFFICIENTS
 from pqpso.models.physics.slab.inputs import INPUTS, SENSOR_KEYS, radiates, variable
-from pqpso.models.physics.slab.system import CHANNELS, COEFFICIENTS, System
+from pqpso.models.physics.slab.system import System
 from pqpso.models.segments import Segment
 
 MOST_STORED_TEMPERATURES = 100_000_000
@@ -131,7 +132,7 @@ class Slab(PhysicalModel):
         inputs = self.setup.inputs(point)
         body, tables, drive, sensors, states = solution = self._solution(point)
         columns, by_shape = self._columns_at(inputs, solution)
-        by_state = _spread(sensors, weights, states.shape)
+        by_state = sensors.spread(weights, states.shape)
         gradient = adjoint(body, tables, drive, by_state, columns, states)
         gradient[columns.shaping] += by_shape @ weights
         return gradient
@@ -234,10 +235,9 @@ class Slab(PhysicalModel):
         by_shape = np.empty((len(self._reshaping), len(self.setup.data["t"])))
         if not self._reshaping:
             return self._columns, by_shape
-        names = [p.name for p in self.setup.parameters for _ in range(p.size)]
         elements = self.system.place(inputs).elements
         columns = self.system.columns(elements)._replace(
-            shaping=np.array([names.index(name) for name in self._reshaping]),
+            shaping=np.array([self.setup.entries[name][0] for name in self._reshaping]),
             forcing=np.empty((len(by_shape), len(states), len(elements.x))),
         )
 
@@ -255,15 +255,3 @@ class Slab(PhysicalModel):
             columns.forcing[index], by_shape[index] = forcing, direct
             columns.initial[:, columns.shaping[index]] = start
         return columns, by_shape
-
-
-def _spread(sensors: Sensors, weights: Array, shape: tuple[int, ...]) -> Array:
-    """The derivative of the weighted sum of the readings by each entry of each state."""
-    step = np.empty(len(weights), dtype=np.intp)
-    step[sensors.order] = np.repeat(np.arange(len(sensors.starts) - 1), np.diff(sensors.starts))
-    states = STAGES * step[:, None, None] + np.arange(STAGES + 1)[:, None]
-    nodes = sensors.first_node[:, None, None] + np.arange(sensors.node_weights.shape[1])
-    shares = sensors.slot_weights[:, :, None] * sensors.node_weights[:, None, :]
-    by_state = np.zeros(shape)
-    np.add.at(by_state, (states, nodes), weights[:, None, None] * shares)
-    return by_state

@@ -7,13 +7,11 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.models.curve import Curve
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import find_parameter
+from pqpso.models.physics.given import find_parameter
 from pqpso.models.physics.piecewise import as_curve, corners
-from pqpso.models.physics.slab.inputs import (
-    layers_of,
-    temperatures_read,
-)
+from pqpso.models.physics.slab.inputs import layers_of, temperatures_read
 
+# A table with more sharp bends than this is rough throughout, and gets no short steps at them.
 MOST_KINKS = 50
 # A table is followed closely while that is cheap, and in outline at almost any price.
 # Each pair is a share of its scale, and the most corners that may be spent to keep within that.
@@ -33,6 +31,7 @@ def front_sharpness(setup: Setup) -> float:
 
 
 def knots_of(setup: Setup, name: str, end: float, refinement: float) -> Array:
+    """Places from 0 to `end` between which an input is as good as straight."""
     parameter = find_parameter(setup, name)
     if parameter and parameter.grid is not None:
         return np.clip(parameter.grid, 0, end)

@@ -10,8 +10,9 @@ from pqpso import interrupts
 from pqpso.arrays import Array, Indices
 from pqpso.evaluation import EvaluationFailed
 from pqpso.models.model import Parameter
+from pqpso.models.physics.piecewise import locate
 from pqpso.models.physics.sdirk import STAGES
-from pqpso.models.physics.slab.arrays import KNOWN, Body, Columns, Sensors, Tables
+from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
 from pqpso.models.physics.slab.march import march, read
 from pqpso.models.physics.slab.system import System
 from pqpso.models.segments import Segment
@@ -108,19 +109,13 @@ def _stretches(
 def _columns(
     system: System, stretch: Stretch, functions: list[Parameter], nodes: Array, basis: Array
 ) -> Columns:
-    columns = Columns(
-        tables=np.full(len(stretch.tables.starts) - 1, KNOWN),
-        drive=np.full(stretch.drive.shape, KNOWN),
-        drive_shares=np.zeros(stretch.drive.shape),
-        initial=np.zeros((len(basis), basis.shape[1] + len(functions) * len(nodes))),
-        shaping=np.empty(0, dtype=np.intp),
-        forcing=np.empty((0, 0, 0)),
-    )
+    size = basis.shape[1] + len(functions) * len(nodes)
+    columns = Columns.blank(len(stretch.tables.starts) - 1, len(stretch.drive), len(basis), size)
     columns.initial[:, : basis.shape[1]] = basis
-    times = system.state_times[STAGES * stretch.first :][: len(stretch.drive)]
-    shares, before = np.modf(np.interp(times, nodes, np.arange(len(nodes))))
+    times = system.drive.state_times[STAGES * stretch.first :][: len(stretch.drive)]
+    before, _, shares = locate(nodes, times)
     for index, function in enumerate(functions):
-        for channel in (channel for name, channel in system.feeds if name == function.name):
+        for channel in system.drive.channels_of(function.name):
             columns.drive[:, channel] = basis.shape[1] + index * len(nodes) + before
             columns.drive_shares[:, channel] = shares
     return columns

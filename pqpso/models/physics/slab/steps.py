@@ -6,7 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import extent
+from pqpso.models.physics.given import extent
 from pqpso.models.physics.slab.inputs import (
     INPUTS,
     SIDES,

@@ -10,18 +10,18 @@ from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve
 from pqpso.models.latest import Latest
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import extent, is_given
-from pqpso.models.physics.piecewise import as_curve, best_cubics, interpolation_matrix, locate
-from pqpso.models.physics.sdirk import GAMMA, SHARES, STAGES, dense_output
+from pqpso.models.physics.given import extent
+from pqpso.models.physics.piecewise import as_curve, interpolation_matrix, locate
+from pqpso.models.physics.radiation import kelvin_at_zero
+from pqpso.models.physics.sdirk import GAMMA, STAGES, dense_output
 from pqpso.models.physics.slab import arrays
-from pqpso.models.physics.slab.arrays import KNOWN, Body, Columns, Sensors, Tables
+from pqpso.models.physics.slab.arrays import Body, Columns, Sensors, Tables
+from pqpso.models.physics.slab.drive import COEFFICIENTS, Drive, over_temperature
 from pqpso.models.physics.slab.elements import Elements, build_elements
 from pqpso.models.physics.slab.inputs import (
-    SIDES,
     geometry_power,
     given_temperatures,
     has_moving_nodes,
-    kelvin_at_zero,
     layers_of,
     placing_keys,
     radiates,
@@ -30,24 +30,8 @@ from pqpso.models.physics.slab.inputs import (
     starts_steady,
     stated_layers,
     typical,
-    variable,
 )
 
-_END_CHANNELS = {
-    "flux": arrays.FLUX,
-    "h": arrays.TRANSFER,
-    "ambient": arrays.AMBIENT,
-    "temperature": arrays.AMBIENT,
-    "emissivity": arrays.EMISSIVITY,
-    "surroundings": arrays.SURROUNDINGS,
-}
-CHANNELS = {
-    f"{side}_{name}": arrays.END_WIDTH * end + channel
-    for end, side in enumerate(SIDES)
-    for name, channel in _END_CHANNELS.items()
-} | {"source": arrays.SOURCE, "side_h": arrays.SIDE_TRANSFER, "side_ambient": arrays.SIDE_AMBIENT}
-# The inputs that multiply a temperature, and so are never negative.
-COEFFICIENTS = ("left_h", "right_h", "left_emissivity", "right_emissivity", "side_h")
 # A steady start is reached by steps before t = 0, each this many times as long as heat takes to
 # cross the body. Each leaves about 1e-11/Biot of the distance that is still to go.
 SETTLING_STEPS = np.array([1e12, 1e12])
@@ -79,13 +63,9 @@ class System:
         self._shares = shares
         settling = np.cumsum(SETTLING_STEPS)[::-1] if starts_steady(setup) else np.empty(0)
         self.times = np.append(-self._crossing_time() * settling, times)
-        stages = self.times[:-1, None] + np.diff(self.times)[:, None] * SHARES[1:]
-        self.state_times = np.maximum(np.append(0, stages), 0)
-        surfaces = [name for name in COEFFICIENTS if variable(setup, name) == "temperature"]
+        self.drive = Drive(setup, self.times, self._enormous_h())
         materials = [name for e in self.layers for name in (e.heat_capacity, e.conductivity)]
-        self._tabled = materials + surfaces
-        self.feeds = self._find_feeds()
-        self._known_drive = self._build_known_drive(times)
+        self._tabled = materials + over_temperature(setup)
         self._placed: Latest[Placed] = Latest()
 
     def place(self, inputs: Mapping[str, Any]) -> Placed:
@@ -120,14 +100,6 @@ class System:
         at_nodes = initial(elements.x) if isinstance(initial, Curve) else initial
         return np.where(elements.mass > 0.0, at_nodes, 0.0)
 
-    def drive(self, inputs: Mapping[str, Any]) -> Array:
-        """Each channel (columns) at each state."""
-        unknown = [feed for feed in self.feeds if feed[0] not in self.setup.known]
-        drive = self._known_drive.copy() if unknown else self._known_drive
-        for name, channel in unknown:
-            drive[:, channel] = as_curve(inputs[name])(self.state_times)
-        return drive
-
     def tables(self, inputs: Mapping[str, Any]) -> Tables:
         grid, starts = self._table_grids
         values = np.concatenate([curve.values for curve in self._curves(inputs)], dtype=float)
@@ -139,56 +111,24 @@ class System:
 
     def columns(self, elements: Elements) -> Columns:
         """Of the unknowns that leave the shape alone."""
-        columns = Columns(
-            tables=np.full(len(self._tabled) + 1, KNOWN),
-            drive=np.full(self._known_drive.shape, KNOWN),
-            drive_shares=np.zeros(self._known_drive.shape),
-            initial=np.zeros((len(elements.x), self.setup.size)),
-            shaping=np.empty(0, dtype=np.intp),
-            forcing=np.empty((0, 0, 0)),
-        )
-        offset = 0
+        states, nodes = len(self.drive.state_times), len(elements.x)
+        columns = Columns.blank(len(self._tabled) + 1, states, nodes, self.setup.size)
         for parameter in self.setup.parameters:
             name, grid = parameter.name, _ONE.grid if parameter.grid is None else parameter.grid
+            entries = self.setup.entries[name]
             if name in self._tabled:
-                columns.tables[self._tabled.index(name)] = offset
+                columns.tables[self._tabled.index(name)] = entries[0]
             elif name == "initial":
                 weights = interpolation_matrix(grid, elements.x) * (elements.mass > 0)[:, None]
-                columns.initial[:, offset : offset + len(grid)] = weights
-            for channel in (channel for fed_by, channel in self.feeds if fed_by == name):
-                before, _, share = locate(grid, self.state_times)
-                columns.drive[:, channel], columns.drive_shares[:, channel] = offset + before, share
-            offset += parameter.size
+                columns.initial[:, entries] = weights
+            for channel in self.drive.channels_of(name):
+                before, _, share = locate(grid, self.drive.state_times)
+                columns.drive[:, channel], columns.drive_shares[:, channel] = entries[before], share
         return columns
 
     def _curves(self, inputs: Mapping[str, Any]) -> list[Curve]:
         """A last table of ones serves wherever a node has none."""
         return [as_curve(inputs[name]) for name in self._tabled] + [_ONE]
-
-    def _find_feeds(self) -> list[tuple[str, int]]:
-        """Each input that is a number or a function of time, and a channel that it fills."""
-        given = {name for name in CHANNELS if is_given(self.setup, name)}
-        feeds = [(name, CHANNELS[name]) for name in CHANNELS if name in given - {*self._tabled}]
-        for side in SIDES:
-            if f"{side}_emissivity" in given and f"{side}_surroundings" not in given:
-                feeds.append((f"{side}_ambient", CHANNELS[f"{side}_surroundings"]))
-        return feeds
-
-    def _build_known_drive(self, times: Array) -> Array:
-        """A known table enters by its best cubic over each step, which keeps its integral."""
-        drive = np.zeros((len(self.state_times), arrays.CHANNEL_COUNT))
-        for name, channel in self.feeds:
-            value = self.setup.known.get(name, 0.0)
-            drive[:, channel] = as_curve(value)(0)
-            if isinstance(value, Curve):
-                stages = best_cubics(value, times, SHARES[1:]).ravel()
-                least = 0 if name in COEFFICIENTS else -np.inf
-                drive[-len(stages) :, channel] = np.maximum(stages, least)
-        drive[:, [CHANNELS[name] for name in self._tabled if name in CHANNELS]] = 1
-        for side in SIDES:
-            if is_given(self.setup, f"{side}_temperature"):
-                drive[:, CHANNELS[f"{side}_h"]] = self._enormous_h()
-        return drive
 
     def _enormous_h(self) -> float:
         """So far above what the body can take in that the end's temperature is exact."""

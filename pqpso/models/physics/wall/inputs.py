@@ -7,15 +7,14 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import (
+from pqpso.models.physics.checks import (
     describe,
-    extent,
-    find_parameter,
-    is_given,
     require_positive,
     require_sensors_inside,
     require_within,
 )
+from pqpso.models.physics.given import extent, find_parameter, is_given
+from pqpso.models.physics.radiation import TEMPERATURE_UNIT, require_absolute_temperatures
 
 _FACE = ("x", "z", "x, z")
 INPUTS = {
@@ -38,14 +37,13 @@ INPUTS = {
     "bottom_ambient": InputSpec("Temperature of the air", _FACE),
     "bottom_emissivity": InputSpec("Emissivity of the bottom, for its loss by radiation", _FACE),
     "bottom_surroundings": InputSpec("Temperature of what it radiates to, if not the air's", _FACE),
-    "temperature_unit": InputSpec("Needed for radiation", setting=True, choices=("C", "K")),
+    "temperature_unit": TEMPERATURE_UNIT,
     "elements": InputSpec(
         "Elements along x; by default chosen from the least thickness", setting=True
     ),
     "degree": InputSpec("Of the finite elements through the thickness", setting=True),
 }
 FIELDS = ("conductivity", *(name for name, spec in INPUTS.items() if spec.over))
-_KELVINS = {"C": 273.15, "K": 0.0}
 
 
 def span(inputs: Mapping[str, Any]) -> float:
@@ -57,11 +55,6 @@ def greatest_span(setup: Setup, over: str) -> float:
     if over == "z":
         return extent(setup, "breadth")[1]
     return 2 * np.pi * extent(setup, "radius")[1] or extent(setup, "length")[1]
-
-
-def kelvins(inputs: Mapping[str, Any]) -> float | None:
-    """The absolute temperature of zero degrees, or None if nothing radiates."""
-    return _KELVINS[inputs["temperature_unit"]] if "bottom_emissivity" in inputs else None
 
 
 def check_wall(setup: Setup) -> None:
@@ -97,9 +90,10 @@ def check_shape(setup: Setup) -> None:
 
 def _require(setup: Setup, name: str, because: str = "") -> None:
     if not is_given(setup, name):
-        spec = INPUTS[name]
-        way_out = "" if spec.setting else f" Give it, or add a table [unknown.{name}]."
-        raise InputError(f"model.{name} is missing: {because or spec.meaning}.{way_out}")
+        raise InputError(
+            f"model.{name} is missing: {because or INPUTS[name].meaning}. "
+            f"Give it, or add a table [unknown.{name}]."
+        )
 
 
 def _check_bottom(setup: Setup) -> None:
@@ -121,13 +115,9 @@ def _check_bottom(setup: Setup) -> None:
             raise InputError("bottom_surroundings has no effect without model.bottom_emissivity.")
         return
     require_within(setup, "bottom_emissivity", 0, 1)
-    _require(setup, "temperature_unit", 'radiation needs "C" or "K", and SI units for the rest')
-    unit = setup.known["temperature_unit"]
-    for name in ("top_temperature", "bottom_ambient", "bottom_surroundings"):
-        if (least := extent(setup, name)[0]) < -_KELVINS[unit]:
-            raise InputError(
-                f"{describe(setup, name, least)} {unit}, which is below absolute zero."
-            )
+    require_absolute_temperatures(
+        setup, ("top_temperature", "bottom_ambient", "bottom_surroundings")
+    )
 
 
 def _check_sensors(setup: Setup) -> None:

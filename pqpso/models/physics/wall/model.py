@@ -10,14 +10,21 @@ from numpy.typing import ArrayLike
 from pqpso.arrays import Array
 from pqpso.models.curve import Surface, nodes_of
 from pqpso.models.model import InputSpec, Setup
-from pqpso.models.physics.physical import MOST_DEFAULT_NODES, PhysicalModel, even_grid, is_given
+from pqpso.models.physics.given import is_given
+from pqpso.models.physics.grids import MOST_DEFAULT_NODES, even_grid
+from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.piecewise import as_curve
-from pqpso.models.physics.wall.boundary import BoundaryElements, boundary_elements
+from pqpso.models.physics.wall.boundary_elements.solver import BoundaryElements
 from pqpso.models.physics.wall.inputs import INPUTS, check_shape, check_wall, greatest_span, span
-from pqpso.models.physics.wall.resolution import choose_resolution, finest_detail, unknown_cells
+from pqpso.models.physics.wall.resolution import (
+    choose_resolution,
+    finest_detail,
+    strip_elements,
+    unknown_cells,
+)
 
 if TYPE_CHECKING:
-    from pqpso.models.physics.wall.elements import FiniteElements
+    from pqpso.models.physics.wall.finite_elements.solver import FiniteElements
 
 # So many substitutions cost about as much as the factorisation that each rank must repeat.
 _COLUMNS_A_BLOCK = 150
@@ -35,14 +42,13 @@ class Wall(PhysicalModel):
         super().__init__(setup, refinement)
         check_wall(setup)
         self.resolution = None if _is_strip(setup) else choose_resolution(self)
-        self.elements = self.resolution.x if self.resolution else boundary_elements(self)
+        self.elements = self.resolution.x if self.resolution else strip_elements(self)
         sources = self.only_unknown("bottom_flux", "top_temperature", "bottom_ambient")
         self.linear = sources and not is_given(setup, "bottom_emissivity")
         sizes = {"length", "radius", "breadth"}
         self.has_jacobian = self.has_gradient = sizes.isdisjoint(self.unknown)
         if self.resolution and self.resolution.z and not self.linear:
-            values = sum(parameter.size for parameter in setup.parameters)
-            self.jacobian_blocks = max(values // _COLUMNS_A_BLOCK, 1)
+            self.jacobian_blocks = max(setup.size // _COLUMNS_A_BLOCK, 1)
 
     @classmethod
     def default_grid(cls, over: str, setup: Setup) -> Array:
@@ -100,7 +106,7 @@ class Wall(PhysicalModel):
     def _solver(self) -> "BoundaryElements | FiniteElements":
         if self.resolution is None:
             return BoundaryElements(self.setup, self.elements)
-        from pqpso.models.physics.wall.elements import FiniteElements
+        from pqpso.models.physics.wall.finite_elements.solver import FiniteElements
 
         return FiniteElements(self.setup, self.resolution)
 

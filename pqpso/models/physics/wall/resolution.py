@@ -1,4 +1,4 @@
-"""How finely a wall's unknowns and its finite elements are laid out."""
+"""How finely a wall's unknowns and its elements are laid out."""
 
 from math import ceil, prod, sqrt
 from typing import NamedTuple
@@ -7,7 +7,8 @@ import numpy as np
 
 from pqpso.errors import InputError
 from pqpso.models.model import Setup
-from pqpso.models.physics.physical import PhysicalModel, extent, find_parameter, is_given
+from pqpso.models.physics.given import extent, find_parameter, is_given
+from pqpso.models.physics.physical import PhysicalModel
 from pqpso.models.physics.wall.inputs import greatest_span
 
 # With an element to each cell of the unknown, cubics cost half as much again, and the grid already
@@ -19,7 +20,9 @@ MOST_DEFAULT_CELLS = 1000
 FEWEST_CELLS = 10
 # More nodes a reading than this add nothing that the penalty would not fill in.
 _CELLS_A_READING = 4
-# The fewest and the most elements of a wall without breadth, by default.
+# The fewest and the most boundary elements by default, and how many go to the least thickness.
+_STRIP_ELEMENTS, _STRIP_ELEMENTS_A_THICKNESS = (48, 600), 2.5
+# The fewest and the most finite elements of a wall without breadth, by default.
 _SECTION_ELEMENTS = 64, 600
 # With breadth, the fewest along a side, and the most in all: as many as a job may have values.
 _FEWEST_FACE_ELEMENTS, _MOST_FACE_ELEMENTS = 16, 2000
@@ -65,8 +68,15 @@ def unknown_cells(setup: Setup) -> tuple[int, int]:
     return face_cells(setup, min(wanted, MOST_DEFAULT_CELLS))
 
 
+def strip_elements(model: PhysicalModel) -> int:
+    """The number of boundary elements."""
+    wanted = _STRIP_ELEMENTS_A_THICKNESS * extent(model.setup, "length")[1] / thinnest(model.setup)
+    default = min(max(wanted, _STRIP_ELEMENTS[0]), _STRIP_ELEMENTS[1])
+    return max(round(model.refinement * model.count("elements", default, 8, 2000)), 8)
+
+
 def choose_resolution(model: PhysicalModel) -> Resolution:
-    """A refined model that would pass the limit of size is refined less."""
+    """Of the finite elements. A refined model that would pass the limit of size is refined less."""
     setup = model.setup
     if is_given(setup, "breadth"):
         cells = face_cells(setup, fewest=_FEWEST_FACE_ELEMENTS)

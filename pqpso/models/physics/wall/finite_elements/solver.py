@@ -11,14 +11,15 @@ from pqpso.arrays import Array, Indices
 from pqpso.models.curve import Curve, Surface
 from pqpso.models.latest import Latest
 from pqpso.models.model import Columns, Parameter, Setup
-from pqpso.models.physics.physical import extent
-from pqpso.models.physics.wall.balance import Balance, Field
-from pqpso.models.physics.wall.inputs import FIELDS, kelvins, span
-from pqpso.models.physics.wall.laws import Laws
-from pqpso.models.physics.wall.readings import Readings
+from pqpso.models.physics.given import extent
+from pqpso.models.physics.radiation import kelvin_at_zero
+from pqpso.models.physics.wall.finite_elements.balance import Balance, Field
+from pqpso.models.physics.wall.finite_elements.laws import Laws
+from pqpso.models.physics.wall.finite_elements.readings import Readings
+from pqpso.models.physics.wall.finite_elements.splines import Splines
+from pqpso.models.physics.wall.finite_elements.tensor import TensorSpace
+from pqpso.models.physics.wall.inputs import FIELDS, span
 from pqpso.models.physics.wall.resolution import SPLINE_DEGREE, Resolution
-from pqpso.models.physics.wall.splines import Splines
-from pqpso.models.physics.wall.tensor import TensorSpace
 
 _ONE_NODE = np.zeros(1)
 # Bounds the memory of a Jacobian's right-hand sides.
@@ -35,11 +36,11 @@ class FiniteElements:
 
     def simulate(self, point: Array) -> Array:
         self._latest.clear()
-        solution = self._solve(point)
+        solution = self._solution(point)
         return solution.frame.readings.values(solution.top, solution.balance.coefficients)
 
     def differentiate(self, point: Array, columns: slice = slice(None)) -> Array:
-        solution, blocks = self._solve(point), []
+        solution, blocks = self._solution(point), []
         first, last, _ = columns.indices(len(point))
         for parameter in self._setup.parameters:
             end = min(last, parameter.size)
@@ -50,15 +51,15 @@ class FiniteElements:
         return np.hstack(blocks)
 
     def adjoint(self, point: Array, weights: Array) -> Array:
-        solution = self._solve(point)
+        solution = self._solution(point)
         return np.concatenate([solution.adjoint(each, weights) for each in self._setup.parameters])
 
     def temperatures(self, point: Array, places: Columns) -> Array:
-        solution = self._solve(point)
+        solution = self._solution(point)
         readings = Readings(solution.frame.space, self._resolution.degree, places)
         return readings.values(solution.top, solution.balance.coefficients)
 
-    def _solve(self, point: Array) -> "_Solution":
+    def _solution(self, point: Array) -> "_Solution":
         inputs = self._setup.inputs(point)
         frame = self._frame.get(_sizes(inputs), _Frame, inputs, self._resolution, self._setup.data)
         return self._latest.get(point.tobytes(), _Solution, frame, self._setup, inputs)
@@ -100,6 +101,8 @@ class _Frame:
 
 
 class _Solution:
+    """The temperature at one point, and the derivatives of the readings there."""
+
     def __init__(self, frame: _Frame, setup: Setup, inputs: Mapping[str, Any]) -> None:
         self.frame = frame
         self.fields = {name: frame.field(inputs[name]) for name in FIELDS if name in inputs}
@@ -111,7 +114,8 @@ class _Solution:
         free = np.broadcast_to(self.fields["top"], frame.space.index.shape[:2])
         self.top = self.fields["top"] = free.clip(lowest / 2, (highest + radius) / 2)
         self._top_is_free = (self.top == free).ravel()
-        laws = Laws(1 / radius, kelvins(inputs), "breadth" in inputs)
+        zero = kelvin_at_zero(setup) if "bottom_emissivity" in inputs else None
+        laws = Laws(1 / radius, zero, "breadth" in inputs)
         self.balance = Balance(frame.space, laws, self.fields)
         self._by_input: dict[str, tuple[csr_array, csr_array | None]] = {}
 

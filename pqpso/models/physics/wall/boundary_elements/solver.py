@@ -13,15 +13,11 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.models.latest import Latest
 from pqpso.models.model import Columns, Setup
-from pqpso.models.physics.physical import PhysicalModel, extent
+from pqpso.models.physics.given import extent
 from pqpso.models.physics.piecewise import as_curve
-from pqpso.models.physics.wall.layer import Layer, bottom_places
-from pqpso.models.physics.wall.mesh import Mesh
-from pqpso.models.physics.wall.resolution import thinnest
+from pqpso.models.physics.wall.boundary_elements.layer import Layer, bottom_places
+from pqpso.models.physics.wall.boundary_elements.mesh import Mesh
 
-FEWEST_DEFAULT_ELEMENTS = 48
-MOST_DEFAULT_ELEMENTS = 600
-ELEMENTS_A_THICKNESS = 2.5
 # A part of the top this many lengths above its lowest point cannot be felt at the bottom.
 FELT_LENGTHS = 40
 # The weight of a known input's one column.
@@ -54,12 +50,6 @@ class Solution(NamedTuple):
     steepness: Array
     strengths: Array
     constant: float
-
-
-def boundary_elements(model: PhysicalModel) -> int:
-    wanted = ELEMENTS_A_THICKNESS * extent(model.setup, "length")[1] / thinnest(model.setup)
-    default = min(max(wanted, FEWEST_DEFAULT_ELEMENTS), MOST_DEFAULT_ELEMENTS)
-    return max(round(model.refinement * model.count("elements", default, 8, 2000)), 8)
 
 
 class BoundaryElements:

@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 
 from pqpso.arrays import Array, Indices
 from pqpso.models.model import Columns
-from pqpso.models.physics.wall.splines import Splines, sparse_rows
-from pqpso.models.physics.wall.tensor import TensorSpace, polynomials
+from pqpso.models.physics.wall.finite_elements.splines import Splines, sparse_rows
+from pqpso.models.physics.wall.finite_elements.tensor import TensorSpace, polynomials
 
 
 class Readings:

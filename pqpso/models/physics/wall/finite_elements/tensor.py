@@ -12,8 +12,8 @@ from numpy.polynomial import legendre
 from scipy.sparse import csr_array
 
 from pqpso.arrays import Array, Indices
-from pqpso.models.physics.wall.band import BandCholesky
-from pqpso.models.physics.wall.splines import Splines
+from pqpso.models.physics.wall.finite_elements.band import BandCholesky
+from pqpso.models.physics.wall.finite_elements.splines import Splines
 
 # How often a field is differentiated by x, by z and by η.
 Derivative = tuple[int, int, int]

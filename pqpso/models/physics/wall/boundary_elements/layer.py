@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from pqpso.arrays import Array
-from pqpso.models.physics.wall.mesh import Mesh
+from pqpso.models.physics.wall.boundary_elements.mesh import Mesh
 
 # A matrix product forms the differences of all pairs several times faster than broadcasting does.
 # Between the `_parts` of W and W′, these give Re W − Re W′, Im W − Im W′ and Im W + Im W′.

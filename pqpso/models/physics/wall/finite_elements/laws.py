@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from pqpso.models.physics.constants import STEFAN_BOLTZMANN
-from pqpso.models.physics.wall.tensor import BY_ETA, BY_X, BY_Z, VALUE, Derivative
+from pqpso.models.physics.radiation import STEFAN_BOLTZMANN
+from pqpso.models.physics.wall.finite_elements.tensor import BY_ETA, BY_X, BY_Z, VALUE, Derivative
 
 # A field and one of its derivatives. "u" is the temperature, and the others are inputs.
 Key = tuple[str, Derivative]
@@ -28,11 +28,11 @@ Law = Callable[[Values, Any], dict[Derivative, Any]]
 class Laws:
     """The terms of the heat balance for one geometry.
 
-    `curvature` is one over the radius. `kelvins` at zero degrees is None without radiation.
+    `curvature` is one over the radius. `kelvin_at_zero` is None without radiation.
     """
 
     curvature: float
-    kelvins: float | None
+    kelvin_at_zero: float | None
     has_breadth: bool
 
     def conduction(self, at: Values, eta: Any) -> dict[Derivative, Any]:
@@ -50,10 +50,10 @@ class Laws:
     def bottom(self, at: Values, eta: Any) -> dict[Derivative, Any]:
         u, ambient = at["u", VALUE], at["bottom_ambient", VALUE]
         loss = at["bottom_h", VALUE] * (u - ambient) - at["bottom_flux", VALUE]
-        if self.kelvins is not None:
-            far = at.get(("bottom_surroundings", VALUE), ambient) + self.kelvins
+        if self.kelvin_at_zero is not None:
+            far = at.get(("bottom_surroundings", VALUE), ambient) + self.kelvin_at_zero
             grey = STEFAN_BOLTZMANN * at["bottom_emissivity", VALUE]
-            loss = loss + grey * ((u + self.kelvins) ** 4 - far**4)
+            loss = loss + grey * ((u + self.kelvin_at_zero) ** 4 - far**4)
         return {VALUE: loss}
 
     def film(self, at: Values, eta: Any) -> dict[Derivative, Any]:

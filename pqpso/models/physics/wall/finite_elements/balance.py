@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pqpso.arrays import Array
-from pqpso.models.physics.wall.band import BandCholesky
-from pqpso.models.physics.wall.laws import Law, Laws, Values, rates
-from pqpso.models.physics.wall.splines import gauss
-from pqpso.models.physics.wall.tensor import (
+from pqpso.models.physics.wall.finite_elements.band import BandCholesky
+from pqpso.models.physics.wall.finite_elements.laws import Law, Laws, Values, rates
+from pqpso.models.physics.wall.finite_elements.splines import gauss
+from pqpso.models.physics.wall.finite_elements.tensor import (
     BY_ETA,
     BY_X,
     BY_Z,
@@ -60,7 +60,7 @@ class Balance:
         # The constant polynomial carries the top's temperature, so the rest are small corrections.
         self.coefficients = np.zeros((space.x.size, space.z.size, degree + 1))
         self.coefficients[..., -1] = fields["top_temperature"]
-        if laws.kelvins is None:
+        if laws.kelvin_at_zero is None:
             self._step(self.factor)
         else:
             self._iterate()
@@ -80,8 +80,8 @@ class Balance:
         """Newton's method, from the temperatures that the wall would have without sideways flow."""
         self._start()
         factor, before = self._factorise(), np.inf
-        assert self._laws.kelvins is not None
-        size = abs(self.coefficients[..., -1]).max() + self._laws.kelvins
+        assert self._laws.kelvin_at_zero is not None
+        size = abs(self.coefficients[..., -1]).max() + self._laws.kelvin_at_zero
         for _ in range(_MOST_ITERATIONS):
             change = self._step(factor)
             if change <= _SETTLED * (size + abs(self.coefficients).max()):
