@@ -8,11 +8,12 @@ of every λ².
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, every
 from pqpso.inverse.priors.linearised import Linearised, Squares
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
@@ -99,6 +100,17 @@ class NoiseEvidence:
 
     def fitted(self, noise: NoiseShape, most_freedom: float = np.inf) -> Fitted:
         """The fit with the best λ, among those that use no more than these degrees of freedom."""
+        is_even = noise.levels is None or every(noise.levels.factors == 1)
+        if is_even and noise.drift is None and most_freedom == np.inf:
+            return replace(self._under_plain_noise, noise=noise)
+        return self._fit(noise, most_freedom)
+
+    @cached_property
+    def _under_plain_noise(self) -> Fitted:
+        """Every other noise is set against it."""
+        return self._fit(NoiseShape(), np.inf)
+
+    def _fit(self, noise: NoiseShape, most_freedom: float) -> Fitted:
         rows = noise.whiten(self._rows)
         misfit, penalty = rows.T @ rows, self._penalty_squares
         axes, volume = _inverse_root(misfit[:-1, :-1] + penalty[:-1, :-1])
@@ -189,9 +201,9 @@ class NoiseEvidence:
             own = np.where(spare > _LEAST_SPARE, squares / spare.clip(min=1), fitted.variance)
             factors = np.maximum(before.factors * np.sqrt(own), least)
             factors /= np.exp(np.log(factors)[groups.index].mean())
-            fitted = self.fitted(replace(fitted.noise, levels=Levels(groups, factors)))
-            if np.allclose(factors, before.factors, _SAME_LEVEL, 0):
+            if every(abs(factors - before.factors) <= _SAME_LEVEL * before.factors):
                 break
+            fitted = self.fitted(replace(fitted.noise, levels=Levels(groups, factors)))
         return fitted
 
 
