@@ -19,7 +19,7 @@ def nothing() -> Array:
 
 
 def rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    return float(np.sqrt(np.add.reduce(values * values, None) / values.size))
 
 
 def every(mask: Mask) -> bool:

@@ -89,11 +89,6 @@ class SwarmMethod(Method[S]):
     def outstanding(self, state: S) -> int:
         """How many more results the plan calls for."""
 
-    def step(self, state: S, objective: Objective) -> None:
-        members = np.arange(self.particles)
-        points = self.propose(state, objective.landscape, members)
-        self.accept(state, members, points, objective.values(points))
-
 
 Spread = Callable[[SwarmMethod[Any]], Method[Any]]
 

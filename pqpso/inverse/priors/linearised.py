@@ -1,6 +1,7 @@
 """A problem near one point, as small matrices: nothing here grows with the number of readings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -129,6 +130,8 @@ class Linearised:
 
     def inverse_root(self, penalty: Squares) -> Array:
         """S with S·Sᵀ = (JᵀJ + PᵀP)⁻¹, for the Jacobian J and the penalty P."""
+        if not len(penalty.offset):
+            return self._unpenalised_root
         return covariance_root(self._with(penalty).matrix)
 
     def unbounded_step(self, penalty: Squares) -> Array:
@@ -144,6 +147,12 @@ class Linearised:
         """Each value's part in that freedom: the diagonal of the resolution matrix."""
         root = self.inverse_root(penalty)
         return ((self.misfit.matrix.T @ (self.misfit.matrix @ root)) * root).sum(axis=1)
+
+    @cached_property
+    def _unpenalised_root(self) -> Array:
+        root = covariance_root(self.misfit.damped(self.least_noise / VAGUE_WIDTHS).matrix)
+        root.flags.writeable = False
+        return root
 
     def _with(self, penalty: Squares) -> Squares:
         both = self.misfit + penalty.about(self.fractions)

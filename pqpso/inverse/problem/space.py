@@ -95,7 +95,7 @@ class Space:
         """What a change in an unknown is compared with: its own size, in fractions."""
         width = self.width[block.start]
         size = 1.0 if self.log[block.start] else abs(point[block]).max()
-        return float(np.clip(size / width, 1e-14, 1))
+        return float(min(max(size / width, 1e-14), 1.0))
 
     def distance(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm((point - other) / self.width * self.metric))
