@@ -3,10 +3,11 @@ import sys
 
 import pytest
 
+from pqpso import environment
 from pqpso.parallel import launch
 from tests.parallel.jobs import write_decay_job
 
-launch.default_to_one_thread()
+environment.default_to_one_thread()
 
 
 @pytest.fixture

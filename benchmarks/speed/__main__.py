@@ -14,9 +14,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from typing import NamedTuple
 
+from pqpso import environment
 from pqpso.parallel import launch
 
-launch.default_to_one_thread()
+environment.default_to_one_thread()
 
 from benchmarks.speed import (  # noqa: E402
     figures,

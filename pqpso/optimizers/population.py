@@ -12,12 +12,16 @@ from pqpso.optimizers.method import Method, S, Settings
 from pqpso.optimizers.objective import Landscape
 from pqpso.optimizers.swarm.particles import planned_iterations
 
+# In a method's largest array: 200 MB.
 MOST_NUMBERS = 25_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Population(Method[S]):
-    """Where an iteration has no `fixed_cost`, a budget alone ends the search."""
+    """A method whose `particles` move together, for a planned number of `iterations`.
+
+    Where an iteration has no `fixed_cost`, a budget sets no such plan and itself ends the search.
+    """
 
     particles: int
     iterations: int

@@ -9,9 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pqpso import environment
-from pqpso.environment import default_to_one_thread
-
-__all__ = ["default_to_one_thread"]
 
 # Each launcher's variables for the number of ranks and for this rank. A launcher comes before those
 # that it may be started under, whose variables it passes on. PBS has none of its own: its jobs

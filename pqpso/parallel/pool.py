@@ -184,6 +184,7 @@ class Pool:
         return elapsed - (own_seconds if self.size == 1 else self._pool_seconds)
 
     def _share(self) -> None:
+        """Have the workers load the work, while the clocks of `timing` stand still."""
         paused, worked = time.perf_counter(), self.executor.clock() - self._clock_started
         self.executor.clock = WorkClock(self.dispatcher.share(self._for_workers))
         self._shared = True

@@ -40,7 +40,7 @@ class Worker:
         self._crowding = 1.0
 
     def serve(self, signature: object = None) -> bytes:
-        """Work until dismissed, and return what rank 0 says in parting."""
+        """Work until dismissed, and return what rank 0 says in parting, still pickled."""
         self._channel.send(0, Tag.HELLO, (socket.gethostname(), launch.usable_cores(), signature))
         while True:
             try:

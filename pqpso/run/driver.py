@@ -23,7 +23,7 @@ from pqpso.storage.run_file import RunFile
 log = logging.getLogger("pqpso")
 
 # The state is copied only so often that copying takes this share of the time.
-_COPYING_SHARE = 0.005
+_COPYING_SHARE = 0.002
 # But at least this often, since the journal grows until then.
 _COPY_SECONDS = 1.0
 # How soon a checkpoint that could not be written is tried again, at the least.

@@ -49,10 +49,7 @@ def roulette(values: Array, count: int, rng: Generator) -> Indices:
 
 @dataclass(kw_only=True)
 class GeneticState(State):
-    """A generation of a genetic algorithm.
-
-    `points` are the decoded `genes`.
-    """
+    """A generation of a genetic algorithm. `points` are the decoded `genes`."""
 
     stage: str = "evolution"
     rng: Generator

@@ -102,6 +102,10 @@ class Swarm(SwarmMethod[W]):
         return self.particles
 
     @cached_property
+    def _planned_results(self) -> int:
+        return self.iterations * self.results_per_iteration
+
+    @cached_property
     def _everyone(self) -> Indices:
         return np.arange(self.particles)
 
@@ -148,10 +152,10 @@ class Swarm(SwarmMethod[W]):
             state.best_values[state.leader] = value
 
     def outstanding(self, state: W) -> int:
-        return max(self.iterations * self.results_per_iteration - state.results, 0)
+        return max(self._planned_results - state.results, 0)
 
     def progress(self, state: W) -> float:
-        return min(state.results / (self.iterations * self.results_per_iteration), 1.0)
+        return min(state.results / self._planned_results, 1.0)
 
     def candidates(self, state: W) -> tuple[Array, Array]:
         found = np.isfinite(state.best_values)

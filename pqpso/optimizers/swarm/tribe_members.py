@@ -63,8 +63,10 @@ class Members:
 
 
 def displaced(members: Members, rng: Generator) -> Array:
-    """The next place of each member, by its own rule. Its informer is its shaman, or for a shaman
-    the best of them."""
+    """The next place of each member, by its own rule.
+
+    A member's informer is its shaman, and a shaman's is the chief, the best of them all.
+    """
     shamans, chief = members.shamans(), members.best_values.argmin()
     informers = shamans[members.tribes]
     informers[shamans] = chief
