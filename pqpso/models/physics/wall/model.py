@@ -120,6 +120,6 @@ def on_face(value: Any, x: ArrayLike, z: ArrayLike) -> Array:
 
 
 def _is_strip(setup: Setup) -> bool:
-    """Whether boundary elements cover the case: flat, with a known flux, and read on the bottom."""
+    """Whether boundary elements serve: flat, with a prescribed flux, and read on the bottom."""
     is_buried = np.any(setup.data.get("y", 0))
     return not is_buried and not any(is_given(setup, name) for name in _BEYOND_THE_STRIP)

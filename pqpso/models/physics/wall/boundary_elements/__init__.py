@@ -1,1 +1,1 @@
-"""The quick solver, for a flat strip with a known flux that is read on its bottom."""
+"""The quick solver, for a flat strip with a prescribed flux, read on its bottom."""

@@ -1,4 +1,4 @@
-"""A flat strip with a known flux through its bottom, by boundary elements.
+"""A flat strip with a prescribed flux through its bottom, by boundary elements.
 
 The temperature is the sum of two fields. The first carries the bottom flux into an endless strip:
 −q̄y/K plus a cosine series. The second, of sources on the top, brings the top to its temperature.
