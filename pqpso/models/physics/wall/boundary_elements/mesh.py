@@ -1,5 +1,7 @@
 """Where the elements of the top lie, and the cosine series of the bottom flux."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pqpso.arrays import Array
@@ -29,13 +31,18 @@ class Mesh:
         self.cos = np.cos(self.wavenumber * self.x)
         self.sin = np.sin(self.wavenumber * self.x)
         self.mode_numbers = self.wavenumber * np.arange(1, elements + 1, dtype=float)
-        self.mode_shapes = np.cos(np.outer(self.x, self.mode_numbers))
+
+    @cached_property
+    def mode_shapes(self) -> Array:
+        return np.cos(np.outer(self.x, self.mode_numbers))
 
     def sample(self, grid: Array, values: Array) -> Array:
         """Each column's value at the elements, from the parabola that keeps three elements' means.
 
         Every node then counts, however fine the grid, and a smooth curve is met to third order.
         """
+        if len(grid) == 1:
+            return values.repeat(len(self.x), axis=0)
         mean = means(grid, values, self.edges)
         count = len(self.x)
         near = np.clip(np.arange(count) - 1, 0, count - 3)[:, None] + np.arange(3)
@@ -46,7 +53,7 @@ class Mesh:
         return np.einsum("en,enc->ec", weights, mean[near])
 
     def mean(self, grid: Array, values: Array) -> Array:
-        return means(grid, values, np.array([0, self.length]))[0]
+        return (values if len(grid) == 1 else means(grid, values, np.array([0, self.length])))[0]
 
     def amplitudes(self, grid: Array, values: Array, numbers: Array) -> Array:
         """The a of each field a·exp(−κy)·cos(κx), such that their −∂/∂y sums to the columns.

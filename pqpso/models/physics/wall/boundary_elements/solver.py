@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, nothing
 from pqpso.models.latest import Latest
 from pqpso.models.model import Columns, Setup
 from pqpso.models.physics.given import extent
@@ -53,7 +53,7 @@ class Solution(NamedTuple):
 
 
 class BoundaryElements:
-    """Keeps its latest solution, which the derivatives at that point then reuse."""
+    """Keeps its latest solution for the derivatives at that point. `simulate` always solves."""
 
     def __init__(self, setup: Setup, elements: int) -> None:
         self.setup, self.elements = setup, elements
@@ -149,14 +149,15 @@ class BoundaryElements:
     def _build_operators(self, inputs: Mapping[str, Any]) -> Operators:
         mesh = Mesh(inputs["length"], self.elements)
         grid, flux = self._columns(inputs, "bottom_flux")
-        numbers = mesh.mode_numbers if len(grid) > 1 else np.empty(0)
+        # An even flux has no series.
+        amplitudes = mesh.amplitudes(grid, flux, mesh.mode_numbers) if len(grid) > 1 else nothing()
         return Operators(
             mesh=mesh,
             sensors=bottom_places(mesh, self._sensors),
             top=mesh.sample(*self._columns(inputs, "top")),
             top_temperature=mesh.sample(*self._columns(inputs, "top_temperature")),
             flux_mean=mesh.mean(grid, flux),
-            flux_amplitudes=mesh.amplitudes(grid, flux, numbers),
+            flux_amplitudes=amplitudes,
             flux_at_sensors=mesh.ripple(grid, flux, self._sensors, np.zeros_like(self._sensors)),
         )
 

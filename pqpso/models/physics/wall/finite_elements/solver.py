@@ -27,7 +27,7 @@ _COLUMNS_AT_ONCE = 256
 
 
 class FiniteElements:
-    """Keeps its latest solution, which the derivatives at that point then reuse."""
+    """Keeps its latest solution for the derivatives at that point. `simulate` always solves."""
 
     def __init__(self, setup: Setup, resolution: Resolution) -> None:
         self._setup, self._resolution = setup, resolution
