@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
+from scipy.special import stdtrit
 from scipy.stats import t as student
 
+from pqpso.inverse.uncertainty.quantiles import student_quantile
 from tests.inverse.toys import (
     BLUR,
     GRID,
@@ -169,3 +171,8 @@ def test_as_many_unknowns_as_readings():
     assert estimate.unknowns[0].value == pytest.approx(2)
     assert estimate.unknowns[0].lower is None
     assert "Give data.sigma" in only_warning(estimate)
+
+
+def test_students_quantile_is_scipys():
+    freedoms = np.geomspace(1, 1e9, 500)
+    assert [*map(student_quantile, freedoms)] == pytest.approx(stdtrit(freedoms, 0.975), rel=3e-9)

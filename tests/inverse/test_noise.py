@@ -54,7 +54,7 @@ def test_whitening_inverts_the_covariance(share):
 
 
 def test_a_mixture_of_penalties_gets_its_own_quantile():
-    half = 1.96 * mixed_variance(np.ones(1), [0.3], [np.full(1, 25.0)], 1.96) ** 0.5
+    half = 1.96 * mixed_variance(np.ones(1), [0.3], [np.full(1, 25.0)]) ** 0.5
     assert 0.7 * norm.sf(half) + 0.3 * norm.sf(half / 5) == pytest.approx(0.025, rel=0.01)
 
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.problem.space import Space
-
-_TAIL = 0.025
+from pqpso.inverse.uncertainty.quantiles import LIMIT_SHARES, student_quantile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +32,9 @@ def normal_spread(space: Space, base: Array, members: Array, widening: Array) ->
 def sampled_spread(base: Array, members: Array, widening: Array) -> Spread:
     """For predictions, which may be skewed. Too few members cannot show their own tails."""
     middle, std = np.median(members, axis=0), members.std(axis=0, ddof=1)
-    if (len(members) + 1) * _TAIL >= 1:
+    if (len(members) + 1) * LIMIT_SHARES[0] >= 1:
         # By this rule a further draw falls beyond each limit with just the chance of the tail.
-        down, up = np.quantile(members - middle, [_TAIL, 1 - _TAIL], axis=0, method="weibull")
+        down, up = np.quantile(members - middle, LIMIT_SHARES, axis=0, method="weibull")
     else:
         down, up = np.outer([-1, 1], _student(len(members)) * std)
     return Spread(
@@ -47,6 +46,4 @@ def sampled_spread(base: Array, members: Array, widening: Array) -> Spread:
 
 def _student(count: int) -> float:
     """How many of a sample's deviations hold a further draw, 95 times in 100."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(count - 1, 1 - _TAIL) * np.sqrt(1 + 1 / count))
+    return student_quantile(count - 1) * float(np.sqrt(1 + 1 / count))

@@ -73,7 +73,6 @@ def predict_with(model: Model, exact: ExactInput, point: Array) -> Array:
     if not isinstance(model, PhysicalModel):
         return model.with_setup(setup).predict(point)
     with closing(model.rebuilt(setup)) as changed:
-        changed.prepare()
         assert isinstance(changed, PhysicalModel)
         return changed.simulate(point)
 

@@ -14,8 +14,9 @@ from pqpso.inverse.records.predictions import add_predictions
 from pqpso.inverse.records.state import RecordState
 from pqpso.inverse.records.tangent import Solution, Tangent
 from pqpso.inverse.records.tuning import tuned
-from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, SOLVER_MARGIN
+from pqpso.inverse.uncertainty.laplace import SOLVER_MARGIN
 from pqpso.inverse.uncertainty.other_penalties import hedged
+from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
 from pqpso.inverse.uncertainty.warnings import FAR_LARGER, MATERIAL, PATTERNED, STRETCH, on_bound
 
 # A second-best penalty that is less likely than this is not worth a sweep.

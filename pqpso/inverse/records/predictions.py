@@ -7,7 +7,7 @@ from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.estimate import Estimate, Prediction
 from pqpso.inverse.records.layout import Layout
 from pqpso.inverse.records.smoother import Sweep
-from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE
+from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
 
 
 def add_predictions(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices
+from pqpso.arrays import Array, Indices, every, row_norms
 from pqpso.numerics.least_squares import covariance_root
 
 # A bound this many deviations away changes the variance by a twentieth of a per cent.
@@ -34,17 +34,23 @@ class Sites:
     cavity_stds: Array
 
 
+def are_far(mean: Array | float, root: Array, lower: Array, upper: Array) -> bool:
+    """Whether every bound is too far away to matter."""
+    return every(np.minimum(mean - lower, upper - mean) > _FAR * row_norms(root))
+
+
 def sites_of(mean: Array, root: Array, lower: Array, upper: Array) -> Sites | None:
-    """None if every bound is too far away to matter."""
-    if (np.minimum(mean - lower, upper - mean) > _FAR * np.linalg.norm(root, axis=1)).all():
+    """None if the bounds `are_far`."""
+    if are_far(mean, root, lower, upper):
         return None
-    precisions, pulls, stds = np.zeros_like(mean), np.zeros_like(mean), np.zeros_like(mean)
-    for _ in range(_SWEEPS):
-        weighted = np.sqrt(precisions)[:, None] * root
-        narrowing = covariance_root(np.vstack([np.eye(len(mean)), weighted]))
+    precisions, pulls, stds = np.zeros((3, len(mean)))
+    narrowing = unit = np.eye(len(mean))
+    for sweep in range(_SWEEPS):
+        if sweep:
+            narrowing = covariance_root(np.concatenate([unit, np.sqrt(precisions)[:, None] * root]))
         narrowed = root @ narrowing
         shift = narrowing @ ((pulls - precisions * mean) @ narrowed)
-        before, stds, means = stds, np.linalg.norm(narrowed, axis=1), mean + root @ shift
+        before, stds, means = stds, row_norms(narrowed), mean + root @ shift
         # What is left of a precision after a far larger one is taken out may be only rounding.
         cavity = np.maximum(stds**-2 - precisions, 1e-12 * stds**-2)
         cavity_means = means + (precisions * means - pulls) / cavity
@@ -55,7 +61,7 @@ def sites_of(mean: Array, root: Array, lower: Array, upper: Array) -> Sites | No
             cavity_means=cavity_means,
             cavity_stds=cavity**-0.5,
         )
-        if np.allclose(stds, before, _SETTLED, 0):
+        if every(abs(stds - before) <= _SETTLED * before):
             break
         cut_means, cut_variances = _moments(cavity_means, cavity**-0.5, lower, upper)
         wanted = np.maximum(1 / cut_variances - cavity, 0)
@@ -69,7 +75,7 @@ def interval(
     means: Array, stds: Array, lower: Array, upper: Array, deviations: Array | float
 ) -> tuple[Array, Array]:
     """Where within the bounds a normal density is no more than so many deviations off its best."""
-    best = means.clip(lower, upper)
+    best = np.minimum(np.maximum(means, lower), upper)
     beyond, half = abs(means - best), deviations * stds
     inwards = half**2 / (np.hypot(beyond, half) + beyond)
     return np.maximum(best - inwards, lower), np.minimum(best + inwards, upper)
@@ -91,10 +97,10 @@ def rescaled(root: Array, basis: Array, factor: Array) -> Array:
 def _moments(means: Array, stds: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Of normal distributions cut off at the bounds. The formulas cancel far out in the tails."""
     first, last = interval(means, stds, lower, upper, _WINDOW)
-    best = means.clip(lower, upper)
-    steps = first - best + np.outer(_NODES, last - first)
+    best = np.minimum(np.maximum(means, lower), upper)
+    steps = first - best + _NODES[:, None] * (last - first)
     weights = np.exp(-steps * (steps + 2 * (best - means)) / (2 * stds**2))
     weights /= weights.sum(axis=0)
     shifts = (weights * steps).sum(axis=0)
     variances = (weights * (steps - shifts) ** 2).sum(axis=0)
-    return best + shifts, np.maximum(variances, np.square(1e-6 * stds.clip(max=1)))
+    return best + shifts, np.maximum(variances, np.square(1e-6 * np.minimum(stds, 1)))

@@ -33,6 +33,8 @@ def budgets(posterior: Laplace) -> dict[str, dict[str, float]]:
     """
     space, priors = posterior.context.space, posterior.context.priors
     causes, parts = posterior.from_priors[0], np.square(posterior.from_priors[1])
+    if not len(causes):
+        return {unknown.name: {NOISE: 1.0} for unknown, _ in space.blocks}
     weights = np.square(space.stretch(posterior.fit.point))
     totals = [float(weights[block] @ posterior.std[block] ** 2) or 1.0 for _, block in space.blocks]
     shares = np.array([weights[block] @ parts[block] for _, block in space.blocks])

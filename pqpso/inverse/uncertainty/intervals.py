@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pqpso.arrays import Array
+from pqpso.arrays import Array, row_norms
 from pqpso.evaluation import BudgetSpent
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.solve.context import Context
@@ -14,8 +14,9 @@ from pqpso.inverse.solve.linearisation import Linearisation
 from pqpso.inverse.solve.state import InversionState, Limits
 from pqpso.inverse.solve.subspace import SAME_JACOBIAN, measure
 from pqpso.inverse.uncertainty.budget import budgets
-from pqpso.inverse.uncertainty.identifiability import confounded
-from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE, Laplace
+from pqpso.inverse.uncertainty.identifiability import identifiability
+from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
 from pqpso.inverse.uncertainty.warnings import diagnose
 from pqpso.numerics.differences import EPSILON, sharpen
 from pqpso.numerics.noise import NOISE_POINTS
@@ -101,9 +102,9 @@ def _assess(context: Context, state: InversionState, posterior: Laplace) -> None
         return
     if state.outcome == "converged" and context.space.functions and not posterior.converged:
         state.outcome = "stalled"
-    loose = confounded(posterior)
-    state.limits = _limits(context, posterior, loose)
-    state.findings = diagnose(posterior, state.other_minima, [*loose])
+    identified = identifiability(posterior)
+    state.limits = _limits(context, posterior, identified.confounded)
+    state.findings = diagnose(posterior, state.other_minima, identified)
 
 
 def _noise_levels(posterior: Laplace) -> dict[str, float]:
@@ -117,7 +118,10 @@ def _noise_levels(posterior: Laplace) -> dict[str, float]:
 
 
 def _share_of_floor(posterior: Laplace) -> float:
-    """Limits trust no model to its last digits, but a plain standard error goes by scatter."""
+    """What the plain standard errors are multiplied by, where σ is only the model's rounding.
+
+    Limits trust no model to its last digits, but other programs go by the scatter alone.
+    """
     context, signal = posterior.context, posterior.fit.signal
     is_plain = not (context.space.functions or context.noise_known or context.priors.stated.any())
     if not is_plain or posterior.loose.any() or posterior.sigma > 2 * ROUNDING * signal:
@@ -125,19 +129,21 @@ def _share_of_floor(posterior: Laplace) -> float:
     return min(max(float(posterior.scatter), EPSILON * signal) / posterior.sigma, 1.0)
 
 
-def _limits(context: Context, posterior: Laplace, loose: Mapping[str, float]) -> Limits:
-    """Unknowns that are `loose` keep the doubt that the penalty alone would have settled."""
+def _limits(context: Context, posterior: Laplace, confounded: Mapping[str, float]) -> Limits:
+    """Unknowns that are `confounded` keep the doubt that the penalty alone would have settled."""
     space, fit, numbers = context.space, posterior.fit, context.priors.columns
-    least = np.concatenate([np.full(u.size, loose.get(u.name, 0.0)) for u, _ in space.blocks])
-    least[numbers[posterior.loose]] = 0
-    least *= bool(space.functions)
+    least = np.zeros(space.size)
+    if space.functions:
+        for unknown, block in space.blocks:
+            least[block] = confounded.get(unknown.name, 0.0)
+        least[numbers[posterior.loose]] = 0
     down, up = posterior.limits
     steps = np.minimum(down, -NORMAL_QUANTILE * least), np.maximum(up, NORMAL_QUANTILE * least)
-    lower, upper = (space.to_model(space.moved(fit.point, step)) for step in steps)
+    lower, upper = space.to_model(space.moved(fit.point, np.array(steps)))
     # A number's is the plain standard error, as other programs give it. Its limits may be wider.
     root = (posterior.root if posterior.loose.any() else posterior.unbounded_root)[numbers]
     std = posterior.std.copy()
-    std[numbers] = np.linalg.norm(root, axis=1)
+    std[numbers] = row_norms(root)
     root = root / std[numbers, None]
     std[numbers] *= _share_of_floor(posterior)
     widened = np.maximum(-down, up) > _WIDENED * posterior.quantile * std

@@ -12,23 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices
+from pqpso.arrays import Array, Indices, some
 from pqpso.inverse.priors.linearised import Squares
 from pqpso.inverse.priors.numbers import WEAK
 from pqpso.inverse.priors.penalties import Smoothing
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, OtherMinimum
-from pqpso.inverse.uncertainty.bounds import Sites, interval, marginal, rescaled, sites_of
-from pqpso.inverse.uncertainty.other_penalties import (
-    alternatives,
-    fewest_that_widen,
-    hedged,
-    mixed_variance,
-)
+from pqpso.inverse.uncertainty.bounds import Sites, are_far, interval, marginal, rescaled, sites_of
+from pqpso.inverse.uncertainty.other_penalties import OtherPenalties, alternatives, hedged
+from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE, student_quantile
 
-# The shares of a distribution below its 95 % limits, and the upper limit of a standard normal one.
-LIMIT_SHARES = (0.025, 0.975)
-NORMAL_QUANTILE = 1.959964
 # A minimum this many σ² worse is still a twentieth as likely.
 AS_GOOD = 6.0
 # A finer model shows three quarters of the error of a second-order solver, and half of a first's.
@@ -49,6 +42,7 @@ class Laplace:
         assert fit.linearised is not None and fit.residuals is not None
         self.context, self.fit, self.problem = context, fit, fit.linearised
         self.residuals = fit.residuals
+        self._magnitudes: dict[int, float] = {}
         self.smoothness = context.regulariser.penalty(fit.smoothings)
         self.penalty = self.smoothness + context.priors.penalty(fit.weighing)
         self.objective = self.problem.misfit + self.penalty.about(self.problem.fractions)
@@ -69,7 +63,10 @@ class Laplace:
         return self.sigma * self.problem.inverse_root(penalty)
 
     def magnitude(self, block: slice) -> float:
-        return self.context.space.magnitude(self.fit.point, block)
+        """What a change in an unknown is compared with: its own size."""
+        if block.start not in self._magnitudes:
+            self._magnitudes[block.start] = self.context.space.magnitude(self.fit.point, block)
+        return self._magnitudes[block.start]
 
     def whiten(self, residuals: Array) -> Array:
         """Residuals, with the readings on the last axis, as the misfit counts them."""
@@ -78,10 +75,8 @@ class Laplace:
 
     def allows(self, other: OtherMinimum) -> bool:
         """Whether the noise could make up the amount by which another minimum fits worse."""
-        loss, priors = (
-            replace(self.context.search_loss, scale=self.fit.loss.scale),
-            self.context.priors,
-        )
+        priors = self.context.priors
+        loss = replace(self.context.search_loss, scale=self.fit.loss.scale)
         excess = (other.misfit - loss.total(self.residuals)) / loss.stiffness
         here, there = (np.square(priors.deviations(x)).sum() for x in (self.fit.point, other.point))
         freedom = self.fitted if self.context.space.functions else 0.0
@@ -108,19 +103,12 @@ class Laplace:
         return self.context.priors.columns[self.context.priors.stated | self.loose]
 
     @cached_property
-    def serial_correlation(self) -> float:
-        tamed = self.fit.loss.tamed(self.residuals / self.fit.noise.scales)
-        return self.context.layout.pattern(tamed)[0]
-
-    @cached_property
     def converged(self) -> bool:
         """Whether the rest of the way to the least objective is lost in the noise."""
+        if self.fit.at_minimum:
+            return True
         gain = self.objective(np.zeros_like(self.lag)) - self.objective(self.lag)
         return gain <= self.sigma**2 * (4 + self.fitted)
-
-    @cached_property
-    def covariance(self) -> Array:
-        return self.root @ self.root.T
 
     @cached_property
     def std(self) -> Array:
@@ -136,11 +124,7 @@ class Laplace:
     @cached_property
     def quantile(self) -> float:
         """The standard deviations in half of a 95 % interval."""
-        if not self.sigma_estimated:
-            return NORMAL_QUANTILE
-        from scipy.special import stdtrit
-
-        return float(stdtrit(max(self.spare, 1.0), LIMIT_SHARES[1]))
+        return student_quantile(self.spare) if self.sigma_estimated else NORMAL_QUANTILE
 
     @cached_property
     def from_priors(self) -> tuple[Indices, Array]:
@@ -183,24 +167,10 @@ class Laplace:
         half = np.hypot(half, SOLVER_MARGIN * combinations @ self.solver_shift)
         return _around(combinations @ self.lag, combinations @ self.bounds_shift, half)
 
-    def widening_penalties(self) -> dict[int, float]:
-        """The chances of the other penalties that a band cannot do without, by their index."""
-        if not self._other_penalties:
-            return {}
-        chances, roots = zip(*self._other_penalties, strict=True)
-        total, own, *others = (
-            np.square(root).sum(axis=1) for root in (self.root, self._pinned_root, *roots)
-        )
-
-        def std_with(kept: list[int]) -> Array:
-            chosen = [chances[i] for i in kept], [others[i] for i in kept]
-            return np.sqrt(total + (mixed_variance(own, *chosen, NORMAL_QUANTILE) - own))
-
-        kept = fewest_that_widen(std_with, len(chances))
-        return {index: chances[index] / max(sum(chances), 1.0) for index in kept}
-
     def _quantiles(self, std: Array, from_priors: Array) -> Array:
         """Doubt about σ does not touch the priors' share of a variance."""
+        if not from_priors.size:
+            return np.full(len(std), self.quantile)
         share = (np.square(from_priors).sum(axis=1) / np.maximum(std**2, 1e-300)).clip(max=1)
         return np.sqrt(share * NORMAL_QUANTILE**2 + (1 - share) * self.quantile**2)
 
@@ -209,17 +179,13 @@ class Laplace:
             return np.square(root if combinations is None else combinations @ root).sum(axis=1)
 
         fit, total = self.fit, variance(self.root)
-        if self._other_penalties or fit.other_noise is not None:
-            own = variance(self._pinned_root)
-            if self._other_penalties:
-                chances = [chance for chance, _ in self._other_penalties]
-                others = [variance(root) for _, root in self._other_penalties]
-                total = total + mixed_variance(own, chances, others, NORMAL_QUANTILE) - own
-            if fit.other_noise is not None and self.converged:
-                other = variance(fit.other_noise.spread)
-                total = total + np.maximum(other - fit.other_noise.chance * own, 0)
+        if self.other_penalties is not None:
+            total = total + self.other_penalties.added_variance(variance)
+        if fit.other_noise is not None and self.converged:
+            other, own = variance(fit.other_noise.spread), variance(self._pinned_root)
+            total = total + np.maximum(other - fit.other_noise.chance * own, 0)
         if fit.loss.extra_variance > 1:
-            from_noise = self.covariance @ self.problem.misfit.matrix.T / self.sigma
+            from_noise = self.root @ (self.problem.misfit.matrix @ self.root).T / self.sigma
             total = total + (fit.loss.extra_variance - 1) * variance(from_noise)
         if fit.sandwich is not None and self.sigma_estimated:
             uneven = variance(fit.sandwich)
@@ -238,14 +204,14 @@ class Laplace:
         return self.root_with(self.prior + self.pins) if len(self.pins.offset) else self.root
 
     @cached_property
-    def _other_penalties(self) -> list[tuple[float, Array]]:
-        """The chance of each, and the root of our answer's mean square error if it is right."""
-        others = []
+    def other_penalties(self) -> OtherPenalties | None:
+        chances, roots = [], []
         for chance, smoothings in alternatives(self.fit.smoothings):
             step = self._step(self.context.regulariser.penalty(smoothings) + self.pins)
             root = self.root_with(self.prior_of(smoothings) + self.pins)
-            others.append((chance, np.column_stack([root, step - self.lag])))
-        return others
+            chances.append(chance)
+            roots.append(np.column_stack([root, step - self.lag]))
+        return OtherPenalties(self._pinned_root, chances, roots) if chances else None
 
     def prior_of(self, smoothings: list[Smoothing]) -> Squares:
         return self.context.regulariser.penalty([*map(hedged, smoothings)]) + self.stated_priors
@@ -270,6 +236,8 @@ class Laplace:
         if weighing is not None:
             away = (self.problem.fractions + self.lag)[columns] - priors.centres
             slopes -= weighing.held * away * (weighing.sigma / self.sigma / priors.stds) ** 2
+        if not some(slopes != 0) and are_far(0.0, root[columns], down, up):
+            return root, unmoved, None
         basis, own = marginal(root, columns)
         released = -slopes @ own
         sites = sites_of(own @ released, own, down, up)

@@ -11,12 +11,12 @@ were widened for some doubt are more at risk, not less.
 
 import numpy as np
 
-from pqpso.arrays import Array, Indices
+from pqpso.arrays import Array, Indices, row_norms
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.optimizers.objective import Objective
 
-_DIRECTIONS = 2
-_MOST_RUNS = 2 * _DIRECTIONS
+# Both limits in each of two directions.
+_MOST_RUNS = 4
 # A number's limit may be off by this share of its distance from the answer. On NIST's sets, this
 # is passed wherever samples move a limit outwards by as much.
 _TOLERATED = 1 / 3
@@ -71,27 +71,22 @@ def check_linearity(posterior: Laplace, objective: Objective) -> list[str]:
 def _steps_to_limits(posterior: Laplace) -> tuple[Array, Indices]:
     """Steps in fractions that stay within the bounds, and the value whose limit each aims at."""
     space, root = posterior.context.space, posterior.root
-    std = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    std = np.maximum(row_norms(root), 1e-300)
     doubt = np.concatenate([std[block] / posterior.magnitude(block) for _, block in space.blocks])
-    down, up = space.room(posterior.fit.point)
-    numbers = [block.start for _, block in space.numbers]
-    steps, probed = [], []
-    for _ in range(_DIRECTIONS):
-        index = int(doubt.argmax())
-        if doubt[index] <= 0:
-            break
+    to_limits, probed = [], []
+    while len(probed) < _MOST_RUNS and doubt[index := int(doubt.argmax())] > 0:
         along = root @ (root[index] / std[index])
         doubt[abs(along) > _SAME_DIRECTION * std] = 0
         to_limit = along * (posterior.quantile * posterior.std[index] / std[index])
-        for step in (to_limit, -to_limit):
-            with np.errstate(all="ignore"):
-                reach = np.where(step > 0, up, down) / step
-            # A function may rest on a bound, and is clipped there.
-            share = np.nanmin([1.0, *abs(reach[numbers])])
-            if share >= _SHORTEST:
-                steps.append((share * step).clip(down, up))
-                probed.append(index)
-    return np.array(steps), np.array(probed, dtype=int)
+        to_limits += [to_limit, -to_limit]
+        probed += [index, index]
+    steps, (down, up) = np.reshape(to_limits, (-1, space.size)), space.room(posterior.fit.point)
+    with np.errstate(all="ignore"):
+        reach = abs(np.where(steps > 0, up, down) / steps)
+    # A function may rest on a bound, and is clipped there.
+    shares = np.fmin.reduce(reach[:, posterior.context.priors.columns], axis=1, initial=1.0)
+    kept = shares >= _SHORTEST
+    return (shares[:, None] * steps).clip(down, up)[kept], np.array(probed, dtype=int)[kept]
 
 
 def _is_as_foretold(posterior: Laplace, steps: Array, rows: Array) -> bool:
@@ -122,7 +117,7 @@ def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slop
     # Where a bound cut a step short, the limits end there too.
     shares = np.maximum(abs(steps[own]) / half_widths[probed], _SHORTEST)
     # The rise of the objective at each limit, in σ², were the model linear.
-    rises = np.square(half_widths[probed] / np.linalg.norm(posterior.root[probed], axis=1))
+    rises = np.square(half_widths[probed] / row_norms(posterior.root[probed]))
 
     def errors_by(root: Array) -> Array:
         tangents = slopes @ root

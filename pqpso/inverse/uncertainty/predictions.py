@@ -16,7 +16,8 @@ from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.predictor import Predictor
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed
-from pqpso.inverse.uncertainty.laplace import LIMIT_SHARES, Laplace
+from pqpso.inverse.uncertainty.laplace import Laplace
+from pqpso.inverse.uncertainty.quantiles import LIMIT_SHARES
 from pqpso.numerics.box import Answers
 from pqpso.numerics.differences import Differences, derivatives
 from pqpso.numerics.noise import NOISE_POINTS

@@ -8,7 +8,7 @@ from pqpso.arrays import Array, rms
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.solve.fit import OtherMinimum
 from pqpso.inverse.uncertainty.findings import EXCESS_RESIDUALS, OTHER_MINIMUM, Finding
-from pqpso.inverse.uncertainty.identifiability import unseen
+from pqpso.inverse.uncertainty.identifiability import Identifiability
 from pqpso.inverse.uncertainty.laplace import Laplace
 from pqpso.models.curve import place_text
 
@@ -32,13 +32,14 @@ _MOST_NAMED = 6
 
 
 def diagnose(
-    posterior: Laplace, other_minima: Sequence[OtherMinimum], confounded: Sequence[str]
+    posterior: Laplace, other_minima: Sequence[OtherMinimum], identified: Identifiability
 ) -> list[Finding]:
+    confounded = [*identified.confounded]
     return [
         *map(Finding, _unconverged(posterior)),
         *map(Finding, _on_bounds(posterior)),
         *map(Finding, _against_priors(posterior)),
-        *map(Finding, _not_fixed(posterior, confounded)),
+        *map(Finding, _not_fixed(posterior, identified.unseen, confounded)),
         *_poor_residuals(posterior),
         # Points along one flat valley look like separate minima.
         *([] if confounded else _other_minimum(posterior, other_minima)),
@@ -109,7 +110,9 @@ def _against_priors(posterior: Laplace) -> Iterator[str]:
         )
 
 
-def _not_fixed(posterior: Laplace, confounded: Sequence[str]) -> Iterator[str]:
+def _not_fixed(
+    posterior: Laplace, hidden: Sequence[str], confounded: Sequence[str]
+) -> Iterator[str]:
     space, readings = posterior.context.space, posterior.problem.readings
     if len(space.numbers) > readings:
         yield (
@@ -118,7 +121,7 @@ def _not_fixed(posterior: Laplace, confounded: Sequence[str]) -> Iterator[str]:
             "priors, or near the start where there are none, and the limits allow for that."
         )
         return
-    if hidden := unseen(posterior):
+    if hidden:
         it = "it" if len(hidden) == 1 else "them"
         yield (
             f"The readings hardly change with {_listed(hidden)}, so they say nothing about {it}. "
@@ -164,9 +167,11 @@ def _poor_residuals(posterior: Laplace) -> Iterator[Finding]:
             "known input wrong, or some readings faulty (try the loss 'huber').",
             EXCESS_RESIDUALS,
         )
-    drift = fit.noise.drift
-    correlation = posterior.serial_correlation if drift is None else drift.correlation
-    share = _NEGLIGIBLE_RESIDUAL if drift is None else _NEGLIGIBLE_DRIFT
+    if fit.noise.drift is None:
+        tamed = fit.loss.tamed(posterior.residuals / fit.noise.scales)
+        correlation, share = context.layout.pattern(tamed)[0], _NEGLIGIBLE_RESIDUAL
+    else:
+        correlation, share = fit.noise.drift.correlation, _NEGLIGIBLE_DRIFT
     negligible = rms(posterior.residuals) < share * fit.signal
     explained = scatter < max(3 * noise.floor, noise.stated / FAR_LARGER)
     if correlation > PATTERNED and not (negligible or explained):
@@ -202,6 +207,8 @@ def _other_minimum(posterior: Laplace, other_minima: Sequence[OtherMinimum]) -> 
 
 
 def _too_coarse(posterior: Laplace) -> Iterator[Finding]:
+    if posterior.problem.solver_pull is None:
+        return
     for unknown, block in posterior.context.space.blocks:
         shift, size = rms(posterior.solver_shift[block]), posterior.magnitude(block)
         if shift > max(rms(posterior.std[block]), MATERIAL / 4 * size):

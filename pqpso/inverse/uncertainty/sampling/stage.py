@@ -60,7 +60,9 @@ def begin_sampling(
         return Sampling(count=count, spent=spent, start=start, population=population)
 
     sampling = begun(target, count, rng)
-    for index, chance in target.posterior.widening_penalties().items():
+    if (others := target.posterior.other_penalties) is None:
+        return sampling
+    for index, chance in others.widest(target.posterior.root).items():
         if share := int(chance * count):
             own = Target(target.posterior, index)
             other = begun(own, share, np.random.default_rng([seed, index + 1]))

@@ -8,7 +8,8 @@ from pqpso.arrays import Array
 from pqpso.inverse.estimate import Samples
 from pqpso.inverse.solve.state import InversionState, Limits
 from pqpso.inverse.uncertainty.findings import OTHER_MINIMUM, Finding
-from pqpso.inverse.uncertainty.laplace import AS_GOOD, LIMIT_SHARES, Laplace
+from pqpso.inverse.uncertainty.laplace import AS_GOOD, Laplace
+from pqpso.inverse.uncertainty.quantiles import LIMIT_SHARES
 from pqpso.inverse.uncertainty.sampling.stage import Sampling
 from pqpso.inverse.uncertainty.sampling.target import Target
 
