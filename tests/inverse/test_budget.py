@@ -7,6 +7,7 @@ import pytest
 
 import pqpso
 from benchmarks.coverage import CONDUCTIVITY, FINE, HEAT_CAPACITY, LENGTH, TIMES, temperatures
+from pqpso.arrays import rms
 from pqpso.cli.main import main
 from tests.inverse.toys import noise
 
@@ -92,6 +93,28 @@ def test_sensitivities_foretell_a_new_solution(tmp_path):
         assert again.unknowns["left_flux"].value - found.value == pytest.approx(
             each["shift"], rel=0.2
         )
+
+
+def test_so_they_do_for_a_doubted_depth_beside_a_function(tmp_path):
+    """A function can make up for a wrong initial state, so that hardly moves the depth."""
+    readings = temperatures(2e4 + 5e3 * np.sin(FINE / 12), 0.004, 0) + noise(0.05, len(TIMES))
+    np.savetxt(tmp_path / "d.csv", np.c_[TIMES, readings], delimiter=",", header="t,A", comments="")
+
+    def solved(initial):
+        solid = {"length": LENGTH, "conductivity": CONDUCTIVITY, "heat_capacity": HEAT_CAPACITY}
+        flux = {"over": "t", "bounds": [-1e5, 2e5], "points": 41, "penalty": "curvature"}
+        job = {
+            "model": {"kind": "slab", "initial": initial, **solid},
+            "unknown": {"left_flux": flux, "depth": {"prior": {"mean": 0.004, "std": 3e-4}}},
+            "data": {"file": str(tmp_path / "d.csv"), "sensors": {"A": {"x": "depth"}}},
+        }
+        return pqpso.solve(job, method="lm").unknowns
+
+    found, again = solved(20.0), solved(20.1)
+    for name, tolerance in (("left_flux", 100), ("depth", 2e-5)):
+        shifts = {each["input"]: each["shift"] for each in found[name].sensitivities}
+        moved = rms(np.atleast_1d(again[name].value - found[name].value))
+        assert abs(shifts.get("initial", 0)) == pytest.approx(moved, abs=tolerance)
 
 
 @pytest.mark.parametrize(("unit", "change"), [(1, "0.1 degrees"), (1e-3, "0.0003 degrees")])

@@ -96,15 +96,14 @@ def sensitivities(
 
 def _shifts(posterior: Laplace, inputs: list[ExactInput], objective: Objective) -> Array:
     """How the answer would move, in the user's units, were each input that much larger."""
-    context, fit, root = posterior.context, posterior.fit, posterior.root
-    space = context.space
-    tangents = fit.noise.whiten(measure(context, fit, objective) * space.width) @ root
+    context, fit, space = posterior.context, posterior.fit, posterior.context.space
+    slopes = fit.noise.whiten(measure(context, fit, objective) * space.width)
     point = space.to_model(fit.point)
     rows = np.column_stack([np.tile(point, (len(inputs), 1)), np.arange(len(inputs))])
     answers = objective.evaluate(Request.INPUT_CHANGED, rows)
     ran = np.nan_to_num(answers).any(axis=1, keepdims=True)
     changes = posterior.whiten(np.where(ran, answers - posterior.residuals, 0.0))
-    steps = -changes @ tangents @ root.T * (fit.loss.stiffness / posterior.sigma**2)
+    steps = posterior.response(fit.loss.stiffness * changes @ slopes)
     return np.outer([each.sign for each in inputs], space.width * space.stretch(fit.point)) * steps
 
 

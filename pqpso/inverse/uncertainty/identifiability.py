@@ -55,7 +55,7 @@ def _confounded(posterior: Laplace, effects: dict[str, float]) -> dict[str, floa
         return {}
     related = (abs(levels @ levels.T) > _RELATED * np.outer(std, std)) & ~pinned & ~pinned[:, None]
     np.fill_diagonal(related, False)
-    caught = (related & (loose | loose[:, None])).any(axis=1)
+    caught = np.asarray((related & (loose | loose[:, None])).any(axis=1))
     if caught.any() and len(priors.columns):
         std = row_norms(_levels(posterior, blocks, posterior.loose))
     return {name: float(std[index]) for index, name in enumerate(blocks) if caught[index]}

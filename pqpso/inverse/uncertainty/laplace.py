@@ -73,6 +73,22 @@ class Laplace:
         rows = np.reshape(residuals, (-1, residuals.shape[-1]))
         return self.fit.noise.whiten(rows.T).T.reshape(residuals.shape)
 
+    def response(self, pulls: Array) -> Array:
+        """The step of the answer if half the misfit's gradient rises by this, or by each row.
+
+        As in the fit, a doubted number moves only by what no function could explain.
+        """
+        priors, root = self.context.priors, self.root
+        steps = -pulls @ root @ root.T / self.sigma**2
+        doubted = priors.columns[priors.doubted(self.fit.weighing)]
+        if not (self.fit.smoothings and len(doubted)):
+            return steps
+        weak = self.root_with(self.smoothness.times(WEAK) + priors.penalty(self.fit.weighing))
+        wanted = -pulls @ weak @ weak[doubted].T / self.sigma**2
+        # The other values follow by their regression on those numbers.
+        basis, own = marginal(root, doubted)
+        return steps + np.linalg.solve(own, (wanted - steps[..., doubted]).T).T @ (root @ basis).T
+
     def allows(self, other: OtherMinimum) -> bool:
         """Whether the noise could make up the amount by which another minimum fits worse."""
         priors = self.context.priors
@@ -119,7 +135,7 @@ class Laplace:
         """How the answer would move on a finer model."""
         if self.problem.solver_pull is None:
             return np.zeros_like(self.lag)
-        return -self.root @ (self.problem.solver_pull @ self.root) / self.sigma**2
+        return self.response(self.problem.solver_pull)
 
     @cached_property
     def quantile(self) -> float:

@@ -73,7 +73,7 @@ def _steps_to_limits(posterior: Laplace) -> tuple[Array, Indices]:
     space, root = posterior.context.space, posterior.root
     std = np.maximum(row_norms(root), 1e-300)
     doubt = np.concatenate([std[block] / posterior.magnitude(block) for _, block in space.blocks])
-    to_limits, probed = [], []
+    to_limits, probed = list[Array](), list[int]()
     while len(probed) < _MOST_RUNS and doubt[index := int(doubt.argmax())] > 0:
         along = root @ (root[index] / std[index])
         doubt[abs(along) > _SAME_DIRECTION * std] = 0
