@@ -66,6 +66,12 @@ def test_predictions_have_the_dense_solvers_limits(tmp_path, independent_noise):
     assert long.std == pytest.approx(dense.std, rel=0.05)
 
 
+def test_a_prediction_beyond_the_record_is_warned_of(tmp_path):
+    job = soil_job(tmp_path, SHORT) | {"predict": {"later": {"x": 0.0, "t": 1e7}}}
+    record, _ = solved(job, nodes(len(SHORT), penalty="slope", long_record=True))
+    assert ["keeps its last value" in each for each in record.all_warnings] == [True]
+
+
 def test_a_daily_cycle_is_kept_by_default(tmp_path):
     hours = np.arange(0, 24 * 90, 1 / 6)
     flux = 100 * np.sin(2 * np.pi * hours / 24)

@@ -15,8 +15,10 @@ class Increments:
     """The steps of finite differences, one for each unknown.
 
     A step is `absolute` plus `relative` times a size, and at least `least`. The size is the
-    unknown's own, or, where `to_largest`, the largest in its group: that of the members in
-    `groups`, each `multiples` times an unknown in `sources` (-1 for a constant).
+    unknown's own, or where `to_largest` that of the largest parameter in its entry of `own_groups`.
+
+    A group also has fixed and tied parameters. So `groups`, `sources` and `multiples` have an entry
+    for every parameter: its group, the unknown that it follows (-1 if none), and its factor.
     """
 
     relative: Array

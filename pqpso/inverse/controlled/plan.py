@@ -131,10 +131,8 @@ class _Iterations(Stage):
         return False
 
     def progress(self, state: InversionState) -> float:
-        most = self.controls.stopping.iterations
-        return max(
-            state.iteration / max(most, 1), 1 - 0.5 ** (3 * state.iteration / _USUAL_ITERATIONS)
-        )
+        of_most = state.iteration / max(self.controls.stopping.iterations, 1)
+        return max(of_most, 1 - 0.5 ** (3 * state.iteration / _USUAL_ITERATIONS))
 
     def useful_width(self) -> int:
         """The runs of a Jacobian, once its differences are central."""
@@ -170,9 +168,8 @@ class _Iterations(Stage):
         is_small = (abs(new - old) <= controls.stopping.small_change * abs(old)).all()
         search.small_changes = search.small_changes + 1 if is_small else 0
 
-        may_switch = (
-            controls.increments.central(True) != controls.increments.central(search.switched)
-        ).any()
+        central = controls.increments.central
+        may_switch = (central(True) != central(search.switched)).any()
         search.switched |= not moved or before - search.value <= controls.switch_gain * before
         # With no step and no better derivatives, a further iteration would only repeat this one.
         if not (moved or may_switch) or _rules_are_met(controls.stopping, search):

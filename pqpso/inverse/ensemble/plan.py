@@ -19,7 +19,11 @@ from pqpso.inverse.ensemble.spread import Spread, normal_spread, sampled_spread
 from pqpso.inverse.estimate import Estimate, Prediction, Samples, UnknownEstimate
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.space import Space
-from pqpso.inverse.uncertainty.predictions import named_predictions, unweighted_outputs
+from pqpso.inverse.uncertainty.predictions import (
+    beyond_the_functions,
+    named_predictions,
+    unweighted_outputs,
+)
 from pqpso.optimizers.method import Settings
 from pqpso.optimizers.plan import PlanState, Restart
 
@@ -34,11 +38,12 @@ _MOSTLY_SPENT = 0.5
 
 @dataclass(kw_only=True)
 class EnsembleState(PlanState):
-    """The members that last ran, as `weights` on those draws of the prior that ran, `drawn`.
+    """Where an ensemble stands. Each member is a row of `weights` on the draws of the prior.
 
-    `seed` and `size` make the draws again. The first row of `weights` and of `outputs` is the
-    base's. Those are the residuals and then any predictions, and `first_outputs` the draws' own.
-    `shares` are those of the updates to come.
+    `seed` and `size` make those draws again, and `drawn` lists the ones at which the model ran.
+    A row of `outputs` holds a member's residuals and then any predictions. The first row of both
+    arrays is the base's. `first_outputs` are those of the draws themselves, and `shares` are the
+    parts of the readings' weight that the updates to come will take in.
     """
 
     seed: int
@@ -60,8 +65,6 @@ class Ensemble:
 
     Raises `InputError` at once for a problem or a size that will not work.
     """
-
-    solves_directly = False
 
     def __init__(self, problem: InverseProblem, settings: Settings) -> None:
         self.problem, self.space = problem, Space(problem.unknowns)
@@ -124,14 +127,12 @@ class Ensemble:
         state.drawn, state.weights = state.drawn[kept], state.weights[:, kept]
         state.first_outputs = state.outputs[1:]
         if self.updates:
-            state.shares = smoother.shares(
-                self.updates, float(np.square(self._residuals(state)[1:]).mean())
-            )
+            misfit = float(np.square(self._residuals(state)[1:]).mean())
+            state.shares = smoother.shares(self.updates, misfit)
 
     def _update(self, state: EnsembleState, evaluate: Evaluator) -> None:
-        self._run(
-            state, smoother.update(state.weights, self._residuals(state), state.shares[0]), evaluate
-        )
+        weights = smoother.update(state.weights, self._residuals(state), state.shares[0])
+        self._run(state, weights, evaluate)
         state.stage, state.shares = "ensemble", state.shares[1:]
 
     def _run(self, state: EnsembleState, weights: Array, evaluate: Evaluator) -> Mask:
@@ -190,18 +191,18 @@ class Ensemble:
 
     def _warnings(self, state: EnsembleState) -> Iterator[str]:
         members = len(state.weights) - 1
+        miss = np.sqrt(np.median(np.square(self._residuals(state)[1:]).mean(axis=1)))
         if len(state.shares) or not self.updates:
             yield (
                 "The ensemble has not taken in the readings in full, so its limits are nearer to "
                 "the prior's than they need be. Allow more evaluations or iterations."
             )
-        elif (
-            fit := np.sqrt(np.median(np.square(self._residuals(state)[1:]).mean(axis=1)))
-        ) > _POOR_FIT:
+        elif miss > _POOR_FIT:
             yield (
-                f"The members miss the readings by {fit:.2g} times the stated noise, so the limits "
-                "may be wrong. Raise --iterations and --particles; if that does not help, the "
-                "noise is larger than stated, or the priors or the model cannot explain the data."
+                f"The members miss the readings by {miss:.2g} times the stated noise, so the "
+                "limits may be wrong. Raise --iterations and --particles; if that does not help, "
+                "the noise is larger than stated, or the priors or the model cannot explain the "
+                "data."
             )
         if smoother.share_spent(state.weights[1:]) > _MOSTLY_SPENT:
             yield (
@@ -218,6 +219,8 @@ class Ensemble:
                 "The smooth estimate failed or fitted poorly, so the values are those of a member "
                 "that fits well. Their fine detail is random: go by the limits."
             )
+        if self.problem.predictor is not None:
+            yield from beyond_the_functions(self.space, self.problem.predictor)
 
     def _residuals(self, state: EnsembleState) -> Array:
         return state.outputs[:, : len(self.problem.measurements.values)]

@@ -8,6 +8,7 @@ import numpy as np
 from pqpso.arrays import Array, rms
 from pqpso.errors import InputError, RunError
 from pqpso.evaluation import EvaluationFailed, Evaluator, Request
+from pqpso.inverse.priors.penalties import KINDS
 from pqpso.inverse.problem.definition import InverseProblem, Unknown
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.records.penalty import LONG_PENALTIES
@@ -31,7 +32,7 @@ _DIFFERENCE = 1e-6
 
 def obstacle(unknown: Unknown) -> str | None:
     """What the job asks of a function that a long record cannot give, if anything."""
-    even = LONG_PENALTIES[:4]
+    even = [name for name in LONG_PENALTIES if not KINDS[name].adaptive]
     if unknown.penalty not in (None, *(LONG_PENALTIES if unknown.over == "t" else even)):
         return f"the penalty {unknown.penalty!r} of {unknown.name}"
     if isinstance(unknown.lambda_, str) and unknown.lambda_ != "evidence" and unknown.over:
@@ -52,8 +53,8 @@ class _Sides(Box):
 class Layout:
     """Divides the unknowns between the smoother and the dense algebra beside it.
 
-    `nodes` are the entries of a point that the long functions (rows) have, `sides` the rest. `long`
-    and `short` hold the places of the two kinds of function among `space.functions`.
+    `nodes` has a row for each long function, with its entries in a point. `sides` are the entries
+    of all other unknowns. `long` and `short` index the two kinds of function in `space.functions`.
     """
 
     def __init__(self, problem: InverseProblem) -> None:
@@ -117,6 +118,13 @@ class Layout:
             segment.advance[:, : own.size] *= own.ravel()
             segment.readings[:] /= scales[segment.rows, None]
             yield segment
+
+    def negligible_gain(self, short: float) -> float:
+        """A gain in score that is not worth a sweep, given that for a `short` record.
+
+        The same error in λ costs a score in proportion to the nodes.
+        """
+        return short * max(self.nodes.shape[1] / 1000, 1)
 
     def _check_size(self) -> None:
         others = len(self.sides)

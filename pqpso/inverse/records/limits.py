@@ -15,12 +15,10 @@ from pqpso.inverse.records.state import RecordState
 from pqpso.inverse.records.tangent import Solution, Tangent
 from pqpso.inverse.records.tuning import tuned
 from pqpso.inverse.uncertainty.laplace import SOLVER_MARGIN
-from pqpso.inverse.uncertainty.other_penalties import hedged
+from pqpso.inverse.uncertainty.other_penalties import LEAST_CHANCE, hedged
 from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
-from pqpso.inverse.uncertainty.warnings import FAR_LARGER, MATERIAL, PATTERNED, STRETCH, on_bound
+from pqpso.inverse.uncertainty.warnings import FAR_LARGER, MATERIAL, PATTERNED, is_stretch, on_bound
 
-# A second-best penalty that is less likely than this is not worth a sweep.
-_LEAST_DOUBT = 0.01
 # A number whose deviation is this share of its bounds is hardly known better than by them.
 _UNKNOWN = 0.25
 # A pattern is worth a warning above this share of the readings' spread.
@@ -46,6 +44,7 @@ def bare_estimate(layout: Layout, state: RecordState) -> Estimate:
 
 
 def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estimate:
+    """The answer with its limits, its warnings and any predictions."""
     layout, space = tangent.layout, tangent.layout.space
     finished = state.outcome == "converged"
     if not finished:
@@ -76,7 +75,7 @@ def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estim
         shift = finer.solve(terms, finer.side_step(terms, sigma), springs).step - free_step
     parts = [NORMAL_QUANTILE * std, SOLVER_MARGIN * shift]
     for chosen in state.smoothings:
-        if chosen.runner_up is not None and chosen.doubt >= _LEAST_DOUBT:
+        if chosen.runner_up is not None and chosen.doubt >= LEAST_CHANCE:
             others = [chosen.runner_up if each is chosen else each for each in state.smoothings]
             parts.append(NORMAL_QUANTILE * np.sqrt(chosen.doubt) * (solve(others).step - free_step))
     half, fractions = np.linalg.norm(parts, axis=0), space.fractions(state.point)
@@ -86,10 +85,8 @@ def assessed(tangent: Tangent, state: RecordState, evaluate: Evaluator) -> Estim
     steps = np.minimum(lag, 0) - half, np.maximum(lag, 0) + half
     lower, upper = (space.to_model(space.moved(state.point, step)) for step in steps)
 
-    estimate, deviations = (
-        bare_estimate(layout, state),
-        std.clip(max=1) * space.width * space.stretch(state.point),
-    )
+    estimate = bare_estimate(layout, state)
+    deviations = std.clip(max=1) * space.width * space.stretch(state.point)
     for found, (_, block) in zip(estimate.unknowns, space.blocks, strict=True):
         found.lower, found.upper, found.std = lower[block], upper[block], deviations[block]
     if numbers := [np.searchsorted(layout.sides, block.start) for _, block in space.numbers]:
@@ -156,7 +153,7 @@ def _of_the_unknowns(
             ("lower", unknown.lower, (down - free_step)[block] > clear),
             ("upper", unknown.upper, (free_step - up)[block] > clear),
         ):
-            pressed = np.convolve(beyond, np.ones(STRETCH)).max() >= min(STRETCH, unknown.size)
+            pressed = is_stretch(beyond)
             if unknown.grid is None:
                 pressed = (down if side == "lower" else up)[block.start] == 0
             if pressed:

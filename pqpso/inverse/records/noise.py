@@ -7,7 +7,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.inverse.priors.penalties import Smoothing
-from pqpso.inverse.records.parabolas import gain_not_worth, line_minimum
+from pqpso.inverse.records.parabolas import line_minimum
 from pqpso.inverse.records.tangent import Tangent
 from pqpso.inverse.records.tuning import tuned
 
@@ -68,7 +68,7 @@ def likely_correlation(
     if score(0.5) > score(0.0):
         return 0.0, trials[0.0][0]
     best = line_minimum(
-        score, 0.5, 0.5, (0.0, np.log(_MOST_ALIKE)), gain_not_worth(tangent.layout, 1.0)
+        score, 0.5, 0.5, (0.0, np.log(_MOST_ALIKE)), tangent.layout.negligible_gain(1.0)
     )
     best = best if score(best) < score(0.0) - _CLEAR_GAIN else 0.0
     return float(np.tanh(best / 2)), trials[best][0]

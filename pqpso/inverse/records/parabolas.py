@@ -4,13 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pqpso.inverse.records.layout import Layout
-
-
-def gain_not_worth(layout: Layout, gain: float) -> float:
-    """A gain in score that is not worth a sweep: it grows with what the same error in λ costs."""
-    return gain * max(layout.nodes.shape[1] / 1000, 1)
-
 
 def line_minimum(
     cost: Callable[[float], float],
@@ -19,7 +12,7 @@ def line_minimum(
     limits: tuple[float, ...],
     enough: float,
 ) -> float:
-    """Walks downhill until the least is enclosed, then follows parabolas while they promise."""
+    """Walks downhill until the least is enclosed, then follows parabolas that promise `enough`."""
     low, high = limits
     seen = {start: cost(start)}
     for _ in range(30):

@@ -42,6 +42,7 @@ _TRUSTED_SHARE = 0.1
 _TOLERANCE = 0.05
 # λ and the steps can chase each other, so λ is left alone after this many steps of the finish.
 _STEPS_WITH_TUNING = 6
+# As multiples of the objective: the damping after a first failure, its factor, and where it ends.
 _FIRST_DAMPING, _DAMPING_FACTOR, _MOST_DAMPING = 0.1, 8.0, 1e12
 
 
@@ -92,8 +93,7 @@ class LongRecord:
         return state.answer or limits.bare_estimate(self.layout, state)
 
     def _survey(self, state: RecordState, evaluate: Evaluator) -> bool:
-        space, levels = self.layout.space, (None, *_LEVELS)
-        points = np.tile(state.point, (len(levels), 1))
+        space, points = self.layout.space, np.tile(state.point, (1 + len(_LEVELS), 1))
         for index in self.layout.long:
             unknown, block = space.functions[index]
             if unknown.start is None:
@@ -131,10 +131,8 @@ class LongRecord:
             misfit = loss.total(state.whitened(layout.series, residuals))
             return misfit + tangent.cost(state.smoothings, point, sigma)
 
-        before, terms = (
-            objective(state.point, state.residuals),
-            tangent.terms(state.smoothings, state.point),
-        )
+        before = objective(state.point, state.residuals)
+        terms = tangent.terms(state.smoothings, state.point)
         least_gain = _TOLERANCE * sigma**2 * max(layout.readings / 1000, 1)
         exact = layout.linear and not loss.robust
         while state.damping < _MOST_DAMPING:
@@ -142,9 +140,9 @@ class LongRecord:
             point = layout.space.moved(state.point, solution.step)
             residuals = evaluate(Request.RESIDUALS, layout.space.to_model(point[None]))[0]
             after = objective(point, residuals) if np.isfinite(residuals[0]) else np.inf
-            gain = (
-                before - after + tangent.pull(terms, sigma, solution) @ solution.step[layout.sides]
-            )
+            # The sides ignore the pull of the penalties on purpose, so what that costs is no loss.
+            ignored = tangent.pull(terms, sigma, solution) @ solution.step[layout.sides]
+            gain = before - after + ignored
             if gain > -least_gain:
                 break
             state.damping = max(_DAMPING_FACTOR * state.damping, _FIRST_DAMPING)
@@ -154,12 +152,11 @@ class LongRecord:
         if gain > 0:
             state.point, state.residuals = point, residuals
         state.objective = after if gain > 0 else before
-        state.damping *= (state.damping >= _FIRST_DAMPING) / _DAMPING_FACTOR
+        state.damping = state.damping / _DAMPING_FACTOR if state.damping >= _FIRST_DAMPING else 0.0
         state.iteration, state.steps_in_stage = state.iteration + 1, state.steps_in_stage + 1
         if approach:
-            return (
-                exact or (gain < _TRUSTED_SHARE * before and not state.damping) or gain < least_gain
-            )
+            is_near = gain < _TRUSTED_SHARE * before and not state.damping
+            return exact or is_near or gain < least_gain
         return (exact and not len(layout.sides)) or gain < least_gain
 
     def _choose(self, state: RecordState, evaluate: Evaluator) -> bool:
@@ -175,6 +172,7 @@ class LongRecord:
         correlation, smoothings = noise.likely_correlation(tangent, smoothings)
         state.levels, smoothings = noise.likely_levels(tangent.correlated(correlation), smoothings)
         if state.levels is not None:
+            # Two chains at once would double the memory.
             del tangent
             correlation, smoothings = noise.likely_correlation(tangent := tamed(), smoothings)
         if correlation or state.levels is not None:

@@ -4,9 +4,10 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.evaluation import BudgetSpent, Evaluator, Request
-from pqpso.inverse.estimate import Estimate, Prediction
+from pqpso.inverse.estimate import Estimate
 from pqpso.inverse.records.layout import Layout
 from pqpso.inverse.records.smoother import Sweep
+from pqpso.inverse.uncertainty.predictions import beyond_the_functions, named_predictions
 from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
 
 
@@ -23,6 +24,7 @@ def add_predictions(
     """The columns of `moves` are what else may move the point, each by one standard deviation."""
     if (predictor := layout.problem.predictor) is None:
         return
+    estimate.warnings += beyond_the_functions(layout.space, predictor)
     try:
         values = evaluate(Request.PREDICTIONS, layout.space.to_model(point[None]))[0]
         if np.isnan(values[0]):
@@ -32,15 +34,13 @@ def add_predictions(
     except BudgetSpent:
         estimate.warnings.append("The budget left no room for the predictions.")
         return
-    for (name, rows), model in zip(predictor.rows.items(), predictor.models, strict=True):
-        value = values[rows]
-        segments = list(layout.segments(model, point, np.ones(len(value))))
+    std = np.empty_like(values)
+    for rows, model in zip(predictor.rows.values(), predictor.models, strict=True):
+        count = len(values[rows])
+        segments = list(layout.segments(model, point, np.ones(count)))
         moved = by_sides[rows] @ moves[layout.sides]
-        moved += sweep.moves_along(segments, moves[layout.nodes], len(value))
-        variances = sigma**2 * sweep.variances_along(segments, len(value))
-        std = np.sqrt(variances.clip(0) + np.square(moved).sum(axis=1))
-        lower, upper = value - NORMAL_QUANTILE * std, value + NORMAL_QUANTILE * std
-        places = predictor.places[name]
-        estimate.predictions.append(
-            Prediction(name=name, places=places, value=value, lower=lower, upper=upper, std=std)
-        )
+        moved += sweep.moves_along(segments, moves[layout.nodes], count)
+        variances = sigma**2 * sweep.variances_along(segments, count)
+        std[rows] = np.sqrt(variances.clip(0) + np.square(moved).sum(axis=1))
+    half = NORMAL_QUANTILE * std
+    estimate.predictions = named_predictions(predictor, values, (values - half, values + half, std))

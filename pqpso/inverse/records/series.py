@@ -1,4 +1,8 @@
-"""Noise that is alike from each reading of a sensor to the next, in a long record."""
+"""Noise that is alike from each reading of a sensor to the next, in a long record.
+
+It is a plain first-order autoregression, which a sweep whitens by remembering one row a sensor. The
+dense solver's `problem.noise.Drift` adds white noise to that, and whitens whole columns at once.
+"""
 
 from dataclasses import replace
 
@@ -15,7 +19,10 @@ MOST_CORRELATED_SERIES = 64
 
 
 class Series:
-    """The noise of a reading is `correlation` times that of the one before, plus a new part."""
+    """The readings of each sensor, in the order of time. `of_row` gives each reading's sensor.
+
+    The noise of a reading is `correlation` times that of the one before, plus a new part.
+    """
 
     def __init__(self, data: Measurements) -> None:
         rows = sensor_rows(data)
@@ -23,12 +30,10 @@ class Series:
         self.may_be_correlated = self.count <= min(MOST_CORRELATED_SERIES, self.pairs)
         order, sizes = np.concatenate(rows), [len(each) for each in rows]
         self.of_row, self._before = np.empty((2, len(order)), dtype=np.intp)
-        self.of_row[order], self._before[order] = (
-            np.repeat(range(len(rows)), sizes),
-            np.roll(order, 1),
-        )
-        self.names = [sensor_name(data, each[0]) for each in rows]
+        self.of_row[order] = np.repeat(range(len(rows)), sizes)
+        self._before[order] = np.roll(order, 1)
         self._before[[each[0] for each in rows]] = -1
+        self.names = [sensor_name(data, each[0]) for each in rows]
 
     def whitened(self, columns: Array, correlation: float) -> Array:
         """The new part of each row, at the size of the noise itself."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from pqpso.inverse.priors.penalties import FIRST_LENGTH, KINDS, Smoothing
 from pqpso.inverse.records.layout import Layout
-from pqpso.inverse.records.parabolas import gain_not_worth, line_minimum
+from pqpso.inverse.records.parabolas import line_minimum
 from pqpso.inverse.records.penalty import LONG_PENALTIES, LONGEST_IN_NODES
 from pqpso.inverse.records.tangent import Evidence, Tangent
 
@@ -82,7 +82,7 @@ class _Contest:
     def __init__(self, tangent: Tangent, smoothings: Sequence[Smoothing], index: int) -> None:
         self._tangent, self._smoothings, self._index = tangent, list(smoothings), index
         self._nodes = tangent.layout.space.functions[index][0].size
-        self._enough = gain_not_worth(tangent.layout, 0.05)
+        self._enough = tangent.layout.negligible_gain(0.05)
 
     def even(self, smoothing: Smoothing, cold: bool = False) -> Scored:
         """The best λ near the smoothing's own, or anywhere if that is only a `cold` guess."""
@@ -150,8 +150,7 @@ class _Contest:
 
     def _best_length(self, best: Scored) -> Scored:
         shortest, longest = 0.5 / self._nodes, min(LONGEST_IN_NODES / self._nodes, 1.0)
-        tried = {0}
-        at = 0
+        tried, at = {0}, 0
         for stride in (3, 1):
             for rungs in (-stride, stride):
                 while at + rungs not in tried:
@@ -212,10 +211,8 @@ def _natural(tangent: Tangent, index: int, smoothing: Smoothing) -> float:
             for (a, b), segment in pairs
         ]
     else:
-        block = layout.space.functions[index][1]
-        columns = tangent.sides[:, :-1][
-            :, (layout.sides >= block.start) & (layout.sides < block.stop)
-        ]
-        squares = np.square(columns).sum(axis=0).tolist()
+        unknown, block = layout.space.functions[index]
+        first = np.searchsorted(layout.sides, block.start)
+        squares = np.square(tangent.sides[:, first : first + unknown.size]).sum(axis=0).tolist()
     size = max(float(np.mean(squares)) ** 0.5, tangent.least_noise)
     return size / tangent.penalty(index, smoothing).gain(0.5)

@@ -14,6 +14,7 @@ from pqpso.evaluation import BudgetSpent, Evaluator, Request
 from pqpso.inverse.estimate import Prediction
 from pqpso.inverse.problem.definition import InverseProblem
 from pqpso.inverse.problem.predictor import Predictor
+from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.context import Context
 from pqpso.inverse.solve.fit import Fit, ModelFailed
 from pqpso.inverse.uncertainty.laplace import Laplace
@@ -26,7 +27,7 @@ from pqpso.numerics.noise import NOISE_POINTS
 _MOST_DRAWS = 4000
 _MOST_DRAWN_VALUES = 25_000_000
 # Fewer leave under three samples beyond each limit.
-FEWEST_DRAWS = 100
+_FEWEST_DRAWS = 100
 
 # The lower and the upper limits, and the standard deviations.
 Band = tuple[Array, Array, Array]
@@ -51,7 +52,7 @@ def predict(
     """The predictions and any warnings. `samples` are in the user's units, in random order."""
     predictor = context.problem.predictor
     assert predictor is not None
-    value, limits, warnings = None, None, [*_beyond_the_functions(context, predictor)]
+    value, limits, warnings = None, None, [*beyond_the_functions(context.space, predictor)]
     try:
         value = _finite(evaluate(Request.PREDICTIONS, context.space.to_model(fit.point[None])))[0]
         if samples is not None:
@@ -103,7 +104,7 @@ def _finite(rows: Array) -> Array:
 
 def _sampled(samples: Array, evaluate: Evaluator, warnings: list[str]) -> Band:
     affordable = samples[: evaluate.limit - evaluate.used]
-    if len(affordable) < min(len(samples), FEWEST_DRAWS):
+    if len(affordable) < min(len(samples), _FEWEST_DRAWS):
         raise BudgetSpent
     rows = evaluate(Request.PREDICTIONS, affordable)
     ran = ~np.isnan(rows[:, 0])
@@ -143,8 +144,9 @@ def _slopes(context: Context, fit: Fit, value: Array, evaluate: Evaluator) -> Ar
     return derivatives(differences, context.plain, ask, fit.point, value) * space.width
 
 
-def _beyond_the_functions(context: Context, predictor: Predictor) -> Iterator[str]:
-    for unknown, _ in context.space.functions:
+def beyond_the_functions(space: Space, predictor: Predictor) -> Iterator[str]:
+    """A warning for each prediction that goes on after a function of time has ended."""
+    for unknown, _ in space.functions:
         if unknown.variables != ("t",):
             continue
         first, last = unknown.axes[0][[0, -1]]

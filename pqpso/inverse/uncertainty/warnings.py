@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pqpso.arrays import Array, rms
+from pqpso.arrays import Array, Mask, rms
 from pqpso.inverse.problem.definition import Unknown
 from pqpso.inverse.solve.fit import OtherMinimum
 from pqpso.inverse.uncertainty.findings import EXCESS_RESIDUALS, OTHER_MINIMUM, Finding
@@ -25,7 +25,7 @@ PATTERNED = 0.5
 # A zigzag counts from this share of the function's range, on a grid of at least so many nodes.
 _RINGING, _FEWEST_TO_RING = 0.1, 10
 # A function is held back if so many nodes in a row press on a bound, and would gain so many σ².
-STRETCH, _CLEAR_GAIN = 3, 10.0
+_STRETCH, _CLEAR_GAIN = 3, 10.0
 # A prior is in doubt where a number lies this many deviations from it, as one in 370 would.
 _FAR_FROM_PRIOR = 3.0
 _MOST_NAMED = 6
@@ -73,11 +73,14 @@ def _on_bounds(posterior: Laplace) -> Iterator[str]:
         for side, bound, edge, outwards in sides:
             touching = np.count_nonzero(point[block] == edge[block])
             pressing = outwards * overshoot[block] > MATERIAL * posterior.magnitude(block)
-            # A function may rest on a bound, as a flux does on zero, or ring against it at a jump.
-            stretch = np.convolve(pressing, np.ones(STRETCH)).max() >= min(STRETCH, unknown.size)
-            if touching and (unknown.grid is None or stretch):
+            if touching and (unknown.grid is None or is_stretch(pressing)):
                 where = f" at {touching} of its {unknown.size} points" * (unknown.grid is not None)
                 yield on_bound(unknown, side, bound, where)
+
+
+def is_stretch(pressing: Mask) -> bool:
+    """Whether enough nodes in a row press on a bound. One or two may only ring at a jump."""
+    return bool(np.convolve(pressing, np.ones(_STRETCH)).max() >= min(_STRETCH, len(pressing)))
 
 
 def on_bound(unknown: Unknown, side: str, bound: float, where: str) -> str:

@@ -15,6 +15,7 @@ from pqpso.arrays import Array
 from pqpso.inverse.priors.linearised import Squares
 from pqpso.inverse.uncertainty.sampling.target import Target
 from pqpso.numerics.differences import probes
+from pqpso.numerics.least_squares import bounded_least_squares, with_ridge
 from pqpso.optimizers.objective import Objective
 
 # The runs of the first batch, and the fewest descents, which seldom miss a fifth of the box.
@@ -113,20 +114,20 @@ def _value(target: Target, at: Linear | None) -> float:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _next_step(target: Target, at: Linear, damping: float) -> Array:
-    """A robust loss is met by reweighting, and a bound by holding what presses on it."""
+    """Marquardt's step within the bounds. A robust loss is met by reweighting."""
     whiten = target.posterior.whiten
     residuals = whiten(at.residuals)
     root = np.sqrt(target.fit.loss.weights(residuals))
     both = Squares((root * whiten(at.slopes.T)).T, root * residuals) + target.prior.about(at.step)
     lengths = np.linalg.norm(both.matrix, axis=0)
-    if not np.isfinite(lengths).all():
+    if not np.isfinite(lengths.sum() + both.offset @ both.offset):
         return at.step
-    unit = both.matrix / np.where(lengths > 0, lengths, 1.0)
-    slope, (low, high) = both.offset @ unit, _room(target)
-    free = np.where(slope > 0, at.step > low, at.step < high) & (lengths > 0)
-    move, gram = np.zeros(len(slope)), unit[:, free].T @ unit[:, free]
-    move[free] = -np.linalg.solve(gram + damping * np.eye(len(gram)), slope[free]) / lengths[free]
-    return (at.step + move).clip(low, high)
+    damped, (low, high) = (
+        with_ridge(both.matrix, both.offset, damping**0.5 * lengths),
+        _room(target),
+    )
+    move = bounded_least_squares(*damped, low - at.step, high - at.step)
+    return (at.step + move).clip(low, high) if np.isfinite(move).all() else at.step
 
 
 @np.errstate(over="ignore", invalid="ignore")
