@@ -72,6 +72,12 @@ def test_a_prediction_beyond_the_record_is_warned_of(tmp_path):
     assert ["keeps its last value" in each for each in record.all_warnings] == [True]
 
 
+def test_so_is_one_of_the_ensemble(tmp_path):
+    job = soil_job(tmp_path, SHORT[:24]) | {"predict": {"later": {"x": 0.0, "t": 30 * STEP}}}
+    changes = {"search.method": "ensemble", "search.particles": 6, "data.sigma": 0.02}
+    assert any("keeps its last value" in each for each in solved(job, changes)[0].all_warnings)
+
+
 def test_a_daily_cycle_is_kept_by_default(tmp_path):
     hours = np.arange(0, 24 * 90, 1 / 6)
     flux = 100 * np.sin(2 * np.pi * hours / 24)

@@ -124,7 +124,8 @@ def _errors(posterior: Laplace, steps: Array, probed: Indices, rows: Array, slop
         pulls = bends @ tangents
         moves = -pulls @ root.T
         # A step that did only a part of what it should is continued, and its moves grow with it.
-        done = np.maximum(1 - moves[own] / steps[own], _SHORTEST)
+        outwards = moves[own] * np.sign(steps[own]) / (shares * half_widths[probed])
+        done = np.maximum(1 - outwards, _SHORTEST)
         errors = (abs(moves) / (shares * done)[:, None]).max(axis=0) / half_widths
         # What the bend adds to that rise, once the step has undone what it can.
         rest = np.square(bends).sum(axis=1) - np.square(pulls).sum(axis=1) + 2 * bends @ residuals
