@@ -12,8 +12,7 @@ from pqpso.arrays import Array, nothing
 from pqpso.inverse.controlled import regularisation
 from pqpso.inverse.controlled.controls import Controls
 from pqpso.inverse.problem.space import Space
-from pqpso.numerics.box import Box
-from pqpso.numerics.differences import Differences, derivatives
+from pqpso.numerics.fixed_steps import FixedSteps
 from pqpso.numerics.trust_region import LinearModel, Trial, next_radius, norm
 from pqpso.optimizers.method import State
 from pqpso.optimizers.objective import Objective
@@ -66,14 +65,6 @@ class ControlledState(State):
         return float(np.square(self.weights * self.residuals).sum())
 
 
-@dataclass(kw_only=True)
-class _FixedSteps(Box):
-    steps: Array
-
-    def increments(self, point: Array) -> Array:
-        return self.steps
-
-
 class ControlledDescent:
     def __init__(self, space: Space, controls: Controls) -> None:
         self.space, self.controls = space, controls
@@ -83,9 +74,8 @@ class ControlledDescent:
         central = self.controls.increments.central(state.switched)
         slopes = np.zeros((len(state.outputs), space.size))
         for kind in np.unique(central):
-            box = _FixedSteps(lower=space.lower, upper=space.upper, steps=steps * (central == kind))
-            differences = Differences(central=bool(kind), noise=0.0)
-            slopes += derivatives(differences, box, objective.residuals, state.point, state.outputs)
+            box = FixedSteps(lower=space.lower, upper=space.upper, steps=steps * (central == kind))
+            slopes += box.derivatives(objective.residuals, state.point, state.outputs, bool(kind))
         state.slopes, state.origin = slopes, state.point
 
     def reweigh(self, state: ControlledState) -> None:

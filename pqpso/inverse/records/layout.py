@@ -1,7 +1,6 @@
 """What every step on a long record needs to know, worked out once from the problem."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from pqpso.inverse.records.series import Series
 from pqpso.inverse.records.smoother import Chain, segment_edges
 from pqpso.models.model import Model
 from pqpso.models.segments import Segment
-from pqpso.numerics.box import Answers, Box
-from pqpso.numerics.differences import Differences, derivatives
+from pqpso.numerics.box import Answers
+from pqpso.numerics.fixed_steps import FixedSteps
 
 # A million nodes take about 6 GB.
 MOST_LONG_NODES = 1_000_000
@@ -38,16 +37,6 @@ def obstacle(unknown: Unknown) -> str | None:
     if isinstance(unknown.lambda_, str) and unknown.lambda_ != "evidence" and unknown.over:
         return f"the rule {unknown.lambda_!r} for λ"
     return None
-
-
-@dataclass(kw_only=True)
-class _Sides(Box):
-    """The steps are fixed, since a long march rounds far more than one operation does."""
-
-    steps: Array
-
-    def increments(self, point: Array) -> Array:
-        return self.steps
 
 
 class Layout:
@@ -87,6 +76,7 @@ class Layout:
         space, entries = self.space, self.sides
         if not len(entries):
             return np.empty((len(answer), 0))
+        # The steps are fixed, since a long march rounds far more than one operation does.
         sizes = np.maximum(space.sizes(point), space.width / 1000)[entries]
         steps = np.minimum(sizes * (1 if self.linear else _DIFFERENCE), space.width[entries] / 2)
 
@@ -96,8 +86,8 @@ class Layout:
             rows = evaluate(request, space.to_model(points))
             return rows, np.where(np.isnan(rows[:, 0]), np.inf, 0.0)
 
-        box = _Sides(lower=space.lower[entries], upper=space.upper[entries], steps=steps)
-        columns = derivatives(Differences(noise=0.0), box, ask, point[entries], answer)
+        box = FixedSteps(lower=space.lower[entries], upper=space.upper[entries], steps=steps)
+        columns = box.derivatives(ask, point[entries], answer)
         return columns * space.width[entries]
 
     def anchor(self, index: int) -> Array | float:
