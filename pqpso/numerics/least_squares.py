@@ -1,5 +1,7 @@
 """Linear least squares inside a box, and the decompositions behind it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pqpso.arrays import Array, Mask, every, norm, row_norms, some
@@ -17,13 +19,25 @@ _MANY_COLUMNS = 32
 _COLUMNS_FOR_CHOLESKY, _WORST_CONDITION = 128, 1e10
 # What is left of a column below this share of its length is the rounding of the model.
 _DEPENDENT = 1e-12
-# Room for LAPACK to work on this many columns at once.
-_PANEL = 40
+# A blocked decomposition works on this many columns at once.
+_PANEL = 48
 
 
 def upper_factor(matrix: Array) -> Array:
     """R of the QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def banded_factor(matrices: Sequence[Array], band: int) -> Array:
+    """R of these matrices stacked. Row i of each has entries in columns i to i + `band` alone."""
+    size = matrices[0].shape[1]
+    factor = np.zeros((size, size))
+    for first in range(0, size, _PANEL):
+        rows, columns = slice(first, first + _PANEL), slice(first, first + _PANEL + band)
+        unfinished = factor[first : first + band * (first > 0), columns]
+        own = upper_factor(np.concatenate([unfinished, *(m[rows, columns] for m in matrices)]))
+        factor[first : first + len(own), columns] = own
+    return factor
 
 
 def singular_system(matrix: Array) -> tuple[Array, Array, Array]:

@@ -1,5 +1,7 @@
 """The linear algebra, against slow and plain formulas."""
 
+from math import comb
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,10 +12,10 @@ from scipy.stats import multivariate_normal
 from pqpso.evaluation import DirectEvaluator
 from pqpso.inverse.priors.evidence import Evidence
 from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
-from pqpso.inverse.priors.penalties import KINDS, Smoothing, derivative
+from pqpso.inverse.priors.penalties import KINDS, Operators, Smoothing, derivative
 from pqpso.inverse.priors.regulariser import Regulariser
 from pqpso.inverse.priors.spectrum import Spectrum
-from pqpso.inverse.problem.definition import LOSSES, PENALTIES
+from pqpso.inverse.problem.definition import LOSSES, PENALTIES, Unknown
 from pqpso.inverse.problem.forward import Forward
 from pqpso.inverse.problem.space import Space
 from pqpso.inverse.solve.bases import cosines, shaped_basis
@@ -93,6 +95,26 @@ def test_a_penalty_is_the_integral_of_a_squared_derivative_on_an_uneven_grid(ord
     places = np.linspace(0, 1, 400) ** 1.2
     found = np.square(derivative(places, order) @ np.sin(2 * np.pi * places)).sum()
     assert found == pytest.approx((2 * np.pi) ** (2 * order) / 2, rel=0.03)
+
+
+@pytest.mark.parametrize("size", [2, 5, 48, 49, 51, 130])
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_an_operator_is_its_blend_of_derivatives_and_inverts_its_response(penalty, size):
+    rng = np.random.default_rng(size)
+    places = np.linspace(0, 1, size) ** 1.1
+    unknown = Unknown(name="f", lower=0.0, upper=1.0, over="t", grid=places)
+    operator = Operators(unknown, np.zeros(size))(Smoothing(penalty=penalty))
+    lowest, highest = (min(order, size - 1) for order in KINDS[penalty].orders)
+    values = np.cumsum(rng.normal(size=size))
+    blend = sum(
+        comb(highest - lowest, k)
+        * 0.01**k
+        * np.square(derivative(places, lowest + k) @ values).sum()
+        for k in range(highest - lowest + 1)
+    )
+    assert np.square(operator.matrix @ values).sum() == pytest.approx(blend, rel=1e-8)
+    assert operator.matrix @ operator.response == pytest.approx(np.eye(size - lowest), abs=1e-6)
+    assert operator.free.T @ operator.response == pytest.approx(0, abs=1e-10)
 
 
 def test_every_penalty_of_a_job_exists():

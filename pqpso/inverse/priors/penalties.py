@@ -14,7 +14,7 @@ import numpy as np
 from pqpso.arrays import Array
 from pqpso.inverse.priors.modes import ModalOperator, Modes
 from pqpso.inverse.problem.definition import Unknown
-from pqpso.numerics.least_squares import upper_factor
+from pqpso.numerics.least_squares import banded_factor, upper_inverse
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,12 @@ class Operator:
 
     @cached_property
     def response(self) -> Array:
-        square = np.vstack([self.free.T, self.matrix])
-        return np.linalg.inv(square)[:, self.free.shape[1] :]
+        """Each column is the function that one innovation makes, with no part along `free`."""
+        count, size = self.matrix.shape
+        pinned = np.zeros((size, count))
+        pinned[:count] = upper_inverse(self.matrix[:, :count])
+        basis = np.linalg.qr(self.free)[0]
+        return pinned - basis @ (basis.T @ pinned)
 
     def weighted(self, variances: Array | None) -> Array:
         """The matrix whose squared output, of the function less the anchor, is the penalty."""
@@ -151,7 +155,7 @@ class Operators:
             np.sqrt(comb(span, k)) * correlation_length**k * self._derivative(lowest + k)
             for k in range(span + 1)
         ]
-        matrix = upper_factor(np.vstack(terms))[: len(terms[0])] if span else terms[0]
+        matrix = banded_factor(terms, highest)[: len(terms[0])] if span else terms[0]
         free = np.vander(2 * self.places - 1, lowest, increasing=True)
         return Operator(matrix, free, np.zeros_like(self._rest) if lowest else self._rest)
 

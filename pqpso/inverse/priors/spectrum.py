@@ -13,7 +13,7 @@ import numpy as np
 from pqpso.arrays import Array, norm
 from pqpso.inverse.estimate import LCurve
 from pqpso.inverse.priors.linearised import Noise
-from pqpso.numerics.least_squares import singular_system
+from pqpso.numerics.least_squares import singular_system, upper_factor
 
 # λ is sought between these powers of ten times the largest singular value.
 _DECADES = (-14.0, 3.0)
@@ -54,7 +54,9 @@ class Spectrum:
             spectrum = cls(matrix=matrix, singular=singular, left=left, data=data @ left, **fields)
             if spectrum.probable_lambda > _LEAST_FOR_SQUARES * singular[0]:
                 return spectrum
-        left, singular, _ = singular_system(matrix)
+        # The right vectors are not needed, and are most of the work where K is wide.
+        is_wide = matrix.shape[1] > 1.5 * len(matrix)
+        left, singular, _ = singular_system(upper_factor(matrix.T).T if is_wide else matrix)
         return cls(matrix=matrix, singular=singular, left=left, data=data @ left, **fields)
 
     @cached_property
