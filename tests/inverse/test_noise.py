@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from benchmarks.coverage import SITUATIONS, measure
+from pqpso.inverse.priors.linearised import Linearised, Noise, Squares
+from pqpso.inverse.priors.noise_evidence import NoiseEvidence
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
 from pqpso.inverse.uncertainty.other_penalties import mixed_variance
@@ -51,6 +53,28 @@ def test_whitening_inverts_the_covariance(share):
     whitening = shape.whiten(np.eye(9))
     assert whitening @ covariance @ whitening.T == pytest.approx(np.eye(9), abs=1e-12)
     assert shape.log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
+
+
+@pytest.mark.parametrize(("readings", "rank"), [(30, 30), (90, 12), (90, 50)])
+def test_the_evidence_for_a_drift_is_that_of_the_readings_normal_distribution(readings, rank):
+    rng = np.random.default_rng(rank)
+    matrix = rng.normal(size=(readings, rank)) @ rng.normal(size=(rank, 50))
+    data = matrix @ rng.normal(size=50) + drifting(3.0, readings, 0)
+    problem = Linearised(
+        fractions=np.zeros(50),
+        misfit=Squares(matrix, -data).reduced(),
+        readings=readings,
+        noise=Noise(0.0, 1e-9),
+    )
+    evidence = NoiseEvidence(matrix, -data, problem, Squares(3 * np.eye(50), np.zeros(50)), True)
+    series = Series(np.arange(readings), np.arange(readings) > 0)
+    misses = []
+    for shape in (NoiseShape(), *(NoiseShape(drift=Drift(series, m, 1.0)) for m in (1, 8, 64))):
+        fitted, whitening = evidence.fitted(shape), shape.whiten(np.eye(readings))
+        prior = matrix @ matrix.T / (9 * fitted.multiple)
+        covariance = fitted.variance * (np.linalg.inv(whitening.T @ whitening) + prior)
+        misses.append(fitted.score + 2 * multivariate_normal.logpdf(data, cov=covariance))
+    assert np.ptp(misses) < 0.01
 
 
 def test_a_mixture_of_penalties_gets_its_own_quantile():

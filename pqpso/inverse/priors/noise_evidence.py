@@ -17,7 +17,7 @@ from pqpso.arrays import Array, every
 from pqpso.inverse.priors.linearised import Linearised, Squares
 from pqpso.inverse.problem.noise import Drift, Levels, NoiseShape
 from pqpso.inverse.problem.series import Groups, Series
-from pqpso.numerics.least_squares import singular_system, triangle, upper_factor, upper_inverse
+from pqpso.numerics.least_squares import triangle, upper_factor, upper_inverse
 
 # The lead in −2 log evidence that more levels need: 2 for each of them, as in
 # Akaike's criterion, and 6 more, which is strong evidence (Kass and Raftery 1995).
@@ -84,8 +84,9 @@ class NoiseEvidence:
         functions: bool,
     ) -> None:
         step, root = problem.unbounded_step(penalty), problem.inverse_root(penalty)
-        _, singular, right = singular_system(problem.misfit.matrix @ root)
-        seen, directions = singular**2 > _FAINT, root @ right.T
+        whitened = problem.misfit.matrix @ root
+        shares, axes = np.linalg.eigh(whitened.T @ whitened)
+        seen, directions = shares > _FAINT, root @ axes
         self._seen, self._unseen = directions[:, seen], directions[:, ~seen]
         self._rows = np.column_stack([matrix @ self._seen, residuals + matrix @ step])
         penalised = penalty.matrix @ directions
@@ -139,11 +140,22 @@ class NoiseEvidence:
             root=axes / np.sqrt(curvatures[best]),
         )
 
-    def drifts(self, noise: NoiseShape, series: Series, in_play: float = _IN_PLAY) -> Drifts:
-        """The fits under drifts along these series, as far as the evidence leaves them in play."""
+    def drifts(
+        self,
+        noise: NoiseShape,
+        series: Series,
+        in_play: float = _IN_PLAY,
+        also: Drift | None = None,
+    ) -> Drifts:
+        """The fits under drifts along these series, as far as the evidence leaves them in play.
+
+        The drift `also` is tried beside the first, so that the search may begin nearer its end.
+        """
         memories = 2.0 ** np.arange(max(int(np.log2(series.mean_length)), _FIRST_DRIFT[0]) + 1)
         tried: dict[tuple[int, int], Fitted] = {}
         wanted, explored = [_FIRST_DRIFT], set()
+        if also is not None:
+            wanted.append((int(np.log2(also.memory)), _SHARES.index(also.share)))
         while wanted:
             for i, j in wanted:
                 if (i, j) not in tried and 0 <= i < len(memories) and 0 <= j < len(_SHARES):

@@ -63,10 +63,12 @@ def choose(context: Context, fit: Fit, linearisation: Linearisation, *, noise: b
 
 def _hint_of_drift(white: _Choice, first: NoiseEvidence, series: Series) -> NoiseShape | None:
     """The penalty that won under white noise may have taken up a drift, so two are asked."""
+    likeliest = None
     for evidence in (first, white.evidence):
-        fitted = evidence.drifts(white.noise, series, in_play=0).fits[0]
+        fitted = evidence.drifts(white.noise, series, in_play=0, also=likeliest).fits[0]
         if fitted.score < evidence.fitted(white.noise).score:
             return fitted.noise
+        likeliest = fitted.noise.drift
     return None
 
 
