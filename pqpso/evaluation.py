@@ -188,11 +188,10 @@ def attempt_batch(
         else:
             return _blank_non_finite(answers)
     outcomes = [_attempt(work, request, point) for point in points]
-    widths = [len(row) for row in outcomes if not isinstance(row, Exception)]
-    width = max(widths, default=1)
-    if 0 < widths.count(width) == len(points):
+    widths = {0 if isinstance(row, Exception) else len(row) for row in outcomes}
+    if len(widths) == 1 and 0 not in widths:
         return np.array(outcomes, dtype=float), {}
-    answers = np.full((len(points), width), np.nan)
+    answers = np.full((len(points), max({1, *widths})), np.nan)
     errors: dict[int, Exception] = {}
     for index, outcome in enumerate(outcomes):
         if isinstance(outcome, Exception):

@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from benchmarks.speed.rounds import Fit, two_decays
 from pqpso.arrays import Array
 
 SEEDS = 5
+# The least of several passes is taken, since a machine may be slow for seconds at a time.
+PASSES = 3
 MOST_SECONDS = 80e-6
 PEER = "SciPy `least_squares`, from the middle of the bounds"
 
@@ -59,12 +62,13 @@ def _scipy(residuals: Callable[[Array], Array], bounds: Array, seed: int) -> Non
 
 def _own_times(fits: Sequence[Fit]) -> tuple[Times, Times]:
     """One figure for each fit and seed."""
-    seconds: dict[Solver, list[float]] = {_pqpso: [], _scipy: []}
-    for fit in fits:
-        sides = {solver: partial(_own_seconds, solver, fit) for solver in seconds}
-        for solver, times in take_turns(sides, SEEDS).items():
-            seconds[solver] += times.seconds
-    return Times(seconds[_pqpso]), Times(seconds[_scipy])
+    cases = list(product(fits, range(SEEDS)))
+    passes = [
+        [[_own_seconds(solver, *case) for solver in (_pqpso, _scipy)] for case in cases]
+        for _ in range(PASSES)
+    ]
+    ours, theirs = np.min(passes, axis=0).T
+    return Times(list(ours)), Times(list(theirs))
 
 
 def _own_seconds(solver: Solver, fit: Fit, seed: int) -> float:

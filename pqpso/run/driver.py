@@ -86,7 +86,8 @@ class Driver:
             self._speculator.guessed = checkpoint.guessed
             self._speculator.cache.restore(checkpoint.guesses, checkpoint.unused)
         self._history = HistoryKeeper(self._record.history, self._evaluator.used)
-        self._take_snapshot()
+        if self._file is not None:
+            self._take_snapshot()
         self._pool.restart_timing()
 
     def run(self) -> None:

@@ -89,8 +89,9 @@ class Session:
             driver.run()
         except BaseException:
             # The error that ended the run is the one to show.
-            with suppress(Exception):
-                self._save(driver.checkpoint())
+            if self.place is not None:
+                with suppress(Exception):
+                    self._save(driver.checkpoint())
             raise
         self.record.warnings += strategy.warnings + self._trouble(evaluator)
         if self.place is not None:

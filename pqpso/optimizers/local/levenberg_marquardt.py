@@ -62,8 +62,8 @@ class LevenbergMarquardt(Descent):
         """A parameter's own size, or more if it must move further to change the residuals."""
         slopes = np.maximum(row_norms(state.matrix.T), 1e-300)
         sizes = landscape.sizes(state.point)
-        usual = np.maximum(sizes, state.differences.usual_sizes(landscape))
-        farthest = np.where(sizes > 0, _FARTHEST * usual, np.inf)
+        farthest = _FARTHEST * np.maximum(sizes, state.differences.usual_sizes(landscape))
+        farthest[sizes == 0.0] = np.inf
         scales = np.maximum(np.minimum(state.value**0.5 / slopes, farthest), sizes)
         return np.minimum(landscape.width, scales)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pqpso.arrays import Array, some
+from pqpso.arrays import Array, every, some
 from pqpso.numerics.box import Box
 from pqpso.numerics.trust_region import LinearModel
 
@@ -33,6 +33,8 @@ class Region:
         points = self.origin + moves
         if self._by_factors is not None:
             points = np.where(self._by_factors, self.origin * np.exp(moves / self.origin), points)
+        if every((self.model.lower < steps) & (steps < self.model.upper)):
+            return np.minimum(np.maximum(points, self._lower), self._upper)
         points = np.where(steps <= self.model.lower, self._lower, np.maximum(points, self._lower))
         return np.where(steps >= self.model.upper, self._upper, np.minimum(points, self._upper))
 
