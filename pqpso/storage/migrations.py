@@ -12,7 +12,7 @@ import numpy as np
 from pqpso.inverse.problem.losses import Loss
 from pqpso.inverse.solve.fit import Fit
 from pqpso.inverse.solve.state import InversionState, Limits, Searching
-from pqpso.inverse.uncertainty.laplace import NORMAL_QUANTILE
+from pqpso.inverse.uncertainty.quantiles import NORMAL_QUANTILE
 from pqpso.optimizers.minimisation import MinimisationState
 from pqpso.optimizers.plan import PlanState, Restart
 from pqpso.storage import tags

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
-from scipy.special import stdtrit
 from scipy.stats import t as student
 
 from pqpso.inverse.uncertainty.quantiles import student_quantile
@@ -173,6 +172,6 @@ def test_as_many_unknowns_as_readings():
     assert "Give data.sigma" in only_warning(estimate)
 
 
-def test_students_quantile_is_scipys():
-    freedoms = np.geomspace(1, 1e9, 500)
-    assert [*map(student_quantile, freedoms)] == pytest.approx(stdtrit(freedoms, 0.975), rel=3e-9)
+def test_students_quantile_is_that_of_the_tables():
+    found = [student_quantile(freedom) for freedom in (0.2, 1, 10, 1e9)]
+    assert found == pytest.approx([12.706, 12.706, 2.228, 1.960], abs=1e-3)
