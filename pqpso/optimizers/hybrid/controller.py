@@ -1,8 +1,8 @@
-"""The default method. In each round an explorer finds basins, and descents find their minima.
+"""The default method. In each cycle an explorer finds basins, and descents find their minima.
 
-A given start is descended from first. The first rounds are short swarms, and while their descents
+A given start is descended from first. The first cycles are short swarms, and while their descents
 mostly agree there is no more to it. Once they disagree, the other explorers take turns too, each by
-its share of the evaluations. Every round has a random stream of its own.
+its share of the evaluations. Every cycle has a random stream of its own.
 """
 
 from collections.abc import Iterator
@@ -50,9 +50,9 @@ class Account:
 
 @dataclass(kw_only=True)
 class HybridState(State):
-    """The round under way and all that the earlier ones found.
+    """The cycle under way and all that the earlier ones found.
 
-    `explorer` indexes the explorer of this round, and `exploring` is its state while it runs.
+    `explorer` indexes the explorer of this cycle, and `exploring` is its state while it runs.
     `fruitless` counts the evaluations since a better minimum last turned up. `evidence` is 1 when
     there is enough to stop a search that has no budget.
     """
@@ -76,7 +76,7 @@ class Hybrid(Method[HybridState]):
     stopping: StoppingRule = field(default_factory=StoppingRule)
     usual_descents: int = DESCENTS
     # A swarm under `async` or on islands runs on the ranks by itself.
-    rehearses_rounds: bool = True
+    rehearses_cycles: bool = True
     lookahead: Lookahead = field(default_factory=Lookahead, compare=False)
     descents: int | None = integer(None, 1, 1000)
     persistence: float = number(1.0, 0.01, 1e6)
@@ -96,13 +96,13 @@ class Hybrid(Method[HybridState]):
             if landscape.has_residuals
             else Bfgs(iterations=longest),
             iterations=settings.iterations,
-            rehearses_rounds=settings.strategy == "sync",
+            rehearses_cycles=settings.strategy == "sync",
             evidence_wanted=_BUDGET_PERSISTENCE if budgeted else 1,
             **options,
         )
 
     @property
-    def starts_a_round(self) -> int:
+    def starts_a_cycle(self) -> int:
         return self.descents or self.usual_descents
 
     def useful_width(self, landscape: Landscape) -> int:
@@ -165,7 +165,7 @@ class Hybrid(Method[HybridState]):
         same = np.array_equal([lower, upper], [landscape.lower, landscape.upper])
         return landscape if same else replace(landscape, lower=lower, upper=upper)
 
-    def begin_round(
+    def begin_cycle(
         self, state: HybridState, landscape: Landscape, explorer: int, turn: int
     ) -> State:
         rng = np.random.default_rng([state.seed, explorer, turn])
@@ -174,15 +174,15 @@ class Hybrid(Method[HybridState]):
     def starts_of(
         self, explorer: int, turn: int, ended: State, landscape: Landscape
     ) -> list[Array]:
-        """The points to descend from, once an explorer's round has ended."""
-        count = self.explorers[explorer].most_starts or self.starts_a_round
+        """The points to descend from, once an explorer's cycle has ended."""
+        count = self.explorers[explorer].most_starts or self.starts_a_cycle
         if explorer == _SWARM and turn == 0 and landscape.has_residuals:
-            # Enough that one round can confirm an easy minimum.
+            # Enough that one cycle can confirm an easy minimum.
             count = max(count, self.stopping.visits - (landscape.start is not None))
         return distinct_starts(*self.explorers[explorer].candidates(ended), count)
 
-    def later_rounds(self, state: HybridState, landscape: Landscape) -> Iterator[tuple[int, int]]:
-        """The explorer and turn of each round to come, if each costs what its earlier ones did."""
+    def later_cycles(self, state: HybridState, landscape: Landscape) -> Iterator[tuple[int, int]]:
+        """The explorer and turn of each cycle to come, if each costs what its earlier ones did."""
         accounts = [replace(account) for account in state.accounts]
         usual = max(sum(a.spent for a in accounts) / max(sum(a.turns for a in accounts), 1), 1.0)
         while True:
@@ -215,7 +215,7 @@ class Hybrid(Method[HybridState]):
         if state.exploring is None:
             state.explorer = self._next_explorer(state, state.accounts, landscape)
             account = state.accounts[state.explorer]
-            state.exploring = self.begin_round(state, landscape, state.explorer, account.turns)
+            state.exploring = self.begin_cycle(state, landscape, state.explorer, account.turns)
             account.turns += 1
         explorer, before = self.explorers[state.explorer], state.exploring.iteration
         state.stage = explorer.name
@@ -246,8 +246,8 @@ class Hybrid(Method[HybridState]):
             state.status = self._verdict(state) if self._is_settled(state, objective) else "budget"
 
     def _may_end(self, state: HybridState, objective: Objective) -> bool:
-        """A user who has said how many descents a round has gets them all."""
-        if not state.multistart.round_is_open:
+        """A user who has said how many descents a cycle has gets them all."""
+        if not state.multistart.cycle_is_open:
             return True
         return self.descents is None and self._is_settled(state, objective)
 

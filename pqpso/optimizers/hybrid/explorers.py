@@ -33,12 +33,12 @@ class Explorer(ABC, Generic[S]):
         return 1.0
 
     def price(self, landscape: Landscape) -> int:
-        """About how many evaluations a round takes, if that is many."""
+        """About how many evaluations a cycle takes, if that is many."""
         return 0
 
     @abstractmethod
     def begin(self, landscape: Landscape, rng: Generator, minima: Minima, turn: int) -> S:
-        """The state for this explorer's `turn`-th round, counted from 0."""
+        """The state for this explorer's `turn`-th cycle, counted from 0."""
 
     @abstractmethod
     def step(self, state: S, objective: Objective) -> None:
@@ -79,7 +79,7 @@ class Scouts(Qpso):
 
 @dataclass(frozen=True)
 class FreshSwarm(Explorer[State]):
-    """A swarm that knows nothing of earlier rounds, so what it finds is independent evidence."""
+    """A swarm that knows nothing of earlier cycles, so what it finds is independent evidence."""
 
     name: ClassVar[str] = "swarm"
     swarm: Method[Any]

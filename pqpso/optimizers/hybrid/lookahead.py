@@ -1,4 +1,4 @@
-"""What the hybrid will ask for after its present step: the descents in line, then later rounds."""
+"""What the hybrid will ask for after its present step: the descents in line, then later cycles."""
 
 import pickle
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ class Lookahead:
 
     def __init__(self) -> None:
         self._rehearsals: dict[object, Rehearsal] = {}
-        self._rounds: dict[tuple[int, int], Rehearsal] = {}
+        self._cycles: dict[tuple[int, int], Rehearsal] = {}
         self._starts: dict[Rehearsal, list[Array]] = {}
         self._version: object = None
 
@@ -59,19 +59,19 @@ class Lookahead:
         descent = partial(self._descent, hybrid, state, landscape)
         for start in multistart.queue[1:] + multistart.paused:
             yield _IN_LINE * (_RESUMED if start.resumed else 1), descent(start.point, start.descent)
-        if not hybrid.rehearses_rounds:
+        if not hybrid.rehearses_cycles:
             return
         # Evidence has come at a certain pace for each descent, and so much more is wanted.
         wanted = hybrid.evidence_wanted * max(hybrid.persistence, 1) * hybrid.stopping.visits
         if state.evidence > 0:
             wanted = multistart.descents * (hybrid.evidence_wanted / state.evidence - 1)
         horizon = _HORIZON * max(wanted, hybrid.stopping.visits)
-        place = len(multistart.queue) + hybrid.starts_a_round * (state.exploring is not None)
-        for explorer, turn in hybrid.later_rounds(state, landscape):
+        place = len(multistart.queue) + hybrid.starts_a_cycle * (state.exploring is not None)
+        for explorer, turn in hybrid.later_cycles(state, landscape):
             chance = _IN_LINE / (1 + (place / horizon) ** 2)
             if chance < _LEAST_CHANCE:
                 return
-            rehearsal = self._round(hybrid, state, landscape, explorer, turn)
+            rehearsal = self._cycle(hybrid, state, landscape, explorer, turn)
             yield chance, rehearsal
             if rehearsal.ended is not None and rehearsal not in self._starts:
                 self._starts[rehearsal] = hybrid.starts_of(
@@ -79,7 +79,7 @@ class Lookahead:
                 )
             for point in self._starts.get(rehearsal, ()):
                 yield chance, descent(point, None)
-            place += hybrid.starts_a_round
+            place += hybrid.starts_a_cycle
 
     def _forget_the_past(self, state: "HybridState") -> None:
         multistart = state.multistart
@@ -89,23 +89,23 @@ class Lookahead:
         found = [each.value for each in multistart.minima.found]
         version = state.seed, found, [account.turns for account in state.accounts]
         if version != self._version:
-            self._version, self._rounds = version, {}
+            self._version, self._cycles = version, {}
             ended = [key for key, each in self._rehearsals.items() if each.ended is not None]
             for key in ended[:-_MOST_KEPT]:
                 self._starts.pop(self._rehearsals.pop(key), None)
 
-    def _round(
+    def _cycle(
         self, hybrid: "Hybrid", state: "HybridState", landscape: Landscape, explorer: int, turn: int
     ) -> Rehearsal:
-        """A round that builds on the minima is rehearsed anew if they change where it begins."""
-        if (explorer, turn) not in self._rounds:
+        """A cycle that builds on the minima is rehearsed anew if they change where it begins."""
+        if (explorer, turn) not in self._cycles:
             explored = hybrid.explored_part(landscape)
-            begun = hybrid.begin_round(state, explored, explorer, turn)
+            begun = hybrid.begin_cycle(state, explored, explorer, turn)
             rehearsal = Rehearsal(begun, hybrid.explorers[explorer].step, explored)
-            self._rounds[explorer, turn] = self._rehearsals.setdefault(
+            self._cycles[explorer, turn] = self._rehearsals.setdefault(
                 pickle.dumps(begun), rehearsal
             )
-        return self._rounds[explorer, turn]
+        return self._cycles[explorer, turn]
 
     def _descent(
         self,

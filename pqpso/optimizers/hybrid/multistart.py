@@ -1,8 +1,8 @@
 """The hybrid's descents: their order, and what becomes of those that end.
 
 They go one at a time, so that a good answer comes early and the later ones can end as soon as they
-near a known minimum. A slow one is paused. It goes on at the end of the round if it leads, and
-otherwise after the next round, unless the search has seen enough by then.
+near a known minimum. A slow one is paused. It goes on at the end of the cycle if it leads, and
+otherwise after the next cycle, unless the search has seen enough by then.
 """
 
 from dataclasses import dataclass, field
@@ -51,7 +51,7 @@ class Multistart:
         return self.minima.found[0].descent if self.minima.found else None
 
     @property
-    def round_is_open(self) -> bool:
+    def cycle_is_open(self) -> bool:
         """Whether some start has yet to have its first stretch."""
         return not all(start.resumed for start in self.queue)
 
@@ -94,7 +94,7 @@ class Multistart:
         else:
             del self.queue[0]
             self._end(start, known, method, landscape)
-        if self.paused and not self.round_is_open:
+        if self.paused and not self.cycle_is_open:
             self._resume_leader(method)
 
     def _resume_leader(self, method: LocalSearch[Any]) -> None:
