@@ -61,6 +61,7 @@ TABLES = {
     "two-ranks": Table("Two ranks on two cores", ranks.two_rank_rows),
     "busy": Table("Workers busy, on model runs that sleep 10 to 30 ms", ranks.busy_rows),
     "main-job": Table("Start-up", ranks.main_job_rows),
+    "command": Table("A whole command on one rank", ranks.command_rows),
     "checkpoints": Table("Checkpoints", overheads.checkpoint_rows),
     "growth": Table("Ten times the size", growth.growth_rows, growth.HEADINGS),
 }

@@ -18,6 +18,7 @@ REPEATS = 5
 EVALUATIONS = 768
 MANY_RANKS = 16
 MOST_MAIN_JOB_RATIO = 1.5
+MOST_PLUME_SECONDS = 2.0
 LEAST_BUSY = 0.96
 _ROOT = Path(__file__).absolute().parents[2]
 
@@ -88,6 +89,22 @@ def main_job_rows() -> Iterator[Row]:
         f"At most {MOST_MAIN_JOB_RATIO}×",
         verdict(ratio <= MOST_MAIN_JOB_RATIO),
     )
+
+
+def command_rows() -> Iterator[Row]:
+    """A job with a cheap model on one rank, beside the loading of the libraries that it uses."""
+    job = ["-m", "pqpso", "plume_source"]
+    sides = {
+        "whole": partial(_elapsed, 1, job),
+        "unreported": partial(_elapsed, 1, [*job, "--no-report"]),
+        "bare": partial(_elapsed, 1, ["-c", "import h5py, matplotlib.figure, scipy.linalg"]),
+    }
+    sides["whole"](0)
+    whole, unreported, bare = take_turns(sides, 3 * REPEATS).values()
+    row = race("`pqpso plume_source`", whole, "Importing SciPy, h5py and Matplotlib", bare)
+    met = whole.median <= MOST_PLUME_SECONDS
+    yield row._replace(target=f"{MOST_PLUME_SECONDS:g} s", verdict=verdict(met))
+    yield Row("The same with `--no-report`", str(unreported), "", "", "")
 
 
 def _reported(ranks: int, words: tuple[object, ...], _repeat: int) -> float:
