@@ -20,6 +20,7 @@ import numpy as np
 from mpi4py import MPI
 
 import pqpso
+from benchmarks.meeting import meet
 from pqpso.arrays import Array
 
 SETS = ("Misra1b", "Rat43", "Bennett5")
@@ -66,6 +67,7 @@ def _fit_slowly(regression: Any, seconds: float, spread: float) -> tuple[float, 
         sleep(point, seconds, spread)
         return regression.residuals(point)
 
+    meet()
     started = time.perf_counter()
     estimate = pqpso.least_squares(slow, regression.bounds(), seed=0).x
     return time.perf_counter() - started, estimate
@@ -76,6 +78,7 @@ def wall_lines(seconds: float) -> Iterator[str]:
     for noise in WALL_NOISES:
         solve = partial(_solve_wall, noise)
         solve(0.0)
+        meet()
         started = time.perf_counter()
         result = solve(seconds)
         rounds = (time.perf_counter() - started) / seconds

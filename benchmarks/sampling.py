@@ -60,6 +60,8 @@ def busy(seconds: float) -> None:
     """A model that sleeps for so long, give or take a half. The search is made first, awake."""
     from mpi4py import MPI
 
+    from benchmarks.meeting import meet
+
     world, t, slept = MPI.COMM_WORLD, np.linspace(0.1, 2, 16), []
     readings = 5 * (1 - np.exp(-0.2 * t)) + np.random.default_rng(0).normal(0, 0.04, len(t))
 
@@ -71,6 +73,7 @@ def busy(seconds: float) -> None:
     with TemporaryDirectory() as folder:
         keys = {"bounds": [(0.5, 20), (0.02, 1)], "checkpoint": Path(folder, "run.h5")}
         pqpso.least_squares(lambda x: residuals(x, 0.0), **keys)
+        meet()
         began = time.perf_counter()
         result = pqpso.least_squares(lambda x: residuals(x, seconds), samples=SAMPLES, **keys)
         elapsed, total = time.perf_counter() - began, world.reduce(sum(slept))

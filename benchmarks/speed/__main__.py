@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [NAME ...]
 
-All the tables take about ten minutes on an idle machine. Times are medians, with their quartiles.
+All the tables take about 15 minutes on an idle machine. Times are medians, with their quartiles.
 """
 
 import argparse

@@ -15,7 +15,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from benchmarks.speed.figures import Row, Times, digits, duration, race, race_all, verdict
+from benchmarks.speed.figures import (
+    Row,
+    Times,
+    digits,
+    duration,
+    race,
+    race_all,
+    take_turns,
+    verdict,
+)
 from benchmarks.speed.peers import GLOBAL_SEARCHES, Peer, Task
 from pqpso.arrays import Array
 from pqpso.evaluation import DirectEvaluator
@@ -43,7 +52,7 @@ PLUME_SEEDS = 60
 NEAR = 1.1
 # The best global peer should take this many times pqpso's median, and is stopped soon after.
 TARGET, CAP = 50, 52
-PLUME_CAP_SECONDS = 20.0
+DESCENT_CAP_SECONDS = 20.0
 TERMS = (12, 24)
 # Left to itself, `least_squares` can crawl from a bad start for thousands of steps.
 STEPS_A_START = 50
@@ -98,26 +107,33 @@ Runner = Callable[[Stopwatch, int], None]
 
 def function_rows() -> Iterator[Row]:
     for problem, noise in CASES:
-        _solve(_job(problem, noise, 0))  # Imports and compilation are not timed, on either side.
-        runs = [_set_course(_job(problem, noise, seed)) for seed in range(SEEDS)]
-        ours, courses = Times([seconds for seconds, _ in runs]), [course for _, course in runs]
-        timed = partial(_time_peer, courses=courses, cap=CAP * ours.median)
-        briefly = partial(timed, courses=courses[:GLOBAL_SEEDS])
+        # Setting the courses also pays for the imports and the compilation.
+        courses = [_set_course(_job(problem, noise, seed)) for seed in range(SEEDS)]
+        guided = partial(_descend, with_jacobian=True)
+        sides = {
+            "pqpso": partial(_our_seconds, partial(_job, problem, noise), courses),
+            "SciPy `least_squares`": partial(_peer_seconds, _descend, courses),
+            "The same with pqpso's Jacobian": partial(_peer_seconds, guided, courses),
+        }
+        (_, ours), plain, with_jacobian = take_turns(sides, SEEDS).items()
+        timed = partial(_time_search, courses=courses[:GLOBAL_SEEDS], cap=CAP * ours.median)
         what = f"`{problem}`, " + (f"noise {noise:g}" if noise else "no noise")
         what += f"; the peers fit {max(len(course.basis.start) for course in courses)} values"
-        peers = {name: briefly(partial(_search, peer)) for name, peer in GLOBAL_SEARCHES.items()}
+        peers = {name: timed(peer) for name, peer in GLOBAL_SEARCHES.items()}
         yield from race_all(what, ours, peers, TARGET)
-        yield race("", ours, "SciPy `least_squares`", timed(_descend), 1)._replace(ours="")
-        guided = timed(partial(_descend, with_jacobian=True))
-        yield race("", ours, "The same with pqpso's Jacobian", guided)._replace(ours="")
+        yield race("", ours, *plain, 1)._replace(ours="")
+        yield race("", ours, *with_jacobian)._replace(ours="")
 
 
 def plume_rows() -> Iterator[Row]:
     """Restarts make the times skewed, so this row goes by their means."""
-    _, course = _set_course(_job("plume_source", 0.0, PLUME_SEEDS))
-    jobs = (_job("plume_source", 0.0, seed) for seed in range(PLUME_SEEDS))
-    ours = [_seconds_to_goal(_solve(job, course.goal)[0], course) for job in jobs]
-    theirs = _time_peer(_descend, [course] * PLUME_SEEDS, PLUME_CAP_SECONDS).seconds
+    make_job = partial(_job, "plume_source", 0.0)
+    courses = [_set_course(make_job(PLUME_SEEDS))] * PLUME_SEEDS
+    sides = {
+        "pqpso": partial(_our_seconds, make_job, courses),
+        "peer": partial(_peer_seconds, _descend, courses),
+    }
+    ours, theirs = (times.seconds for times in take_turns(sides, PLUME_SEEDS).values())
     ratio = float(np.mean(theirs) / np.mean(ours))
     means = [
         f"{duration(np.mean(each))} ± {duration(np.std(each, ddof=1) / len(each) ** 0.5)}"
@@ -131,15 +147,13 @@ def _job(problem: str, noise: float, seed: int) -> Job:
     return load_job(problem, {"search.seed": seed}, simulation=Simulation(noise=noise))
 
 
-def _solve(job: Job, goal: float = -math.inf) -> tuple[list[_Step], InversionState]:
+def _solve(job: Job) -> tuple[list[_Step], InversionState]:
     """As `pqpso.solve`, but noting the answer after each step."""
     pool, steps = Pool(), []
     pool.load(Forward(job.problem))
 
     def note(state: InversionState, _evaluations: int) -> None:
         steps.append(_Step(time.process_time() - started, state.fit.point))
-        if state.objective <= goal:
-            pool.stop.ask("the goal")
 
     started = time.process_time()
     session = Session(
@@ -153,9 +167,9 @@ def _solve(job: Job, goal: float = -math.inf) -> tuple[list[_Step], InversionSta
     return steps, session.run()
 
 
-def _set_course(job: Job) -> tuple[float, Course]:
-    """pqpso's seconds to the goal, and the course with the fewest terms that can reach it."""
-    steps, state = _solve(job)
+def _set_course(job: Job) -> Course:
+    """The course with the fewest terms that can reach the goal."""
+    _, state = _solve(job)
     context, evaluator = Context(job.problem), DirectEvaluator(Forward(job.problem))
     penalty = context.regulariser.penalty(state.fit.smoothings)
 
@@ -166,13 +180,12 @@ def _set_course(job: Job) -> tuple[float, Course]:
 
     nodes, answer = nodal_basis(context.space), state.fit.point
     course = Course(objective_over(nodes), nodes, NEAR * _least(objective_over(nodes), answer))
-    seconds = _seconds_to_goal(steps, course)
     for terms in TERMS if context.space.functions else ():
         basis = shaped_basis(context.space, _falling_polynomials, terms)
         nearest = np.linalg.lstsq(basis.shapes, answer - basis.origin)[0]
         if _least(objective_over(basis), nearest.clip(basis.lower, basis.upper)) <= course.goal:
-            return seconds, replace(course, objective=objective_over(basis), basis=basis)
-    return seconds, course
+            return replace(course, objective=objective_over(basis), basis=basis)
+    return course
 
 
 def _falling_polynomials(places: Array, count: int) -> Family:
@@ -197,21 +210,29 @@ def _jacobian(objective: Objective) -> Callable[[Array], Array | None]:
     return lambda point: objective.jacobian(point, np.empty(0))
 
 
-def _seconds_to_goal(steps: list[_Step], course: Course) -> float:
+def _our_seconds(make_job: Callable[[int], Job], courses: list[Course], seed: int) -> float:
+    course = courses[seed]
+    steps, _ = _solve(make_job(seed))
     near = (step for step in steps if course.objective.values(step.point[None])[0] <= course.goal)
     return next((step.seconds for step in near), math.inf)
 
 
-def _time_peer(runner: Runner, courses: list[Course], cap: float) -> Times:
-    """Once most seeds have reached the cap the median is known, and the rest are left out."""
+def _peer_seconds(
+    runner: Runner, courses: list[Course], seed: int, cap: float = DESCENT_CAP_SECONDS
+) -> float:
+    watch = Stopwatch(courses[seed], cap)
     with suppress(_Over):
-        runner(Stopwatch(courses[0], 0.0), 0)
+        runner(watch, seed)
+    return watch.seconds
+
+
+def _time_search(peer: Peer, courses: list[Course], cap: float) -> Times:
+    """Once most seeds have reached the cap the median is known, and the rest are left out."""
+    timed = partial(_peer_seconds, partial(_search, peer), courses)
+    timed(0, 0.0)  # Its imports are not timed.
     seconds: list[float] = []
-    for seed, course in enumerate(courses):
-        watch = Stopwatch(course, cap)
-        with suppress(_Over):
-            runner(watch, seed)
-        seconds.append(watch.seconds)
+    for seed in range(len(courses)):
+        seconds.append(timed(seed, cap))
         if 2 * seconds.count(math.inf) > len(courses):
             break
     return Times(seconds, cap)

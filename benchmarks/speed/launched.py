@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 import pqpso
+from benchmarks.meeting import meet
 from pqpso.arrays import Array
 
 DIMENSIONS = 30
@@ -35,6 +36,7 @@ def swarm(function: Callable[[Array], float], evaluations: int, strategy: str) -
     search = partial(pqpso.minimize, function, BOUNDS, method="qpso", strategy=strategy)
     options = {"islands": 2} if strategy == "islands" else None
     search(particles=PARTICLES, iterations=1, options=options)  # Imports are not timed.
+    meet()
     started = time.perf_counter()
     result = search(particles=PARTICLES, iterations=evaluations // PARTICLES, options=options)
     return (time.perf_counter() - started) / result.nfev
@@ -53,22 +55,15 @@ def workers_busy() -> str:
 
     def share(strategy: str) -> float:
         slept.clear()
-        _meet()
+        meet()
         started = time.perf_counter()
         sizes = {"particles": PARTICLES, "iterations": SLEEPING_ITERATIONS}
         pqpso.minimize(sleeping, BOUNDS, method="qpso", strategy=strategy, **sizes)
         seconds = time.perf_counter() - started
-        _meet()
+        meet()
         return float(np.mean(world.allgather(sum(slept))[1:])) / seconds
 
     return " ".join(str(share(strategy)) for strategy in ("async", "async", "sync"))
-
-
-def _meet() -> None:
-    """MPI's own barrier spins, and would take the cores from the ranks that it waits for."""
-    arrival = MPI.COMM_WORLD.Ibarrier()
-    while not arrival.Test():
-        time.sleep(5e-4)
 
 
 def futures(tasks: int, chunk: int) -> float:
