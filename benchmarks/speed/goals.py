@@ -70,10 +70,11 @@ class _Over(Exception):
 
 @dataclass(frozen=True)
 class Course:
-    """One seed's objective over the coefficients that the peers search, and the value to reach."""
+    """One seed's objective, over the peers' coefficients and over our nodes, and its goal."""
 
     objective: Objective
     basis: Basis
+    over_nodes: Objective
     goal: float
 
 
@@ -179,11 +180,12 @@ def _set_course(job: Job) -> Course:
         return Objective(landscape, evaluator)
 
     nodes, answer = nodal_basis(context.space), state.fit.point
-    course = Course(objective_over(nodes), nodes, NEAR * _least(objective_over(nodes), answer))
+    goal = NEAR * _least(objective_over(nodes), answer)
+    course = Course(objective_over(nodes), nodes, objective_over(nodes), goal)
     for terms in TERMS if context.space.functions else ():
         basis = shaped_basis(context.space, _falling_polynomials, terms)
         nearest = np.linalg.lstsq(basis.shapes, answer - basis.origin)[0]
-        if _least(objective_over(basis), nearest.clip(basis.lower, basis.upper)) <= course.goal:
+        if _least(objective_over(basis), nearest.clip(basis.lower, basis.upper)) <= goal:
             return replace(course, objective=objective_over(basis), basis=basis)
     return course
 
@@ -213,7 +215,7 @@ def _jacobian(objective: Objective) -> Callable[[Array], Array | None]:
 def _our_seconds(make_job: Callable[[int], Job], courses: list[Course], seed: int) -> float:
     course = courses[seed]
     steps, _ = _solve(make_job(seed))
-    near = (step for step in steps if course.objective.values(step.point[None])[0] <= course.goal)
+    near = (step for step in steps if course.over_nodes.values(step.point[None])[0] <= course.goal)
     return next((step.seconds for step in near), math.inf)
 
 
