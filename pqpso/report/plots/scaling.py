@@ -18,7 +18,7 @@ def time_plot(summary: Summary) -> Axes:
             span = min(row.repeat_seconds), max(row.repeat_seconds)
             axes.vlines(row.ranks, *span, color=series_style(index)["color"])
     if summary.weak:
-        axes.set_ylim(bottom=0)
+        _include_zero(axes)
     else:
         axes.set_yscale("log")
     add_legend(axes)
@@ -34,7 +34,8 @@ def speedup_plot(summary: Summary) -> Axes:
 
 def efficiency_plot(summary: Summary) -> Axes:
     axes = _against_ranks(summary, "Efficiency (%)", lambda row: 100 * row.efficiency)
-    axes.set_ylim(0, max(105, axes.get_ylim()[1]))
+    axes.update_datalim([(1, 100)], updatex=False)
+    _include_zero(axes)
     add_legend(axes)
     return axes
 
@@ -45,7 +46,7 @@ def serial_fraction_plot(summary: Summary) -> Axes:
         "Serial fraction (%)",
         lambda row: np.nan if row.serial_fraction is None else 100 * row.serial_fraction,
     )
-    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    _include_zero(axes)
     add_legend(axes)
     return axes
 
@@ -65,7 +66,7 @@ def accuracy_plot(summary: Summary, unknown: str | None, quantity: str) -> Axes:
     axes = _against_ranks(
         summary, quantity, lambda row: row.objective if unknown is None else row.rms_errors[unknown]
     )
-    axes.set_ylim(bottom=0)
+    _include_zero(axes)
     add_legend(axes)
     return axes
 
@@ -100,6 +101,13 @@ def _against_ranks(summary: Summary, quantity: str, value: Callable[[Row], float
         span = max(crowded), counts[-1] * 1.1
         axes.axvspan(*span, label="above the cores", facecolor=PALE, alpha=0.4, zorder=0)
     return axes
+
+
+def _include_zero(axes: Axes) -> None:
+    """The margin is a share of the span from zero, so a level line stays clear of the edge."""
+    axes.update_datalim([(1, 0)], updatex=False)
+    axes.lines[0].sticky_edges.y.append(0)
+    axes.autoscale(axis="y")
 
 
 def _add_ideal(axes: Axes, ranks: Sequence[int]) -> None:
