@@ -180,8 +180,9 @@ def _set_course(job: Job) -> Course:
         return Objective(landscape, evaluator)
 
     nodes, answer = nodal_basis(context.space), state.fit.point
-    goal = NEAR * _least(objective_over(nodes), answer)
-    course = Course(objective_over(nodes), nodes, objective_over(nodes), goal)
+    over_nodes = objective_over(nodes)
+    goal = NEAR * _least(over_nodes, answer)
+    course = Course(over_nodes, nodes, over_nodes, goal)
     for terms in TERMS if context.space.functions else ():
         basis = shaped_basis(context.space, _falling_polynomials, terms)
         nearest = np.linalg.lstsq(basis.shapes, answer - basis.origin)[0]
