@@ -5,6 +5,7 @@ import pytest
 
 from pqpso import environment
 from pqpso.parallel import launch
+from pqpso.parallel.abort import abort_job
 from tests.parallel.jobs import write_decay_job
 
 environment.default_to_one_thread()
@@ -28,5 +29,5 @@ def pytest_runtest_makereport(item, call):
         from mpi4py import MPI
 
         os.write(sys.__stderr__.fileno(), f"\n{item.nodeid}\n{report.longreprtext}\n".encode())
-        MPI.COMM_WORLD.Abort(1)
+        abort_job(MPI.COMM_WORLD, 1)
     return report

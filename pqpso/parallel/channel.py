@@ -13,6 +13,7 @@ import numpy as np
 
 from pqpso.arrays import Array
 from pqpso.parallel import launch
+from pqpso.parallel.abort import abort_job
 
 
 class Tag(IntEnum):
@@ -145,7 +146,7 @@ class Channel:
     def abort(self, code: int) -> None:
         """End every rank now. Under ULFM the workers leave when they find rank 0 gone."""
         if not self._tolerant:
-            self._mpi.COMM_WORLD.Abort(code)
+            abort_job(self._mpi.COMM_WORLD, code)
 
     def _send(self, rank: int, tag: Tag, buffer: object) -> None:
         if len(self._sending) > 2 * self.size:

@@ -12,6 +12,7 @@ from typing import Any
 from pqpso import departures
 from pqpso.errors import FAILED
 from pqpso.parallel import launch
+from pqpso.parallel.abort import abort_job
 from pqpso.parallel.mishaps import Misuse
 from pqpso.parallel.stopping import in_hand
 
@@ -45,7 +46,7 @@ def wait_for_all(comm: Any, collective: Any) -> None:
                 "already ended. %s",
                 *(rank, _EVERY_RANK),
             )
-            comm.Abort(FAILED)
+            abort_job(comm, FAILED)
         if waited > LATE_SECONDS * (1 + rank) and not warned:
             warned = True
             log.warning(

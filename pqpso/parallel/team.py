@@ -98,7 +98,6 @@ def command_together(command: Callable[[Pool], int], stop: StopRequest) -> int:
 
 def _abort(channel: Channel, code: int) -> None:
     log.warning("Some ranks are stuck in the model, so the job is ended by an abort.")
-    sys.stdout.flush()
     channel.abort(code)
 
 
