@@ -12,6 +12,7 @@ from pqpso.inverse.problem.forward import Forward
 from pqpso.job.assemble import load_job
 from pqpso.job.simulate import Simulation
 from pqpso.job.starter import starter_files
+from tests.models.physics.helpers import random_point
 from tests.mpi_tools import solved
 from tests.parallel.jobs import outcome, read_result
 
@@ -110,6 +111,29 @@ def test_the_part_that_a_picture_misses_is_not_called_sound(tmp_path):
 def test_a_thin_place_counts_though_it_is_poorly_seen():
     top = pqpso.solve("boundary_shape", noise=0.1, method="lm").unknowns["top"]
     assert top.least["lower"] < 0.7 < top.least["upper"] and top.least["value"] == top.value.min()
+
+
+def test_names_do_not_keep_the_ranks_from_sharing_a_jacobian(tmp_path):
+    np.save(tmp_path / "wall.npy", np.full((6, 8), 300.0))
+    job = job_for(PLATE, [0.04, 0.1], tmp_path / "wall.npy")
+    flux = {"at": [0, 0.5], "values": [0, "q"]}
+    job["model"] |= {"top": "lining", "bottom_h": "h", "top_h": "h", "bottom_flux": flux}
+    job["model"]["elements"] = 8
+    job["unknown"] = {
+        "h": {"bounds": [10, 20]},
+        "lining": job["unknown"]["top"] | {"points": [20, 16]},
+        "q": {"bounds": [100, 900]},
+    }
+    problem = load_job(job).problem
+    model, point = problem.model, random_point(problem.model)
+    assert model.jacobian_blocks == 2
+    blocks = [model.jacobian_block(point, part) for part in (slice(0, 161), slice(161, 322))]
+    jacobian = np.hstack(blocks)
+    for entry in 0, 160, 161, 321:
+        move = 1e-5 * point * (np.arange(len(point)) == entry)
+        change = (model.predict(point + move) - model.predict(point - move)) / 2
+        np.testing.assert_allclose(jacobian @ move, change, atol=1e-5 * abs(change).max())
+    np.testing.assert_allclose(jacobian, model.jacobian(point), atol=1e-12 * abs(jacobian).max())
 
 
 def test_a_picture_gives_one_answer_on_any_ranks_and_after_interruptions(tmp_path, monkeypatch):

@@ -29,6 +29,13 @@ def build_model(kind: type[Model], setup: Setup) -> Model:
     return split if split.has_jacobian else model
 
 
+def _jacobian_columns(model: Model, point: Array, columns: Indices) -> Array:
+    if len(columns) == len(point):
+        return model.jacobian(point)
+    runs = np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1)
+    return np.hstack([model.jacobian_block(point, slice(run[0], run[-1] + 1)) for run in runs])
+
+
 class Linked(PhysicalModel):
     """Predicts the readings from the job's unknowns, through a model that takes only its inputs.
 
@@ -55,6 +62,7 @@ class Linked(PhysicalModel):
         gains = kind.analytic and not by_difference.issuperset(wiring.picks)
         self.has_jacobian = self.linear or (gains and inner.has_jacobian)
         self.has_gradient = self.linear or (gains and inner.has_gradient)
+        self.jacobian_blocks = inner.jacobian_blocks
         self.rough, self.retries = inner.rough, inner.retries
         self.supervision = inner.supervision
 
@@ -68,18 +76,29 @@ class Linked(PhysicalModel):
         return self.instruments.read(self.wiring.numbers(point), true)
 
     def differentiate(self, point: Array) -> Array:
-        jacobian = np.zeros((self.setup.rows, len(point)))
-        if len(self.wiring.picks):
-            model, passed = self.underlying(point)
-            by_passed = self.instruments.follow(self.wiring.numbers(point), model.jacobian(passed))
-            for column, entry in enumerate(self.wiring.picks):
-                jacobian[:, entry] += by_passed[:, column]
+        return self.jacobian_block(point, slice(None))
+
+    def jacobian_block(self, point: Array, columns: slice) -> Array:
+        wanted, picks = range(len(point))[columns], self.wiring.picks
+        block = np.zeros((self.setup.rows, len(wanted)))
+        needed = np.flatnonzero((wanted.start <= picks) & (picks < wanted.stop))
+        if len(needed):
+            by_passed = _jacobian_columns(*self.underlying(point), needed)
+            by_passed = self.instruments.follow(self.wiring.numbers(point), by_passed)
+            for column, entry in enumerate(picks[needed]):
+                block[:, entry - wanted.start] += by_passed[:, column]
+        column_of = {
+            name: entries[0] - wanted.start
+            for name, entries in self.setup.entries.items()
+            if wanted.start <= entries[0] < wanted.stop
+        }
         for sensor in self.setup.sensors:
-            if isinstance(sensor.offset, str):
-                jacobian[sensor.rows, self.setup.entries[sensor.offset][0]] += 1
+            if isinstance(sensor.offset, str) and sensor.offset in column_of:
+                block[sensor.rows, column_of[sensor.offset]] += 1
         for name in self._differenced:
-            jacobian[:, self.setup.entries[name][0]] = self.difference(point, name)
-        return jacobian
+            if name in column_of:
+                block[:, column_of[name]] = self.difference(point, name)
+        return block
 
     def adjoint(self, point: Array, weights: Array) -> Array:
         model, passed = self.underlying(point)
