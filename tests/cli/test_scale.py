@@ -8,10 +8,12 @@ import signal
 
 import pytest
 
+from benchmarks.long_records import SOIL, weather
 from pqpso.cli.main import main
 from tests.job.pest.cases import valley
 from tests.mpi_tools import finish, pqpso, started, wait_until
 from tests.parallel.jobs import calls_made, write_decay_job
+from tests.records.jobs import soil_job
 
 STUDY = ["--ranks", "1,3", "--repeats", "2", "--particles", "12", "--iterations", "4"]
 
@@ -159,3 +161,18 @@ def test_a_job_with_a_solver_of_its_own_is_timed_on_that(
     [row] = table(out / "scaling.csv")
     assert row["strategy"] == "sync"
     assert int(row["evaluations"]) >= evaluations
+
+
+def test_a_long_record_is_timed_on_its_own_solver(tmp_path, out, capsys):
+    soil_job(tmp_path, weather(150))
+    job = tmp_path / "job.toml"
+    job.write_text(
+        "".join(f"model.{key} = {value!r}\n" for key, value in SOIL.items())
+        + "model.initial = 15.0\n"
+        "unknown.left_flux = { over = 't', bounds = [-400, 600], long_record = true }\n"
+        "data = { file = 'log.csv', sensors = { A = 0.02 } }\n"
+    )
+    assert scale(job, "--ranks", "1,2", "--repeats", "1", "--no-report", "--out", out) == 0
+    assert "Method hybrid, measured" in capsys.readouterr().out
+    one, two = table(out / "scaling.csv")
+    assert one["evaluations"] == two["evaluations"]

@@ -92,6 +92,17 @@ def test_readings_with_no_fine_detail_keep_the_usual_nodes(tmp_path):
     assert [(each.size, each.long_record) for each in job.problem.unknowns] == [(201, False)]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_lengthened_function_makes_a_long_record_beside_a_short_one(tmp_path, order):
+    job = soil_job(tmp_path, LONG[:800])
+    short = {"over": "t", "bounds": [-50, 50], "points": 3}
+    job["model"] = {key: value for key, value in job["model"].items() if "right" not in key}
+    job["unknown"] = dict([*job["unknown"].items(), ("right_flux", short)][::order])
+    left, right = load_job(job).problem.unknowns[::order]
+    assert left.long_record and 500 < left.size <= 2000
+    assert (right.size, right.long_record) == (3, False)
+
+
 def test_the_band_widens_in_a_gap(tmp_path):
     job = soil_job(tmp_path, LONG, spoil=lambda table: np.delete(table, np.s_[500:640], 0))
     found = solved(job, AS_LONG)[1]["left_flux"]
