@@ -2,11 +2,12 @@
 
 import os
 import stat
-import sys
 import time
 from array import array
 from contextlib import suppress
 from typing import Any
+
+from pqpso.parallel.streams import flush_streams
 
 # A launcher that reads nothing for this long must not keep the job alive.
 READER_SECONDS = 5.0
@@ -15,9 +16,7 @@ _STDOUT, _STDERR = 1, 2
 
 def abort_job(comm: Any, code: int) -> None:
     """MPI_Abort, once the launcher has read our output. MPICH's may drop what it has not."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):  # The user's code may have closed it.
-            stream.flush()
+    flush_streams()
     deadline = time.monotonic() + READER_SECONDS
     while (_is_unread(_STDOUT) or _is_unread(_STDERR)) and time.monotonic() < deadline:
         time.sleep(0.002)

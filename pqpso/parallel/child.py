@@ -18,6 +18,7 @@ from pqpso.arrays import Array
 from pqpso.errors import InputError, RunError
 from pqpso.evaluation import EvaluationFailed, Request, Work
 from pqpso.parallel.stopping import StopRequest
+from pqpso.parallel.streams import flush_streams
 from pqpso.parallel.timing import WorkClock
 
 SHOW_STACK = signal.SIGUSR2
@@ -54,7 +55,7 @@ def main(connection: int, stack: int) -> None:
 
 def fork(work: Work, connection: Connection, parents: Connection, stack: IO[bytes]) -> int:
     """A copy of this process, for a function that cannot be pickled. Returns its id."""
-    _flush()
+    flush_streams()
     if pid := os.fork():
         return pid
     try:
@@ -96,12 +97,6 @@ def _answer_orders(work: Work, connection: Connection) -> None:
                 answer: Packed | Exception = packed(compute(request, part))
             except BaseException as error:
                 answer = EvaluationFailed.of(error)
-            _flush()
+            flush_streams()
             before, queued = queued, time.perf_counter() - clock()
             connection.send((answer, queued - before))
-
-
-def _flush() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError, AttributeError):
-            stream.flush()

@@ -96,7 +96,6 @@ def test_readings_with_no_fine_detail_keep_the_usual_nodes(tmp_path):
 def test_a_lengthened_function_makes_a_long_record_beside_a_short_one(tmp_path, order):
     job = soil_job(tmp_path, LONG[:800])
     short = {"over": "t", "bounds": [-50, 50], "points": 3}
-    job["model"] = {key: value for key, value in job["model"].items() if "right" not in key}
     job["unknown"] = dict([*job["unknown"].items(), ("right_flux", short)][::order])
     left, right = load_job(job).problem.unknowns[::order]
     assert left.long_record and 500 < left.size <= 2000
